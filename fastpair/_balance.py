@@ -1,0 +1,46 @@
+"""How far the covariates differ between the arms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastpair._checks import Floats, Signs, frozen
+from fastpair._design import Design
+from fastpair._errors import counted
+from fastpair._fit import ratio
+from fastpair._results import plain_fields
+from fastpair._tables import Table, Tabular
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Balance(Tabular):
+    """Each covariate's mean treated-minus-control difference.
+
+    `standardized` divides it by the covariate's standard deviation over all units. It is NaN
+    for a design made from D alone.
+    """
+
+    covariate: tuple[str, ...]
+    difference: Floats
+    standardized: Floats
+    _n_pairs: int
+
+    def tidy(self) -> dict[str, list[Any]]:
+        return {name: list(column) for name, column in plain_fields(self).items()}
+
+    def _table(self) -> Table:
+        return Table(
+            f"Balance over {counted(self._n_pairs, 'pair')} (treated minus control)",
+            ["covariate", "difference", "in SDs"],
+            list(zip(*self.tidy().values(), strict=True)),
+        )
+
+
+def balance(design: Design, v: Signs) -> Balance:
+    difference = (design._D * v).mean(axis=1)
+    spread = design._spread
+    scaled = np.full(len(difference), np.nan) if spread is None else ratio(difference, spread)
+    return Balance(design._names, frozen(difference), frozen(scaled), len(v))

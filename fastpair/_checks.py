@@ -1,0 +1,129 @@
+"""Arrays and options, checked once at the edge. What is returned never aliases the input."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastpair._errors import InputError, listed, quoted
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Signs = NDArray[np.int8]
+Mask = NDArray[np.bool_]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+EPSILON = float(np.finfo(np.float64).eps)
+LARGEST = 1e290  # leaves room to add and subtract
+MOST_KEPT = 2**31  # values that a result may hold
+
+
+def frozen(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+    """A real array, not yet copied. Gaps become NaN."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.where(values.mask, np.nan, values.data)
+        array = np.asarray(values)
+        if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{name} must be a rectangular array of numbers with no gaps ({error})"
+        ) from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}")
+    return array
+
+
+def precision(array: NDArray[Any]) -> float:
+    """The relative rounding error with which the values came."""
+    return max(float(np.finfo(array.dtype).eps), EPSILON) if array.dtype.kind == "f" else EPSILON
+
+
+def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "pair") -> Floats:
+    """A finite n or n × K array, transposed to K × n, which is how the core stores it."""
+    array = as_numbers(values, name)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have one row for each {row}, but its shape is {array.shape}")
+    if len(array) == 0:
+        raise InputError(f"{name} has no rows, so there are no {row}s to work with")
+    if n is not None and len(array) != n:
+        raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
+    columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
+    if columns.size and not (columns.max() <= LARGEST and columns.min() >= -LARGEST):
+        at, column = np.argwhere(~(np.abs(columns.T) <= LARGEST))[0]
+        where = f", column {column}" if array.ndim == 2 else ""
+        raise InputError(
+            f"{name} is {columns[column, at]} for the {row} at index {at}{where} "
+            f"({row} {at + 1} of {len(array)}): give a finite value below {LARGEST:g} in size, "
+            f"or leave that {row} out"
+        )
+    return columns
+
+
+def as_outcome(values: ArrayLike, name: str, n: int) -> Floats:
+    """One value for each pair, or one for all, as 1 × n."""
+    array = as_numbers(values, name)
+    columns = as_columns(np.full(n, array) if array.ndim == 0 else array, name, n)
+    if len(columns) != 1:
+        raise InputError(f"{name} must have one value for each pair, not {len(columns)}")
+    return columns
+
+
+def as_signs(values: ArrayLike, n: int, *, several: bool = False) -> Signs:
+    array = as_numbers(values, "v")
+    if several and array.ndim == 1:
+        array = array[None]
+    if array.ndim != 1 + several or array.shape[-1] != n or not array.size:
+        wanted = f"(draws, {n})" if several else f"({n},)"
+        raise InputError(f"v must have shape {wanted}, one entry for each pair, not {array.shape}")
+    wrong = (array != 1) & (array != -1)
+    if wrong.any():
+        at = np.argwhere(wrong)[0]
+        raise InputError(
+            f"v must be +1 where unit 1 was treated and -1 where unit 2 was, but "
+            f"v{at.tolist()} is {quoted(array[tuple(at)])}; for a 0/1 indicator z, use 2*z - 1"
+        )
+    return array.astype(np.int8)
+
+
+def one_of(value: object, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {listed(options)}, not {quoted(value)}")
+    return value
+
+
+def whole_number(value: object, name: str, low: int, high: int) -> int:
+    """Floats such as 1e6 count, since R and scientific notation produce them."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool) and low <= value <= high:
+        return int(value)
+    raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {quoted(value)}")
+
+
+def real_number(value: object, name: str) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value) and abs(float(value)) <= LARGEST:
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {quoted(value)}")
+
+
+def probability(value: object, name: str) -> float:
+    if not 0 < (number := real_number(value, name)) < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {quoted(value)}")
+    return number
+
+
+def check_kept(values: int, remedy: str) -> None:
+    if values > MOST_KEPT:
+        raise InputError(f"that would keep {values:,} values, over {MOST_KEPT:,}: {remedy}")

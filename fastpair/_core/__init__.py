@@ -1,0 +1,1 @@
+"""The compiled core. It knows arrays and bits, never column names or messages."""

@@ -1,0 +1,21 @@
+#include "kernel.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx2,fma")))
+enum { LANES = 4, GROUP = 3, WIDE = 1 };
+/* AVX2 permutes 32-bit items, so entry j is fetched as its halves 2j and 2j + 1. */
+#define HALVES(index) (_mm256_shuffle_epi32((__m256i)((index) + (index)), 0xA0) | 1LL << 32)
+#define LOOKUP(table, index) \
+    (__m256d) _mm256_permutevar8x32_ps((__m256)_mm256_load_pd(table), HALVES(index))
+#define EXACT_MUL_ADD _mm256_fmadd_pd
+#include "lanes.h"
+
+const fp_kernel *fp_avx2(void)
+{
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &kernel : NULL;
+}
+#else
+const fp_kernel *fp_avx2(void) { return NULL; }
+#endif

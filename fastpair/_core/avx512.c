@@ -1,0 +1,19 @@
+#include "kernel.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx512f,avx512dq")))
+enum { LANES = 8, GROUP = 5, WIDE = 2 };
+#define LOOKUP(table, index) \
+    _mm512_permutex2var_pd(_mm512_load_pd(table), (__m512i)(index), _mm512_load_pd((table) + 8))
+#define EXACT_MUL_ADD _mm512_fmadd_pd
+#include "lanes.h"
+
+const fp_kernel *fp_avx512(void)
+{
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") ? &kernel : NULL;
+}
+#else
+const fp_kernel *fp_avx512(void) { return NULL; }
+#endif

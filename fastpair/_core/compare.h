@@ -1,0 +1,69 @@
+/* Part of lanes.h: the statistics of draws against the observed one. */
+
+/* Turn estimates into t statistics. 0 / 0 counts as 0. */
+TARGET static void studentize(double *estimate, const double *error, ptrdiff_t count)
+{
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+        vec *x = (vec *)(estimate + d);
+        *x = choose((bits)(*x == 0), all(0), *x / *(const vec *)(error + d));
+    }
+}
+
+/* counts[0] += draws that reach the threshold; counts[1] += draws whose largest statistic
+ * over the outcomes so far does. `side` is 0 for absolute values, else their sign. */
+TARGET static void tally(const double *statistic, ptrdiff_t count, int side, double threshold,
+                         double *largest, int64_t *counts)
+{
+    bits single = {0}, family = {0};
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+        const bits wanted = d + LANES <= count ? ~(bits){0}
+                                               : (bits)(counting_from(d) < (uint64_t)count);
+        vec x = *(const vec *)(statistic + d), *most = (vec *)(largest + d);
+        x = side ? x * (double)side : absolute(x);
+        *most = larger(*most, x);
+        /* Negated, so that a NaN could only raise a p-value. A true mask is -1. */
+        single -= wanted & ~(bits)(x < threshold);
+        family -= wanted & ~(bits)(*most < threshold);
+    }
+    EACH_LANE counts[0] += single[lane], counts[1] += family[lane];
+}
+
+/* The null values at which a draw's t equals the observed t (`same`) and its negative
+ * (`opposite`), as roots of the quartic that crossings.pyx describes. `same` is NaN unless
+ * Newton's method finds one root on each side of 0 and the other two are not real. */
+TARGET static void crossings(const fp_curve *observed, const double *estimate, const double *error,
+                             ptrdiff_t capacity, ptrdiff_t count, double *same, double *opposite)
+{
+    const double cc = observed->c * observed->c, p0 = observed->p, q0 = observed->q,
+                 r0 = observed->r, slope = observed->c / sqrt(p0);
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+#define ROW(array, row) (*(const vec *)((array) + (row) * capacity + d))
+        const vec a = ROW(estimate, 0), c = ROW(estimate, 1);
+        const vec p = ROW(error, 0) * ROW(error, 0), r = ROW(error, 1) * ROW(error, 1);
+        const vec q = (ROW(error, 2) * ROW(error, 2) - p - r) * 0.5, lead = slope * ROW(error, 0);
+#undef ROW
+        const vec f0 = a * a * p0, f1 = -2 * a * (a * q0 + c * p0),
+                  f2 = a * a * r0 + 4 * a * c * q0 + c * c * p0 - cc * p,
+                  f3 = 2 * (cc * q - c * (a * r0 + c * q0)), f4 = c * c * r0 - cc * r;
+        vec x[2] = {a / (c - lead), a / (c + lead)}; /* the roots if q = r = 0 */
+        bits settled[2] = {{0}, {0}};
+        for (int step = 0, moving = 1; step < 12 && moving; step++) {
+            UNROLL for (int i = 0; i < 2; i++) {
+                const vec y = x[i], f = (((f4 * y + f3) * y + f2) * y + f1) * y + f0;
+                const vec change = f / (((4 * f4 * y + 3 * f3) * y + 2 * f2) * y + f1);
+                /* A settled lane stands still, so that its neighbours cannot affect it. */
+                x[i] = choose(settled[i], y, y - change);
+                settled[i] |= (bits)(absolute(change) < 1e-8 * absolute(y));
+            }
+            moving = 0;
+            EACH_LANE moving |= !(settled[0][lane] & settled[1][lane]);
+        }
+        /* What is left of the quartic after dividing by both roots: f4 x^2 + g1 x + g0. */
+        const vec g1 = f3 + f4 * (x[0] + x[1]), g0 = f2 + g1 * (x[0] + x[1]) - f4 * x[0] * x[1];
+        const bits sure = settled[0] & settled[1] & (bits)(absolute(c) < 0.999 * lead) &
+                          (bits)(x[0] * a < 0) & (bits)(x[1] * a > 0) & (bits)(g0 < 0) &
+                          (bits)(g1 * g1 <= 4 * f4 * g0);
+        *(vec *)(same + d) = choose(sure, x[0], all(NAN));
+        *(vec *)(opposite + d) = x[1];
+    }
+}

@@ -1,0 +1,39 @@
+from libc.stdint cimport int8_t, int64_t, uint64_t
+
+from fastpair._core.kernel cimport fp_block, fp_draws, fp_kernel, fp_model
+from fastpair._core.problem cimport Problem, Refit
+
+
+cdef class Engine:
+    cdef Problem problem
+    cdef Refit refit
+    cdef const fp_kernel *kernel
+    cdef fp_model model
+    cdef fp_draws draws
+    cdef fp_block block
+    cdef const uint64_t[:, ::1] given
+    cdef void *memory
+    cdef double *df
+    cdef double *spare
+    cdef Py_ssize_t chunk
+    cdef bint refitted, polls
+    cdef double work
+    cdef object stop, failure
+
+    cdef int poll(self, double work) noexcept nogil
+    cdef int poll_with_gil(self) noexcept with gil
+    cdef check(self, int status)
+    cdef check_range(self, int64_t first, int64_t count)
+    cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil
+    cdef int solve(self, Py_ssize_t outcome) noexcept nogil
+    cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil
+    cdef int advance(self, int64_t first, int64_t left, Py_ssize_t outcome) noexcept nogil
+    cdef double *errors(self) noexcept nogil
+    cdef double residual_df(self, Py_ssize_t at) noexcept nogil
+
+
+cdef class Walker(Engine):
+    cdef uint64_t *words
+
+    cdef int move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil
+    cdef int flip_pair(self, Py_ssize_t pair) noexcept nogil

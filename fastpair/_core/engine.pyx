@@ -1,0 +1,340 @@
+"""Runs draws through the vector kernel a block at a time, and refits those it distrusts.
+
+The nogil methods return 0, or -1 when memory ran out or the run was interrupted.
+"""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, isnan
+from libc.stdint cimport int8_t, int64_t, uint64_t, uintptr_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memset
+
+from fastpair._core.kernel cimport (
+    FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM,
+    fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable,
+)
+from fastpair._core.problem cimport Problem, Refit
+
+BLOCK = FP_BLOCK
+CLASSICAL = FP_CLASSICAL
+
+# Work is counted in multiply-adds. This much takes a few tens of milliseconds.
+cdef double POLL_WORK = 2e8
+
+
+cdef const fp_kernel *find_kernel(str name):
+    if name == "avx512":
+        return fp_avx512()
+    if name == "avx2":
+        return fp_avx2()
+    return fp_portable() if name == "portable" else NULL
+
+
+def instruction_sets():
+    return tuple([name for name in ("avx512", "avx2", "portable") if find_kernel(name) != NULL])
+
+
+def random_signs(uint64_t key, Py_ssize_t n, int64_t first, int8_t[:, ::1] out not None):
+    """Fill `out` with the random draws from `first` on."""
+    if n < 1 or out.shape[1] != n:
+        raise ValueError("shapes differ")
+    cdef fp_draws draws = fp_draws(FP_RANDOM, (n + 63) // 64, key, NULL, 0)
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(out.shape[0]):
+            fp_portable().signs(&draws, <uint64_t> first + row, n, &out[row, 0])
+
+
+cdef class Engine:
+    """The working memory of one thread.
+
+    `source` is the key of random draws, a matrix of packed draws, or None for all 2^n.
+    `most` is the most draws that will be asked for at once. Setting the event `stop`
+    ends a run with InterruptedError.
+    """
+
+    def __cinit__(self, Problem problem not None, source, int64_t most, str kernel, stop=None):
+        self.problem, self.refit, self.model = problem, Refit(problem), problem.model
+        self.stop, self.polls = stop, True
+        self.kernel = find_kernel(kernel)
+        if self.kernel == NULL:
+            raise ValueError("no such kernel on this CPU")
+        self.draws.words = (problem.n + 63) // 64
+        if source is None:
+            if problem.n > 62:
+                raise ValueError("too many pairs to enumerate")
+            self.draws.kind, self.draws.rows = FP_GRAY, <int64_t> 1 << problem.n
+        elif isinstance(source, int):
+            self.draws.kind, self.draws.key, self.draws.rows = FP_RANDOM, source, <int64_t> 1 << 62
+        else:
+            self.given = source
+            if self.given.shape[0] < 1 or self.given.shape[1] != self.draws.words:
+                raise ValueError("shapes differ")
+            self.draws.kind, self.draws.rows = FP_GIVEN, self.given.shape[0]
+            self.draws.given = &self.given[0, 0]
+
+        self.chunk = min(problem.outcomes, <Py_ssize_t> FP_CHUNK)
+        # An odd stride spreads the sums over the sets of the cache.
+        cdef Py_ssize_t stride = (problem.shared_terms + self.chunk * problem.outcome_terms) | 1
+        cdef Py_ssize_t capacity = FP_BLOCK, k = self.model.k
+        while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
+            capacity //= 2
+        cdef Py_ssize_t results = self.chunk * capacity
+        cdef Py_ssize_t scratch = 8 * k * (k + 2 + self.chunk) + stride
+        self.memory = malloc(8 * (4 * results + (2 + stride) * capacity + scratch) + 64)
+        if self.memory == NULL:
+            raise MemoryError()
+        self.block.capacity, self.block.stride = capacity, stride
+        self.block.estimate = <double *> ((<uintptr_t> self.memory + 63) // 64 * 64)
+        self.block.error = self.block.estimate + results
+        self.block.population_error = self.block.error + results
+        self.df = self.block.population_error + results
+        self.spare = self.df + results
+        self.block.sums = self.spare + 2 * capacity
+        self.block.scratch = self.block.sums + stride * capacity
+
+    def __dealloc__(self):
+        free(self.memory)
+
+    cdef int poll(self, double work) noexcept nogil:
+        self.work += work
+        if self.work < POLL_WORK or not self.polls:
+            return 0
+        self.work = 0
+        return self.poll_with_gil()
+
+    cdef int poll_with_gil(self) noexcept with gil:
+        try:
+            PyErr_CheckSignals()
+            if self.stop is not None and self.stop.is_set():
+                raise InterruptedError()
+        except BaseException as failure:
+            self.failure = failure
+            return -1
+        return 0
+
+    cdef check(self, int status):
+        if status:
+            failure, self.failure = self.failure, None
+            raise failure or MemoryError()
+
+    cdef check_range(self, int64_t first, int64_t count):
+        if first < 0 or count < 1 or count > self.draws.rows - first:
+            raise ValueError("no such draws")
+
+    cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil:
+        """Sum the terms of a chunk of outcomes. The first chunk also sums G, for all."""
+        cdef Py_ssize_t n = self.model.n, shared = self.problem.shared_terms, pair = 0
+        cdef Py_ssize_t each = self.problem.outcome_terms, slot = shared if outcome else 0
+        cdef Py_ssize_t terms = shared - slot + each * min(self.chunk,
+                                                           self.problem.outcomes - outcome)
+        cdef bint next_in_gray_code = (
+            self.draws.kind == FP_GRAY and self.chunk == self.problem.outcomes
+            and count == self.block.count == FP_BLOCK and first % FP_BLOCK == 0
+            and first == self.block.first + FP_BLOCK
+        )
+        self.block.first, self.block.count = first, count
+        if next_in_gray_code:
+            while not first >> pair & 1:
+                pair += 1
+            self.kernel.flip(&self.block, self.problem.term, terms, pair,
+                             -1 if first >> (pair + 1) & 1 else 1)
+            return 0
+        cdef Py_ssize_t step = 64 * (1 + <Py_ssize_t> (POLL_WORK / 64 / terms / count))
+        while pair < n:
+            self.kernel.add_sums(&self.draws, &self.block, self.problem.term + slot + each * outcome,
+                                 terms, slot, pair, min(pair + step, n))
+            if self.poll(<double> min(step, n) * terms * count):
+                self.block.count = 0  # the sums are unfinished
+                return -1
+            pair += step
+        return 0
+
+    cdef int solve(self, Py_ssize_t outcome) noexcept nogil:
+        """Turn the sums of a chunk of outcomes into the block's results."""
+        cdef Py_ssize_t outcomes = min(self.chunk, self.problem.outcomes - outcome)
+        cdef Py_ssize_t count = self.block.count, start = 0, i
+        cdef double k = self.model.k, work = (k + self.model.kd + 8) * (k + outcomes)
+        work *= k if self.model.hc == FP_CLASSICAL else k + self.model.n
+        cdef Py_ssize_t step = 8 * (1 + <Py_ssize_t> (POLL_WORK / 8 / work))
+        self.refitted = False
+        while start < count:
+            self.refitted |= self.kernel.solve(
+                &self.model, &self.draws, &self.block, self.problem.outcome + outcome, outcomes,
+                start, min(start + step, count))
+            if self.poll(work * min(step, count)):
+                return -1
+            start += step
+        if self.refitted:
+            for i in range(count):
+                if self.refit_draw(i, outcome):
+                    return -1
+        return 0
+
+    cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil:
+        """Replace the NaN results of one draw. Its outcomes share the factorization."""
+        cdef Py_ssize_t n = self.model.n, j, column, at
+        cdef bint factorized = False
+        for j in range(min(self.chunk, self.problem.outcomes - outcome)):
+            at = j * self.block.capacity + draw
+            self.df[at] = n - self.model.kd - self.model.k
+            if not isnan(self.block.estimate[at]):
+                continue
+            if not factorized:
+                if self.refit.reserve():
+                    return -1
+                self.kernel.signs(&self.draws, self.block.first + draw, n, self.refit.v)
+                for column in range(self.refit.columns):
+                    self.refit.add_column(column)
+                    if self.poll(30.0 * n * (column + 4)):
+                        return -1
+                self.refit.finish()
+                factorized = True
+                if self.block.leverage:
+                    memcpy(self.block.leverage, self.refit.leverage, 8 * n)
+            self.refit.fit(outcome + j, self.block.estimate + at, self.block.error + at,
+                           self.block.population_error + at)
+            self.df[at] = n - self.refit.rank
+        return 0
+
+    cdef int advance(self, int64_t first, int64_t left, Py_ssize_t outcome) noexcept nogil:
+        """Fit a chunk of outcomes under as many of `left` draws as a block holds."""
+        if self.add_up(first, min(left, <int64_t> self.block.capacity), outcome):
+            return -1
+        return self.solve(outcome)
+
+    cdef double *errors(self) noexcept nogil:
+        return self.block.population_error if self.model.population else self.block.error
+
+    cdef double residual_df(self, Py_ssize_t at) noexcept nogil:
+        return self.df[at] if self.refitted else self.model.n - self.model.kd - self.model.k
+
+    def estimates(self, int64_t first, int64_t count):
+        """Return estimate, SE, R2P's SE if wanted, and df, as 4 × outcomes × draws."""
+        self.check_range(first, count)
+        result = np.empty((4, self.problem.outcomes, count))
+        cdef double[:, :, ::1] out = result
+        cdef Py_ssize_t done = 0, outcome, at, i
+        cdef int status = 0
+        with nogil:
+            while done < count and status == 0:
+                for outcome in range(self.problem.outcomes):
+                    at = outcome % self.chunk * self.block.capacity
+                    if at == 0:
+                        status = self.advance(first + done, count - done, outcome)
+                        if status:
+                            break
+                    for i in range(self.block.count):
+                        out[0, outcome, done + i] = self.block.estimate[at + i]
+                        out[1, outcome, done + i] = self.block.error[at + i]
+                        out[2, outcome, done + i] = self.errors()[at + i]
+                        out[3, outcome, done + i] = self.residual_df(at + i)
+                done += self.block.count
+        self.check(status)
+        return result
+
+    def tally(self, int64_t first, int64_t count, const double[::1] thresholds not None,
+              int side, bint studentize, bint mirror, bint keep):
+        """Count the draws that reach each threshold: alone, and as the maximum over that
+        outcome and those before it. `mirror` also counts -v, whose statistic is the negative.
+
+        Returns outcomes × 2 counts, and outcomes × draws statistics if they are kept.
+        """
+        self.check_range(first, count)
+        if thresholds.shape[0] != self.problem.outcomes:
+            raise ValueError("shapes differ")
+        counted = np.zeros((self.problem.outcomes, 2), dtype=np.int64)
+        kept = np.empty((self.problem.outcomes, count if keep else 0))
+        cdef int64_t[:, ::1] counts = counted
+        cdef double[:, ::1] statistics = kept
+        cdef Py_ssize_t capacity = self.block.capacity, outcome, at, i
+        cdef int64_t done = 0
+        cdef int status = 0, sides = 2 if mirror and side else 1
+        with nogil:
+            while done < count and status == 0:
+                for i in range(sides * capacity):
+                    self.spare[i] = -INFINITY
+                for outcome in range(self.problem.outcomes):
+                    at = outcome % self.chunk * capacity
+                    if at == 0:
+                        status = self.advance(first + done, count - done, outcome)
+                        if status:
+                            break
+                    if studentize:
+                        self.kernel.studentize(self.block.estimate + at, self.errors() + at,
+                                               self.block.count)
+                    for i in range(sides):
+                        self.kernel.tally(self.block.estimate + at, self.block.count,
+                                          -side if i else side, thresholds[outcome],
+                                          self.spare + i * capacity, &counts[outcome, 0])
+                    if keep:
+                        memcpy(&statistics[outcome, done], self.block.estimate + at,
+                               8 * self.block.count)
+                done += self.block.count
+        self.check(status)
+        return counted * (2 if mirror and not side else 1), kept
+
+
+cdef class Walker(Engine):
+    """An engine that stands on one assignment of one outcome and moves by flips.
+
+    Its Python methods keep the GIL, so they cannot overlap.
+    """
+
+    def __cinit__(self, Problem problem not None, source, int64_t most, str kernel):
+        if self.draws.kind != FP_GIVEN or problem.outcomes != 1:
+            raise ValueError("a walk takes one assignment and one outcome")
+        self.words = <uint64_t *> calloc(self.block.capacity, 8 * self.draws.words)
+        if self.words == NULL:
+            raise MemoryError()
+        memcpy(self.words, self.draws.given, 8 * self.draws.words)
+        self.draws.given, self.draws.rows, self.polls = self.words, 1, False
+        self.add_up(0, 1, 0)
+
+    def __dealloc__(self):
+        free(self.words)
+
+    cdef int move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil:
+        """Take up to a block of assignments as rows of v. Returns -1 unless all are ±1."""
+        cdef Py_ssize_t n = self.model.n, words = self.draws.words, row, i
+        for i in range(count * n):
+            if v[i] * v[i] != 1:
+                return -1
+        memset(self.words, 0, 8 * words * count)
+        for row in range(count):
+            for i in range(n):
+                self.words[row * words + i // 64] |= <uint64_t> (v[row * n + i] < 0) << i % 64
+        self.draws.rows = count
+        return self.add_up(0, count, 0)
+
+    cdef int flip_pair(self, Py_ssize_t pair) noexcept nogil:
+        if not 0 <= pair < self.model.n or self.block.count != 1:
+            return -1
+        cdef uint64_t bit = <uint64_t> 1 << pair % 64
+        self.kernel.flip(&self.block, self.problem.term,
+                         self.problem.shared_terms + self.problem.outcome_terms, pair,
+                         -1 if self.words[pair // 64] & bit else 1)
+        self.words[pair // 64] ^= bit
+        return 0
+
+    def flip(self, Py_ssize_t pair):
+        if self.flip_pair(pair):
+            raise IndexError(pair)
+
+    def current(self):
+        """The same four results as `estimates`, from the updated sums."""
+        self.check(self.solve(0))
+        return (self.block.estimate[0], self.block.error[0], self.errors()[0],
+                self.residual_df(0))
+
+    def leverage(self):
+        result = np.empty(self.model.n)
+        cdef double[::1] out = result
+        # The sandwich finds the hat values on its way.
+        self.model.hc, self.block.leverage = 0, &out[0]
+        cdef int status = self.solve(0)
+        self.model.hc, self.block.leverage = self.problem.model.hc, NULL
+        self.check(status)
+        return result

@@ -1,0 +1,62 @@
+# kernel.h explains these.
+from libc.stdint cimport int8_t, int64_t, uint64_t
+
+
+cdef extern from "kernel.h" nogil:
+    enum:
+        FP_BLOCK, FP_PAD, FP_CHUNK, FP_CLASSICAL, FP_RANDOM, FP_GRAY, FP_GIVEN
+
+    ctypedef struct fp_draws:
+        int kind
+        Py_ssize_t words
+        uint64_t key
+        const uint64_t *given
+        int64_t rows
+
+    ctypedef struct fp_model:
+        Py_ssize_t n, kd, k
+        const double *Q
+        const double *W
+        const double *slack
+        double min_health
+        int hc, population
+
+    ctypedef struct fp_outcome:
+        const double *eta
+        const double *delta
+        const double *g0
+        double total, scale
+
+    ctypedef struct fp_term:
+        const double *a
+        const double *b
+
+    ctypedef struct fp_block:
+        int64_t first
+        Py_ssize_t count, capacity, stride
+        double *sums
+        double *scratch
+        double *estimate
+        double *error
+        double *population_error
+        double *leverage
+
+    ctypedef struct fp_curve:
+        double a, c, p, q, r
+
+    ctypedef struct fp_kernel:
+        void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
+        void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
+                         Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*flip)(const fp_block *, const fp_term *, Py_ssize_t, Py_ssize_t,
+                     double) noexcept nogil
+        int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
+                     Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*studentize)(double *, const double *, Py_ssize_t) noexcept nogil
+        void (*tally)(const double *, Py_ssize_t, int, double, double *, int64_t *) noexcept nogil
+        void (*crossings)(const fp_curve *, const double *, const double *, Py_ssize_t,
+                          Py_ssize_t, double *, double *) noexcept nogil
+
+    const fp_kernel *fp_avx512()
+    const fp_kernel *fp_avx2()
+    const fp_kernel *fp_portable()

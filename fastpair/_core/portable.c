@@ -1,0 +1,10 @@
+/* Two lanes: SSE2 on x86-64, NEON on ARM, plain scalars elsewhere. */
+#include "kernel.h"
+
+#define TARGET
+enum { LANES = 2, GROUP = 5, WIDE = 1 };
+#define LOOKUP(table, index) (vec){(table)[(index)[0] % ENTRIES], (table)[(index)[1] % ENTRIES]}
+#define EXACT_MUL_ADD(a, b, c) ((a) * (b) + (c))
+#include "lanes.h"
+
+const fp_kernel *fp_portable(void) { return &kernel; }

@@ -1,0 +1,25 @@
+from fastpair._checks import Floats
+from fastpair._model import Model
+
+LEVERAGE_ONE: float
+
+def orthonormalize(columns: Floats, floors: Floats) -> tuple[Floats, Floats]: ...
+
+class Problem:
+    n: int
+    outcomes: int
+    shared_terms: int
+    outcome_terms: int
+    def __init__(
+        self,
+        model: Model,
+        eta: Floats,
+        delta: Floats | None,
+        magnitude: Floats,
+        hc: int,
+        population: bool,
+    ) -> None: ...
+    @property
+    def robust(self) -> bool: ...
+    def spreads(self) -> Floats: ...
+    def residual_eta(self, j: int) -> Floats: ...

@@ -1,0 +1,263 @@
+"""What is computed once: orthonormal bases, residual outcomes, and the QR refit of a draw."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, fabs, sqrt
+from libc.stdint cimport int8_t
+from libc.stdlib cimport calloc, free, malloc
+
+from fastpair._core.kernel cimport FP_CLASSICAL, fp_outcome, fp_term
+from fastpair._core.linalg cimport (
+    add_multiple, dot, extend_basis, largest, multiply, norm, power_above, project_out,
+)
+
+# A pair with 1 - leverage below this is fitted exactly.
+cdef double NO_SLACK = 1e-10
+LEVERAGE_ONE = 1 - NO_SLACK
+
+
+def orthonormalize(const double[:, ::1] columns not None, const double[::1] floors not None):
+    """Return a basis of the rows of `columns`, and the new share of each: 0 if it is dropped."""
+    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, j
+    if floors.shape[0] != count or n < 1:
+        raise ValueError("shapes differ")
+    basis, shares = np.empty((min(count, n + 1), n)), np.empty(count)
+    cdef double[:, ::1] out = basis
+    cdef double[::1] share = shares, unused = np.empty(count)
+    for j in range(count):
+        with nogil:
+            multiply(&out[rank, 0], &columns[j, 0], 1, n)
+            share[j] = extend_basis(&out[0, 0], rank, n, floors[j], &unused[0])
+            rank += share[j] > 0
+        PyErr_CheckSignals()
+    return basis[:rank], shares
+
+
+cdef inline const double *start_of(const double[:, ::1] matrix) noexcept nogil:
+    return &matrix[0, 0] if matrix.shape[0] else NULL
+
+
+cdef class Problem:
+    """A regression and the outcomes Y = delta + v * eta. Immutable, so threads can share it.
+
+    Each row of `eta` and `delta` is an outcome; `delta` is None under a sharp null.
+    `magnitude` is the size of the values from which an outcome was computed.
+    """
+
+    def __cinit__(self, model, eta, delta, const double[::1] magnitude not None, int hc,
+                  bint population):
+        self.arguments = (model, eta, delta, np.asarray(magnitude), hc, population)
+        self.D, self.M, self.Q, self.W, self.slack = model.D, model.M, model.Q, model.W, model.slack
+        self.has_delta = delta is not None
+        self.eta, self.delta = eta, delta if self.has_delta else eta
+        if any([x is None for x in (model.D, model.M, model.Q, model.W, model.slack, eta)]):
+            raise ValueError("an array is missing")
+
+        cdef Py_ssize_t n = self.slack.shape[0], kd = self.Q.shape[0], k = self.W.shape[0], j
+        cdef Py_ssize_t outcomes = self.eta.shape[0]
+        if not (
+            n == self.D.shape[1] == self.M.shape[1] == self.Q.shape[1] == self.W.shape[1]
+            and n == self.eta.shape[1] == self.delta.shape[1] and n > 0
+            and kd == self.D.shape[0] and k == self.M.shape[0] + 1
+            and outcomes == self.delta.shape[0] == magnitude.shape[0] and outcomes > 0
+        ):
+            raise ValueError("shapes differ")
+        self.n, self.outcomes = n, outcomes
+        self.model.n, self.model.kd, self.model.k = n, kd, k
+        self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
+        self.model.slack, self.model.min_health = &self.slack[0], model.min_health
+        self.model.hc, self.model.population = hc, population
+        self.shared_terms = kd * k
+        self.outcome_terms = k + kd + 1 if self.has_delta else k
+
+        self.outcome = <fp_outcome *> calloc(outcomes, sizeof(fp_outcome))
+        self.term = <fp_term *> calloc(kd * k + outcomes * self.outcome_terms, sizeof(fp_term))
+        self.numbers = <double *> calloc(outcomes, ((1 + self.has_delta) * n + k + kd) * 8)
+        self.noise = <double *> calloc(outcomes, 2 * 8)
+        if not (self.outcome and self.term and self.numbers and self.noise):
+            raise MemoryError()
+        self.size = self.noise + outcomes
+        for j in range(outcomes):
+            self.take_residuals(j, magnitude[j])
+            PyErr_CheckSignals()
+        self.list_terms()
+
+    def __dealloc__(self):
+        free(self.outcome)
+        free(self.term)
+        free(self.numbers)
+        free(self.noise)
+
+    def __reduce__(self):
+        return Problem, self.arguments
+
+    @property
+    def robust(self):
+        return self.model.hc != FP_CLASSICAL
+
+    def spreads(self):
+        """The root mean square of the residual eta and delta, per outcome."""
+        cdef Py_ssize_t j
+        return np.array([
+            sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
+            for j in range(self.outcomes)
+        ])
+
+    def residual_eta(self, Py_ssize_t j):
+        if not 0 <= j < self.outcomes:
+            raise IndexError(j)
+        cdef double[::1] out = np.empty(self.n)
+        multiply(&out[0], self.outcome[j].eta, self.outcome[j].scale, self.n)
+        return np.asarray(out)
+
+    cdef void take_residuals(self, Py_ssize_t j, double magnitude) noexcept nogil:
+        """eta on Q and delta on W. That changes no estimate and avoids most cancellation."""
+        cdef Py_ssize_t n = self.n, k = self.model.k, kd = self.model.kd, i
+        cdef Py_ssize_t length = (1 + self.has_delta) * n
+        cdef double *eta = self.numbers + j * (length + k + kd)
+        cdef double *g0 = eta + length
+        cdef double most = max(largest(&self.eta[j, 0], n), largest(&self.delta[j, 0], n))
+        cdef double size = power_above(most)
+        cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
+
+        multiply(eta, &self.eta[j, 0], 1 / size, n)
+        project_out(eta, self.model.Q, kd, n, g0 + k)
+        if self.has_delta:
+            multiply(eta + n, &self.delta[j, 0], 1 / size, n)
+            project_out(eta + n, self.model.W, k, n, g0)
+            self.outcome[j].delta = eta + n
+        if norm(eta, length) <= noise:  # a perfect fit in every draw
+            for i in range(length + k):
+                if fabs(eta[i]) <= noise:
+                    eta[i] = 0
+
+        cdef double scale = power_above(norm(eta, length))
+        multiply(eta, eta, 1 / scale, length + k)
+        self.outcome[j].eta, self.outcome[j].g0 = eta, g0
+        self.outcome[j].total = dot(eta, eta, length)
+        self.outcome[j].scale = size * scale
+        self.size[j], self.noise[j] = size, noise
+
+    cdef void list_terms(self) noexcept nogil:
+        """The entries of S, in the order that solve.h reads them."""
+        cdef Py_ssize_t n = self.n, kd = self.model.kd, k = self.model.k, j, q, w
+        cdef fp_term *term = self.term
+        for w in range(k):  # G
+            for q in range(kd):
+                term.a, term.b = self.model.Q + q * n, self.model.W + w * n
+                term += 1
+        for j in range(self.outcomes):
+            for w in range(k):  # g
+                term.a, term.b = self.outcome[j].eta, self.model.W + w * n
+                term += 1
+            for q in range(kd + 1 if self.has_delta else 0):  # u, then x
+                term.a = self.model.Q + q * n if q < kd else self.outcome[j].eta
+                term.b = self.outcome[j].delta
+                term += 1
+
+
+cdef class Refit:
+    """The QR fit of one draw, with the columns that lm keeps of intercept, VD and M.
+
+    Call reserve, set v, call add_column for each column in turn, then finish, then fit.
+    """
+
+    def __cinit__(self, Problem problem not None):
+        self.problem, self.n = problem, problem.n
+        self.columns = problem.model.kd + problem.model.k
+
+    def __dealloc__(self):
+        free(self.basis)
+
+    cdef int reserve(self) noexcept nogil:
+        """Most runs refit nothing, so memory is taken late. Returns -1 if there is none."""
+        cdef Py_ssize_t n = self.n, p = self.columns
+        if self.basis == NULL:
+            self.basis = <double *> malloc(8 * (n * (p + 3) + p * (p + 1)) + n)
+            if self.basis == NULL:
+                return -1
+            self.weights = self.basis + n * p
+            self.leverage = self.weights + n
+            self.residual = self.leverage + n
+            self.R = self.residual + n
+            self.b = self.R + p * p
+            self.v = <int8_t *> (self.b + p)
+        return 0
+
+    cdef void add_column(self, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t n = self.n, kd = self.problem.model.kd, i
+        if column == 0:
+            self.rank = 0
+        cdef double *x = self.basis + self.rank * n
+        if column == 0:
+            for i in range(n):
+                x[i] = 1
+        elif column <= kd:
+            for i in range(n):
+                x[i] = self.v[i] * self.problem.D[column - 1, i]
+        else:
+            multiply(x, &self.problem.M[column - 1 - kd, 0], 1, n)
+        if extend_basis(self.basis, self.rank, n, 0, self.R + self.rank * self.columns):
+            self.rank += 1
+        if column <= kd:
+            self.first_level = self.rank
+
+    cdef void finish(self) noexcept nogil:
+        """Find the hat values, and the weights with which the intercept is weights · Y."""
+        cdef Py_ssize_t n = self.n, p = self.columns, i, j
+        cdef double *z = self.b
+        for i in range(n):
+            self.weights[i] = self.leverage[i] = 0
+        for j in range(self.rank):
+            # extend_basis scaled the column of ones, which this undoes.
+            z[j] = ((j == 0) / power_above(1) - dot(self.R + j * p, z, j)) / self.R[j * p + j]
+            add_multiple(self.weights, self.basis + j * n, z[j], n)
+            for i in range(n):
+                self.leverage[i] += self.basis[j * n + i] * self.basis[j * n + i]
+
+    cdef void fit(self, Py_ssize_t j, double *estimate, double *error,
+                  double *population_error) noexcept nogil:
+        cdef Py_ssize_t n = self.n, p = self.columns, df = n - self.rank, i, m
+        cdef int hc = self.problem.model.hc
+        cdef double size = self.problem.size[j], variance = 0, slopes = 0, slack, part
+        cdef double *b = self.b
+        for i in range(n):
+            self.residual[i] = self.v[i] * self.problem.eta[j, i] / size
+            if self.problem.has_delta:
+                self.residual[i] += self.problem.delta[j, i] / size
+        cdef double left = project_out(self.residual, self.basis, self.rank, n, b)
+        for m in range(self.rank - 1, -1, -1):
+            b[m] /= self.R[m * p + m]
+            add_multiple(b, self.R + m * p, -b[m], m)
+        for i in range(self.rank):  # |M β_M|², in the coordinates of the basis
+            part = 0
+            for m in range(max(i, self.first_level), self.rank):
+                part += self.R[m * p + i] * b[m]
+            slopes += part * part
+
+        cdef double gain = norm(self.weights, n), noise = self.problem.noise[j]
+        if hc == FP_CLASSICAL:
+            variance = (left * gain) * (left * gain) / df
+        else:
+            for i in range(n):
+                slack, part = 1 - self.leverage[i], self.weights[i] * self.residual[i]
+                if slack > NO_SLACK:
+                    variance += part * part / (slack * slack if hc == 3 else slack if hc == 2 else 1)
+            if hc == 1:
+                variance *= <double> n / df
+
+        # In a perfect fit, what is left is rounding: t is ±∞, or 0 / 0.
+        cdef double intercept = b[0] / power_above(1)
+        if left <= noise or sqrt(variance * df) <= noise * gain:
+            variance = 0
+            if fabs(intercept) <= noise * gain:
+                intercept = 0
+            if sqrt(slopes) <= noise * gain * sqrt(n):
+                slopes = 0
+        if df == 0:
+            variance = NAN
+        estimate[0] = intercept * size
+        error[0] = sqrt(variance) * size
+        population_error[0] = sqrt(variance + slopes / n / (n - 1)) * size

@@ -1,0 +1,152 @@
+/* Part of lanes.h: from the sums of a draw to its estimate and standard errors.
+ * The sums are G, column by column, then for each outcome g and, unless delta is NULL, u and x.
+ * docs/method.md derives the formulas. */
+
+/* Where a difference keeps less than this share of its terms, the draw is refitted. */
+#define MIN_SHARE 1e-4
+
+INLINE vec less_dot(vec from, const vec *a, const vec *b, ptrdiff_t count)
+{
+    for (ptrdiff_t i = 0; i < count; i++)
+        from -= a[i] * b[i];
+    return from;
+}
+
+/* A = I - G'G = L diag(1 / inverse) L'. Returns the health of A, the product of
+ * min(1, 8 pivot): two fairly small pivots harm as much as one tiny pivot. */
+INLINE vec factor(const vec *G, ptrdiff_t kd, ptrdiff_t k, vec *L, vec *inverse, vec *row)
+{
+    vec health = all(1);
+    for (ptrdiff_t i = 0; i < k; i++) {
+        for (ptrdiff_t j = 0; j < i; j++) {
+            row[j] = less_dot(less_dot(all(0), G + i * kd, G + j * kd, kd), row, L + j * k, j);
+            L[i * k + j] = row[j] * inverse[j];
+        }
+        vec pivot = less_dot(less_dot(all(1), G + i * kd, G + i * kd, kd), row, L + i * k, i);
+        inverse[i] = kd ? 1 / pivot : pivot;
+        health *= smaller(larger(8 * pivot, all(0)), all(1));
+    }
+    return health;
+}
+
+/* Sandwich variances of b_last, from one pass over the pairs. `z` is L' A^-1 r for each
+ * outcome. Returns the least 1 - leverage that was divided by. */
+INLINE vec sandwich(const fp_model *model, const fp_draws *draws, int64_t first,
+                    const fp_outcome *outcome, ptrdiff_t outcomes, const vec *G, const vec *L,
+                    const vec *inverse, const vec *z, vec *s, vec *variance, double *leverage,
+                    ptrdiff_t kd, ptrdiff_t k)
+{
+    const ptrdiff_t n = model->n;
+    vec least = all(1);
+    bits word = {0};
+    for (ptrdiff_t o = 0; o < outcomes; o++)
+        variance[o] = all(0);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        word = i % 64 ? word >> 1 : draw_bits(draws, first, i / 64);
+        const vec v = sign_from_top(word << 63);
+        vec slack = all(model->slack[i]);
+        for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 R_i, where R = W - VQG */
+            vec projection = all(0);
+            for (ptrdiff_t q = 0; q < kd; q++)
+                projection += model->Q[q * n + i] * G[j * kd + q];
+            s[j] = less_dot(model->W[j * n + i] - v * projection, L + j * k, s, j);
+            slack -= s[j] * s[j] * inverse[j];
+        }
+        if (leverage)
+            leverage[i] = model->slack[i] ? 1 - slack[0] : 1;
+        if (model->slack[i] == 0) /* fitted exactly, so it says nothing about variance */
+            continue;
+        vec weight = s[k - 1] * inverse[k - 1];
+        weight *= weight;
+        if (model->hc >= 2) {
+            weight /= model->hc == 2 ? slack : slack * slack;
+            least = smaller(least, slack);
+        }
+        for (ptrdiff_t o = 0; o < outcomes; o++) {
+            vec residual = v * outcome[o].eta[i];
+            if (outcome[o].delta) {
+                const vec *u = G + kd * k + o * (k + kd + 1) + k;
+                residual += outcome[o].delta[i];
+                for (ptrdiff_t q = 0; q < kd; q++)
+                    residual -= v * model->Q[q * n + i] * u[q];
+            }
+            residual = less_dot(residual, s, z + o * k, k);
+            variance[o] += weight * residual * residual;
+        }
+    }
+    return least;
+}
+
+/* |b without its last entry|^2, by back-substitution. Overwrites z. */
+INLINE vec squared_slopes(const vec *L, vec *z, const double *g0, ptrdiff_t k)
+{
+    vec sum = all(0);
+    for (ptrdiff_t j = k - 2; j >= 0; j--) {
+        for (ptrdiff_t i = j + 1; i < k; i++)
+            z[j] -= L[i * k + j] * z[i];
+        sum += (z[j] + g0[j]) * (z[j] + g0[j]);
+    }
+    return sum;
+}
+
+/* Returns whether any result is NaN, which asks for a refit. */
+TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_block *block,
+                        const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
+                        ptrdiff_t to_draw)
+{
+    const ptrdiff_t kd = model->kd, k = model->k;
+    const double n = model->n, df = n - kd - k, per_df = 1 / df, per_root_n = 1 / sqrt(n);
+    vec *L = (vec *)block->scratch, *inverse = L + k * k, *s = inverse + k, *z = s + k;
+    bits trusted = ~(bits){0};
+
+    for (ptrdiff_t d = from_draw; d < to_draw; d += LANES) {
+        const vec *G = (const vec *)block->sums + d / LANES * block->stride, *g = G + kd * k;
+        const vec health = factor(G, kd, k, L, inverse, s);
+        vec variance[FP_CHUNK]; /* of b_last */
+        bits sound[FP_CHUNK];
+
+        for (ptrdiff_t o = 0; o < outcomes; o++) {
+            const ptrdiff_t ku = outcome[o].delta ? kd : 0;
+            const vec *u = g + k;
+            vec sse = all(outcome[o].total);
+            if (outcome[o].delta)
+                sse = less_dot(sse + 2 * u[kd], u, u, kd);
+            for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 r, where r = g - G'u */
+                s[j] = less_dot(less_dot(g[j], G + j * kd, u, ku), L + j * k, s, j);
+                z[o * k + j] = s[j] * inverse[j];
+                sse -= s[j] * z[o * k + j];
+            }
+            variance[o] = sse * per_df * inverse[k - 1];
+            sound[o] = (bits)(health >= model->min_health) &
+                       (bits)(sse * health >= MIN_SHARE * outcome[o].total);
+            g += outcome[o].delta ? k + kd + 1 : k;
+        }
+
+        if (model->hc != FP_CLASSICAL) {
+            vec robust[FP_CHUNK];
+            const vec least = sandwich(model, draws, block->first + d, outcome, outcomes, G, L,
+                                       inverse, z, s, robust, block->leverage, kd, k);
+            for (ptrdiff_t o = 0; o < outcomes; o++) {
+                sound[o] &= (bits)(least * health >= MIN_SHARE) &
+                            (bits)(robust[o] >= MIN_SHARE * variance[o]);
+                variance[o] = model->hc == 1 ? robust[o] * (n / df) : robust[o];
+            }
+        }
+
+        for (ptrdiff_t o = 0; o < outcomes; o++) {
+            const ptrdiff_t at = o * block->capacity + d;
+            const double unit = outcome[o].scale * per_root_n;
+            const vec b_last = z[o * k + k - 1] + outcome[o].g0[k - 1];
+            *(vec *)(block->estimate + at) = choose(sound[o], b_last * unit, all(NAN));
+            *(vec *)(block->error + at) = root(variance[o]) * unit;
+            if (model->population)
+                *(vec *)(block->population_error + at) =
+                    root(variance[o] + squared_slopes(L, z + o * k, outcome[o].g0, k) / (n - 1)) *
+                    unit;
+            trusted &= sound[o];
+        }
+    }
+    int refit = 0;
+    EACH_LANE refit |= !trusted[lane];
+    return refit;
+}

@@ -1,0 +1,312 @@
+"""A design with its assignment and outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpair._balance import Balance, balance
+from fastpair._checks import (
+    Floats,
+    Signs,
+    as_columns,
+    as_numbers,
+    as_signs,
+    frozen,
+    precision,
+    probability,
+    real_number,
+)
+from fastpair._core.problem import Problem
+from fastpair._design import Design
+from fastpair._draws import Reference, Rng
+from fastpair._errors import InputError, counted, warn
+from fastpair._fit import Fit, assemble
+from fastpair._interval import Interval, invert_test, work_of
+from fastpair._model import REGRESSIONS, hc_code, largest
+from fastpair._results import Result
+from fastpair._run import Progress, Runner
+from fastpair._sample import Method, Sample
+from fastpair._test import RandomizationTest, randomization_test
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from fastpair._data.covariates import Covariates
+
+_Result = TypeVar("_Result", bound=Result)
+
+
+class Experiment:
+    """A paired experiment that has been run. Immutable.
+
+    Parameters
+    ----------
+    y : array_like, (n,) or (n, outcomes)
+        The treated unit's outcome minus the control's.
+    v : array_like of ±1, optional
+        +1 where unit 1 was treated. All +1 by default, so that D is treated minus control.
+    design : Design, optional
+        The covariates. Without it, every estimator is C.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> fp.Experiment([1, 2, 3, 4, 5, 6]).test(alternative="greater").p_value
+    0.015625
+    """
+
+    __slots__ = ("_design", "_sample")
+
+    def __init__(
+        self, y: ArrayLike, v: ArrayLike | None = None, design: Design | None = None
+    ) -> None:
+        if design is not None and not isinstance(design, Design):
+            raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
+        given = as_numbers(y, "y")
+        outcomes = as_columns(given, "y", design.n_pairs if design else None)
+        count, n = outcomes.shape
+        if not count:
+            raise InputError("y has no columns: give at least one outcome")
+        self._design = design or Design(np.empty((n, 0)))
+        study = self._design._study
+        if given.ndim == 2:
+            study = replace(study, outcomes=tuple(f"y{j}" for j in range(count)), several=True)
+        self._sample = Sample(
+            self._design._models,
+            frozen(outcomes),
+            frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
+            np.ones(n),
+            largest(outcomes),
+            np.full(count, precision(given)),
+            study,
+        )
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        outcome: Hashable | list[Any],
+        treatment: Hashable,
+        pair: Hashable,
+        covariates: Covariates = None,
+        level_covariates: Covariates = None,
+        factors: Sequence[Hashable] = (),
+        treated: Hashable = None,
+        missing: str = "raise",
+        cluster: Hashable = None,
+        weights: str = "clusters",
+    ) -> Experiment:
+        """Read one row for each unit, in any order.
+
+        Parameters
+        ----------
+        frame : pandas, Polars or PyArrow table, or dict of columns
+        outcome, treatment, pair
+            Column names. `outcome` may be a list of them.
+        covariates : list of column names, or formula string
+            They give D and M. Text and categorical columns become indicators. Names are never
+            evaluated. A formula is Python code and needs the extra ``formula``.
+        level_covariates : the same, optional
+            Gives M instead. An empty list means no M.
+        factors : list of column names
+            Numeric covariates to treat as categorical.
+        treated : optional
+            The label of the treated arm. Not needed for 0/1 or booleans.
+        missing : "raise" or "drop"
+            "drop" leaves out whole pairs that have a gap, and warns.
+        cluster : column name, optional
+            Pairs are of clusters, and rows are reduced to cluster means.
+        weights : "clusters" or "units"
+            Whether the effect is averaged over clusters or over their units.
+        """
+        from fastpair._data.columns import as_table
+        from fastpair._data.pairs import Roles, read_pairs
+
+        roles = Roles(outcome, treatment, pair, covariates, level_covariates, factors, cluster)
+        return cls._of(*read_pairs(as_table(frame), roles, treated, missing, weights))
+
+    @classmethod
+    def from_wide(
+        cls,
+        frame: Any,
+        *,
+        outcome: Any,
+        treatment: Any = None,
+        pair: Hashable = None,
+        covariates: Covariates = None,
+        level_covariates: Covariates = None,
+        factors: Sequence[Hashable] = (),
+        variables: Mapping[str, tuple[Hashable, Hashable]] | None = None,
+        treated: Hashable = None,
+        missing: str = "raise",
+    ) -> Experiment:
+        """Read one row for each pair.
+
+        A variable is a tuple of two column names, for the first and the second unit. A single
+        name is a covariate that both units share. Other options are those of `from_frame`.
+
+        Parameters
+        ----------
+        outcome : tuple of two column names, or list of such tuples
+        treatment : optional
+            The column with the first unit's arm, or a tuple with both units' arms. Without
+            it, the first unit is the treated one.
+        pair : column name, optional
+            Ids for messages and for the order of pairs. Row numbers by default.
+        variables : dict, optional
+            Names for tuples, such as ``{"age": ("age_a", "age_b")}``, for use in a formula.
+        """
+        from fastpair._data.columns import as_table
+        from fastpair._data.pairs import Roles, read_pairs
+        from fastpair._data.wide import stack
+
+        roles = Roles(outcome, treatment, pair, covariates, level_covariates, factors, None)
+        table, roles = stack(as_table(frame), roles, variables or {}, treated)
+        return cls._of(*read_pairs(table, roles, treated, missing, "clusters"))
+
+    @classmethod
+    def _of(cls, design: Design, sample: Sample) -> Experiment:
+        experiment = cls.__new__(cls)
+        experiment._design, experiment._sample = design, sample
+        for note in sample.study.notes:
+            warn(note)
+        return experiment
+
+    @property
+    def design(self) -> Design:
+        return self._design
+
+    @property
+    def n_pairs(self) -> int:
+        return self._design.n_pairs
+
+    @property
+    def y(self) -> Floats:
+        """Treated minus control, read-only. With ``weights="units"``, times the weights."""
+        return frozen(self._sample.y.T if self._sample.study.several else self._sample.y[0])
+
+    @property
+    def v(self) -> Signs:
+        return frozen(self._sample.v[:])
+
+    @property
+    def pair_ids(self) -> list[Hashable]:
+        """The id of each row of `y`, of the design and of `Fit.leverage`."""
+        return list(self._sample.study.pair_ids or range(self.n_pairs))
+
+    def __repr__(self) -> str:
+        return f"Experiment({counted(len(self._sample.y), 'outcome')}, {self._design!r})"
+
+    def balance(self) -> Balance:
+        """Each covariate's treated-minus-control difference."""
+        return balance(self._design, self._sample.v)
+
+    def fit(self, *, se: str = "classical", level: float = 0.95, reference: str = "t") -> Fit:
+        """Estimate the average effect by C, R1, R2 and R2P, as ``lm`` would.
+
+        Parameters
+        ----------
+        se : "classical", "HC0", "HC1", "HC2" or "HC3"
+        level : float
+            Of the intervals.
+        reference : "t" or "normal"
+            The distribution for the intervals and p-values.
+        """
+        sample, hc = self._sample, hc_code(se)
+        eta = np.zeros_like(sample.y)
+        solved = [
+            sample.solve(Problem(model, eta, sample.y, sample.magnitude, hc, name == "R2"))
+            for name, model in sample.models.items()
+        ]
+        fit = assemble(np.array(solved), sample.models, sample.v, sample.study, se, level, reference)
+        if notes := sample.leverage_notes([name for name in REGRESSIONS if name in fit], se):
+            fit = replace(fit, _study=replace(fit._study, notes=(*fit.notes, *notes)))
+        return self._announced(fit)
+
+    def test(
+        self,
+        *,
+        estimator: str = "R2",
+        null: ArrayLike = 0.0,
+        alternative: str = "two-sided",
+        statistic: str = "t",
+        se: str = "classical",
+        draws: int | str = 99_999,
+        rng: Rng = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        keep: bool = False,
+        progress: Progress = None,
+    ) -> RandomizationTest:
+        """Test that the effect is `null` in every unit, against re-randomized assignments.
+
+        Parameters
+        ----------
+        estimator : "C", "R1", "R2" or "R2P"
+        null : float, or one for each outcome
+        alternative : "two-sided", "greater" or "less"
+            Two-sided compares absolute values. Ties count as extreme.
+        statistic : "t", "estimate" or "signed_rank"
+        se : "classical" or "HC0" to "HC3"
+            The denominator of "t".
+        draws : int or "exact"
+            All 2ⁿ assignments are used if they are no more than this. "exact" takes up to
+            36 pairs.
+        rng : seed or NumPy generator, optional
+            One seed gives one result, whatever the workers, executor or CPU.
+        workers : int, optional
+            Threads; by default, the cores that the process may use. With an executor, its
+            number of workers, twice as many tasks being kept in flight.
+        executor : concurrent.futures.Executor, optional
+        keep : bool
+            Whether to keep the statistic of every draw, as ``null_distribution``.
+        progress : bool or function of (done, total), optional
+            By default, a long run shows a bar if standard error is a terminal.
+        """
+        outcomes, given = len(self._sample.y), as_numbers(null, "null")
+        if given.shape not in ((), (outcomes,)):
+            raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")
+        nulls = np.array([real_number(x, "null") for x in np.broadcast_to(given, outcomes).tolist()])
+        reference = Reference.choose(self.n_pairs, draws, rng)
+        method = Method(estimator, alternative, statistic, se, reference)
+        with Runner(reference.count, workers, executor, progress) as runner:
+            result = randomization_test(self._sample, method, nulls, bool(keep), runner)
+        return self._announced(result)
+
+    def interval(
+        self,
+        *,
+        estimator: str = "R2",
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        statistic: str = "t",
+        se: str = "classical",
+        draws: int | str = 99_999,
+        rng: Rng = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress = None,
+    ) -> Interval:
+        """The hull of the null values that `test`, with the same options, does not reject.
+
+        There is no grid: one set of draws serves every null value. `statistic` is "t" or
+        "estimate". Several outcomes each get their own interval, unadjusted.
+        """
+        level = probability(level, "level")
+        reference = Reference.choose(self.n_pairs, draws, rng)
+        method = Method(estimator, alternative, statistic, se, reference)
+        with Runner(work_of(self._sample, method), workers, executor, progress) as runner:
+            result = invert_test(self._sample, method, level, runner)
+        return self._announced(result)
+
+    def _announced(self, result: _Result) -> _Result:
+        """Warn of the notes that are new on this result."""
+        for note in result.notes[len(self._sample.study.notes) :]:
+            warn(note)
+        return result

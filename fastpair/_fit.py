@@ -1,0 +1,191 @@
+"""The estimates under one assignment, with t or normal intervals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastpair._checks import Floats, Signs, one_of, probability
+from fastpair._core.engine import CLASSICAL, Walker
+from fastpair._core.problem import Problem
+from fastpair._draws import pack
+from fastpair._errors import InputError, counted
+from fastpair._machine import instruction_set
+from fastpair._model import ESTIMATORS, REGRESSIONS, Model, regression_of
+from fastpair._results import ByEstimator, PerOutcome, Result, Study, per_outcome, plain_fields
+from fastpair._tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TARGETS = {
+    "C": "sample or population",
+    "R1": "sample or population",
+    "R2": "sample only",
+    "R2P": "population",
+}
+R2_CAVEAT = "R2's SE is too small for the population effect: for that, read R2P."
+BROOM_NAMES = {
+    "estimate": "estimate",
+    "std_error": "std.error",
+    "statistic": "statistic",
+    "p_value": "p.value",
+    "conf_low": "conf.low",
+    "conf_high": "conf.high",
+    "df": "df",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimator's row. With several outcomes, each field is an array."""
+
+    estimate: PerOutcome
+    std_error: PerOutcome
+    statistic: PerOutcome
+    df: int
+    p_value: PerOutcome
+    conf_low: PerOutcome
+    conf_high: PerOutcome
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result, ByEstimator[Estimate]):
+    """``fit["C"]``, ``fit["R1"]``, ``fit["R2"]`` and ``fit["R2P"]``, each an `Estimate`."""
+
+    se: str
+    level: float
+    reference: str
+    _models: dict[str, Model]
+    _v: Signs
+
+    def leverage(self, estimator: str = "R2") -> Floats:
+        """The hat value of each pair, as R's ``hatvalues`` gives it."""
+        self[estimator]  # raises if it is unavailable
+        return leverage(self._models[regression_of(estimator)], self._v)
+
+    def tidy(self) -> dict[str, list[Any]]:
+        """Columns under broom's names, ready for any data frame constructor."""
+        header = ["term", *BROOM_NAMES.values(), "outcome", "target"]
+        rows = [
+            (name, *(values[field] for field in BROOM_NAMES), outcome, TARGETS[name])
+            for outcome, name, values in self._records()
+        ]
+        return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        study = self._study
+        return {
+            "n_pairs": self.n_pairs,
+            "design": study.design,
+            "estimand": study.estimand,
+            "contrast": study.contrast,
+            "outcomes": list(self.outcomes),
+            "se": self.se,
+            "level": self.level,
+            "reference": self.reference,
+            "estimates": {
+                name: {**plain_fields(row), "target": TARGETS[name]} for name, row in self.items()
+            },
+            "unavailable": dict(self.unavailable),
+            "n_dropped": self.n_dropped,
+            "dropped_pairs": list(self.dropped_pairs),
+            "dropped_covariates": list(self.dropped_covariates),
+            "notes": list(self.notes),
+        }
+
+    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+        """Draw the estimates with their intervals. Needs the extra ``plot``."""
+        from fastpair._plots import plot_estimates
+
+        return plot_estimates(self, ax, outcome)
+
+    def _records(self) -> list[tuple[str, str, dict[str, Any]]]:
+        names = [field for field in BROOM_NAMES if field != "df"]
+        values = {
+            name: list(per_outcome(*(getattr(row, field) for field in names)))
+            for name, row in self.items()
+        }
+        return [
+            (outcome, name, {**dict(zip(names, values[name][j], strict=True)), "df": row.df})
+            for j, outcome in enumerate(self.outcomes)
+            for name, row in self.items()
+        ]
+
+    def _table(self) -> Table:
+        shown = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high"]
+        rows: list[list[object]] = [
+            [outcome, name, TARGETS[name], *(values[field] for field in shown)]
+            for outcome, name, values in self._records()
+        ]
+        notes = [
+            f"{100 * self.level:g}% {self.reference} intervals from {self.se} SEs.",
+            *([R2_CAVEAT] if "R2" in self else []),
+            *(f"Note: {note}" for note in self.notes),
+        ]
+        header = ["", "target effect", "estimate", "SE", "df", "p", "low", "high"]
+        return self._study.table(self._study.heading(), header, rows, notes)
+
+
+def leverage(model: Model, v: Signs) -> Floats:
+    problem = Problem(model, np.zeros((1, len(v))), None, np.zeros(1), CLASSICAL, False)
+    return Walker(problem, pack(v), 1, instruction_set()).leverage()
+
+
+def ratio(estimate: Floats, error: Floats) -> Floats:
+    """A t statistic: ±∞ in a perfect fit, and 0 for 0 / 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(estimate == 0, 0.0, estimate / error)
+
+
+def critical_value(df: Floats, level: float, reference: str) -> Floats:
+    from scipy.special import ndtri, stdtrit
+
+    tail = np.full(df.shape, (1 - probability(level, "level")) / 2)
+    normal = one_of(reference, "reference", ("t", "normal")) == "normal"
+    return np.asarray(-(ndtri(tail) if normal else stdtrit(df, tail)))
+
+
+def assemble(
+    solved: Floats,
+    models: dict[str, Model],
+    v: Signs,
+    study: Study,
+    se: str,
+    level: float,
+    reference: str,
+) -> Fit:
+    """Build a fit from the engine's results: regressions × (estimate, SE, R2P's, df) × outcomes."""
+    from scipy.special import ndtr, stdtr
+
+    regression = [0, 1, 2, 2]
+    estimate, df = solved[regression, 0], solved[regression, 3, :1]
+    error = solved[regression, [1, 1, 1, 2]]
+    margin = critical_value(np.maximum(df, 1), level, reference) * error
+    statistic = ratio(estimate, error)
+    tail = stdtr(df, -np.abs(statistic)) if reference == "t" else ndtr(-np.abs(statistic))
+    table = np.array([estimate, error, statistic, 2 * tail, estimate - margin, estimate + margin])
+    table.flags.writeable = False
+    columns = table.swapaxes(0, 1) if study.several else table[:, :, 0].T.tolist()
+
+    rows, unavailable, notes = {}, {}, []
+    for name, (b, s, t, p, low, high), left in zip(ESTIMATORS, columns, df.flat, strict=True):
+        model = models[regression_of(name)]
+        if left < 1:
+            unavailable[name] = model.shortage(name)
+        else:
+            rows[name] = Estimate(b, s, t, int(left), p, low, high)
+        if name in REGRESSIONS and left < 1:
+            notes.append(unavailable[name])
+        elif name in REGRESSIONS and left > model.df:
+            notes.append(
+                f"{name} drops {counted(int(left) - model.df, 'column')} aliased with earlier "
+                "ones under this assignment, as lm does"
+            )
+    if not rows:
+        raise InputError(unavailable["C"])
+    if notes:
+        study = replace(study, notes=(*study.notes, *notes))
+    return Fit(study, se, float(level), reference, models, v, _rows=rows, unavailable=unavailable)

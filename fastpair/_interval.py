@@ -1,0 +1,186 @@
+"""The confidence interval from inverting the randomization test.
+
+Each draw is as extreme as the observed one in a few ranges of the null value, which the core
+finds. A value is accepted where enough ranges overlap.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from threading import Event
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastpair._checks import Floats
+from fastpair._core.crossings import extreme_ranges
+from fastpair._core.problem import Problem
+from fastpair._draws import Source
+from fastpair._errors import InputError, counted, quoted
+from fastpair._model import largest, seconds_per_draw, start_engine
+from fastpair._overlap import Hull, overlap_at_once, overlap_by_bins
+from fastpair._results import PerOutcome, per_outcome
+from fastpair._run import Runner
+from fastpair._sample import Method, Sample
+from fastpair._tables import Table
+from fastpair._test import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_HELD = 2**20  # draws whose ranges are held at once; more take two passes
+CURVE_POINTS = 401
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Inference):
+    """The result of `Experiment.interval`. With several outcomes, the numbers are arrays.
+
+    `low` and `high` bound the constant effects with p > 1 − level, and are infinite where
+    there is no bound. `has_gaps` is true if the test rejects some values between them.
+    """
+
+    level: float
+    low: PerOutcome
+    high: PerOutcome
+    has_gaps: PerOutcome
+    _curves: Floats  # outcomes × (null values, p-values) × points
+
+    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+        """Draw the p-value against the null value. Needs the extra ``plot``."""
+        from fastpair._plots import plot_p_curve
+
+        return plot_p_curve(self, ax, outcome)
+
+    def _table(self) -> Table:
+        rows = [list(row) for row in per_outcome(self.outcomes, self.low, self.high)]
+        title = f"{100 * self.level:g}% randomization interval for a constant effect"
+        return self._study.table(title, ["low", "high"], rows, self._footer())
+
+
+def work_of(sample: Sample, method: Method) -> int:
+    """The draws that `invert_test` goes through."""
+    draws = method.reference.count
+    return draws * len(sample.y) * (1 if draws <= MOST_HELD else 2)
+
+
+def invert_test(sample: Sample, method: Method, level: float, runner: Runner) -> Interval:
+    if method.statistic == "signed_rank":
+        raise InputError(
+            "the signed-rank test has no interval here, as its ranks change with the null "
+            "value: use statistic='t' or 'estimate'"
+        )
+    reference = method.reference
+    total = reference.count + reference.added
+    # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
+    need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
+
+    hulls, curves, notes = [], [], method.notes(sample)
+    for j, outcome in enumerate(sample.study.outcomes):
+        hull, curve = _invert_one(sample, method, j, need, runner)
+        hulls.append(hull)
+        curves.append(curve)
+        subject = "the interval" + (f" for {quoted(outcome)}" if sample.study.several else "")
+        if hull.has_gaps:
+            notes.append(f"{subject} has gaps: the test rejects some values inside it")
+        if (hull.low == -np.inf and method.side >= 0) or (hull.high == np.inf and method.side <= 0):
+            notes.append(f"{subject} is unbounded: {_why_unbounded(sample, method, need, level)}")
+
+    study = sample.noted(notes)
+    low, high, has_gaps = (study.shaped(np.array(column)) for column in zip(*hulls, strict=True))
+    return Interval(study, method, level, low, high, has_gaps, np.array(curves))
+
+
+def _why_unbounded(sample: Sample, method: Method, need: int, level: float) -> str:
+    reference, n, ties = method.reference, len(sample.v), 1 if method.side else 2
+    alpha = f"{1 - level:.6g}"
+    if reference.exact and need <= ties:
+        return (
+            f"with {counted(n, 'pair')} no p-value is below {ties}/{2**n}, which exceeds "
+            f"{alpha}; lower the level or add pairs"
+        )
+    if not reference.exact and need <= 1:
+        return (
+            f"with {counted(reference.count, 'draw')} no p-value is below "
+            f"1/{reference.count + 1}, which exceeds {alpha}; use more draws"
+        )
+    return (
+        f"p stays above {alpha} however far out the null value is, as there are too few pairs "
+        "or draws; lower the level, or use fewer covariates or more draws"
+    )
+
+
+def _invert_one(
+    sample: Sample, method: Method, j: int, need: int, runner: Runner
+) -> tuple[Hull, Floats]:
+    problem, observed, centre, unit = _standardize(sample, method, j)
+    reference = method.reference
+    mirror = reference.exact and not method.side  # −v has the same ranges as v
+    copies = 2 if mirror else 1
+    need = -(-(need - reference.added) // copies)
+    # About one SE in the units of x, for the bins and the plot.
+    scale = float(observed[1, 0] / observed[0, 1]) or 1.0
+    ranges = partial(_ranges, problem, reference.source, observed, method.side, method.studentized)
+
+    def each_range(reduce: Callable[[Floats], object] | None, collect: Callable[..., None]) -> None:
+        cost = seconds_per_draw(problem) + 2e-8
+        task = partial(ranges, reduce)
+        runner.run(task, reference.count, cost, lambda _, x: collect(x), mirror=mirror, most=2**17)
+
+    if reference.count <= MOST_HELD:
+        hull, count_at = overlap_at_once(each_range, need)
+    else:
+        hull, count_at = overlap_by_bins(each_range, need, scale)
+    if not method.side:  # p = 1 at the estimate, though perhaps at no value beside it
+        hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
+
+    reach = max((abs(x) for x in hull[:2] if math.isfinite(x)), default=0) or 4 * scale
+    x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
+    p = (copies * count_at(x) + reference.added) / (reference.count + reference.added)
+    low, high = centre + unit * hull.low, centre + unit * hull.high
+    return Hull(low, high, hull.has_gaps), np.array([centre + unit * x, p])
+
+
+def _standardize(sample: Sample, method: Method, j: int) -> tuple[Problem, Floats, float, float]:
+    """The problem that crossings.pyx expects, in which the null value is centre + unit × x."""
+    model, v, weights = method.model(sample), sample.v, sample.weights
+    root_n = len(v) ** 0.5
+    magnitudes = np.array([sample.magnitude[j], weights.max()])
+    estimate, gain = sample.solve(
+        method.problem(model, np.array([sample.y[j], weights]) * v, magnitudes)
+    )[0]
+    if gain < 1e-6:
+        raise InputError(
+            f"the covariates of {method.estimator} absorb the cluster sizes, so its estimate "
+            "does not follow the effect: use fewer covariates or weights='clusters'"
+        )
+    centre = float(estimate / gain)
+    eta = np.array([sample.y[j] - centre * weights, weights]) * v
+    magnitudes[0] = max(magnitudes[0], abs(centre) * weights.max())
+
+    spreads = method.problem(model, eta, magnitudes).spreads()
+    units = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1)) / root_n
+    eta, magnitudes = eta / units[:, None], np.maximum(magnitudes, largest(eta)) / units
+    problem = method.problem(
+        model, np.array([*eta, eta.sum(axis=0)]), np.array([*magnitudes, magnitudes.sum()])
+    )
+    return problem, sample.solve(problem)[[0, 2]], centre, float(units[0] / units[1])
+
+
+def _ranges(
+    problem: Problem,
+    source: Source,
+    observed: Floats,
+    side: int,
+    studentize: bool,
+    reduce: Callable[[Floats], object] | None,
+    first: int,
+    count: int,
+    stop: Event | None,
+) -> object:
+    engine = start_engine(problem, source, count, stop)
+    ranges = extreme_ranges(engine, first, count, observed, side, studentize)
+    return reduce(ranges) if reduce else ranges

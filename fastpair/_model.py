@@ -1,0 +1,119 @@
+"""The factorized regressions behind the estimators C, R1, R2 and R2P."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from threading import Event
+
+import numpy as np
+
+from fastpair._checks import EPSILON, Floats, frozen, one_of
+from fastpair._core.engine import CLASSICAL, Engine
+from fastpair._core.problem import LEVERAGE_ONE, Problem, orthonormalize
+from fastpair._draws import Source
+from fastpair._machine import instruction_set
+
+REGRESSIONS = ("C", "R1", "R2")
+ESTIMATORS = (*REGRESSIONS, "R2P")
+STANDARD_ERRORS = {"classical": CLASSICAL, "HC0": 0, "HC1": 1, "HC2": 2, "HC3": 3}
+ROUNDING = 16 * EPSILON  # of the unit-level values: a column below this is zero
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The regression of Y on an intercept, VD and M. Matrices are K × n and of full rank."""
+
+    D: Floats
+    M: Floats
+    Q: Floats  # orthonormal basis of D
+    W: Floats  # orthonormal basis of M, then e / √n
+    slack: Floats  # 1 − |Q_i|², or 0 for a pair that every draw fits exactly
+    min_health: float  # below this, a draw is refitted
+    noise: float  # relative rounding error of the bases
+
+    @property
+    def df(self) -> int:
+        return len(self.slack) - len(self.Q) - len(self.W)
+
+    def shortage(self, estimator: str) -> str:
+        n, slopes = len(self.slack), len(self.D) + len(self.M)
+        remedy = "use fewer covariates or a simpler estimator" if slopes else "add pairs"
+        return (
+            f"{estimator} has no residual degrees of freedom: it needs at least {slopes + 2} "
+            f"pairs and there {'is' if n == 1 else 'are'} {n}; {remedy}"
+        )
+
+
+def regression_of(estimator: str) -> str:
+    return one_of(estimator, "estimator", ESTIMATORS).removesuffix("P")
+
+
+def hc_code(se: str) -> int:
+    return STANDARD_ERRORS[one_of(se, "se", STANDARD_ERRORS)]
+
+
+def factorize(
+    D: Floats, M: Floats, size_D: Floats, size_M: Floats
+) -> tuple[dict[str, Model], Floats, Floats]:
+    """Return the three regressions and, for each column of D and of the centred M, the share
+    of it that the columns before it leave: 0 if it is dropped. The sizes are those of the
+    unit-level values, against which rounding is judged.
+    """
+    n = D.shape[1]
+    Q, share_D = orthonormalize(D, ROUNDING * size_D)
+    leverage = np.einsum("kn,kn->n", Q, Q)
+    alone = leverage > LEVERAGE_ONE
+
+    W, share_M = _beside_intercept(M, size_M, np.empty((0, n)))
+    if len(M) and alone.any():
+        # VD spans these pairs' indicators under every v, so lm always drops what they explain.
+        indicators = np.equal.outer(np.flatnonzero(alone), np.arange(n))
+        survives = _beside_intercept(M, size_M, indicators.astype(float))[1] > 0
+        W, share_M = _beside_intercept(M * survives[:, None], size_M, np.empty((0, n)))
+    slack = np.where(alone, 0.0, 1 - leverage)
+    slack_R2 = np.where(np.einsum("kn,kn->n", W, W) > LEVERAGE_ONE, 0.0, slack)
+
+    D, health_D, noise_D = _kept(D, share_D, size_D)
+    M, health_M, noise_M = _kept(M, share_M, size_M)
+    Q, W, none = frozen(Q), frozen(W), D[:0]
+    models = {
+        "C": Model(none, none, none, W[-1:], np.ones(n), 0.0, 0.0),
+        "R1": Model(D, none, Q, W[-1:], slack, health_D, noise_D),
+        "R2": Model(D, M, Q, W, slack_R2, max(health_D, health_M), max(noise_D, noise_M)),
+    }
+    return models, share_D, share_M
+
+
+def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> tuple[Floats, Floats]:
+    """A basis of e, `before` and M, with e moved to the end, and the shares of M."""
+    columns = np.concatenate([np.ones((1, M.shape[1])), before, M])
+    floors = np.concatenate([np.zeros(1 + len(before)), ROUNDING * sizes])
+    basis, shares = orthonormalize(columns, floors)
+    return np.concatenate([basis[1:], basis[:1]]), shares[1 + len(before) :]
+
+
+def _kept(columns: Floats, shares: Floats, sizes: Floats) -> tuple[Floats, float, float]:
+    """The columns that stay, with the min_health and the noise that they imply."""
+    if not shares.all():
+        kept = shares > 0
+        columns, shares, sizes = columns[kept], shares[kept], sizes[kept]
+    if not len(columns):
+        return frozen(columns), 0.0, 0.0
+    # The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7.
+    health = max(1e-4, (2e-6 / float(shares.min())) ** 2)
+    noise = EPSILON * float((sizes / largest(columns) / shares).max())
+    return frozen(columns), health, min(noise, 1e-8)
+
+
+def largest(columns: Floats) -> Floats:
+    return np.maximum(columns.max(axis=1), -columns.min(axis=1))  # type: ignore[no-any-return]
+
+
+def start_engine(problem: Problem, source: Source, most: int, stop: Event | None = None) -> Engine:
+    return Engine(problem, source, most, instruction_set(), stop)
+
+
+def seconds_per_draw(problem: Problem) -> float:
+    """A rough guess, used only to size tasks."""
+    terms = problem.shared_terms + problem.outcomes * problem.outcome_terms
+    return 1e-9 * (3 + terms * (1 + problem.n * (0.4 if problem.robust else 0.016)))

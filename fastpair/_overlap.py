@@ -1,0 +1,104 @@
+"""Where at least `need` of many closed ranges overlap. Ranges come as 2 × m: starts, ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastpair._checks import Floats, Integers, Mask
+
+# One pass over all ranges: each batch is reduced where it was made, then collected here.
+EachRange: TypeAlias = Callable[[Callable[[Floats], Any] | None, Callable[[Any], None]], None]
+CountAt: TypeAlias = Callable[[Floats], Any]
+
+TOUCH = 2e-11  # ends this close to starts are ties, so the ranges overlap
+BINS = 2**14
+
+
+class Hull(NamedTuple):
+    low: float
+    high: float
+    has_gaps: bool
+
+
+def overlap_at_once(each_range: EachRange, need: int) -> tuple[Hull, CountAt]:
+    batches: list[Floats] = []
+    each_range(None, batches.append)
+    starts, ends = ranges = batches[0] if len(batches) == 1 else np.concatenate(batches, axis=1)
+    ranges.sort()
+    return (
+        _hull(starts, ends, need),
+        lambda x: np.searchsorted(starts, x, "right") - np.searchsorted(ends, x),
+    )
+
+
+def overlap_by_bins(each_range: EachRange, need: int, scale: float) -> tuple[Hull, CountAt]:
+    """The same hull in little memory: count by bins, then fetch the few bins that decide it."""
+    counts = np.zeros((2, BINS), dtype=np.int64)
+
+    def add(batch: Integers) -> None:
+        counts[:] += batch
+
+    each_range(partial(_histogram, scale), add)
+    after = np.cumsum(counts[0] - counts[1])
+    undecided = (after - counts[0] < need) & (need <= after + counts[1])
+    undecided[[0, -1]] = False  # ±∞ are known without a second look
+    batches: list[list[Floats]] = []
+    each_range(partial(_select, scale, undecided), batches.append)
+    starts, ends = (np.concatenate(side) for side in zip(*batches, strict=True))
+
+    # In the other bins only the net change matters, and only while the count is near `need`.
+    floor = max(0, need - len(starts) - len(ends) - 1)
+    change = np.diff(np.clip(after, floor, 2 * need - floor) - floor, prepend=0)
+    change[undecided] = 0
+    middles = _position(np.arange(BINS) + 0.5, scale)
+    starts = np.concatenate([starts, np.repeat(middles, np.maximum(change, 0))])
+    ends = np.concatenate([ends, np.repeat(middles, np.maximum(-change, 0))])
+    return (
+        _hull(np.sort(starts), np.sort(ends), need - floor),
+        lambda x: np.interp(x, middles[1:-1], after[1:-1]),
+    )
+
+
+def _hull(starts: Floats, ends: Floats, need: int) -> Hull:
+    """With both sorted, `need` ranges overlap exactly from starts[j + need − 1] to ends[j]."""
+    if need <= 0:
+        return Hull(-np.inf, np.inf, False)
+    lows = starts[need - 1 :]
+    highs = ends[: len(lows)]
+    real = np.flatnonzero(lows <= _widened(highs))
+    if not len(real):
+        return Hull(0.0, 0.0, False)
+    lows, highs = lows[real], highs[real]
+    return Hull(float(lows[0]), float(highs[-1]), bool((lows[1:] > _widened(highs[:-1])).any()))
+
+
+def _widened(ends: Floats) -> Floats:
+    return ends + TOUCH * (1 + np.abs(ends))
+
+
+def _bins(scale: float, ranges: Floats) -> list[Integers]:
+    """Bins are finest near 0. The first holds only −∞ and the last only +∞."""
+    found = []
+    for x in (ranges[0], _widened(ranges[1])):
+        squashed = np.copysign(1 - 1 / (1 + np.abs(x) / scale), x)
+        inner = np.minimum((squashed + 1) * (BINS / 2 - 1), BINS - 3).astype(np.int64)
+        found.append(inner + (x > -np.inf) + (x == np.inf))
+    return found
+
+
+def _position(bins: Floats, scale: float) -> Floats:
+    squashed = np.clip((bins - 1) / (BINS / 2 - 1) - 1, -1, 1)
+    with np.errstate(divide="ignore"):
+        return scale * squashed / (1 - np.abs(squashed))
+
+
+def _histogram(scale: float, ranges: Floats) -> Integers:
+    return np.array([np.bincount(bins, minlength=BINS) for bins in _bins(scale, ranges)])
+
+
+def _select(scale: float, wanted: Mask, ranges: Floats) -> list[Floats]:
+    return [x[wanted[bins]] for x, bins in zip(ranges, _bins(scale, ranges), strict=True)]

@@ -1,0 +1,149 @@
+"""The estimators over many assignments of known potential outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from fastpair._checks import Floats, frozen, real_number
+from fastpair._core.problem import Problem
+from fastpair._draws import Source
+from fastpair._errors import InputError, counted
+from fastpair._fit import critical_value
+from fastpair._model import ESTIMATORS, Model, hc_code, regression_of, seconds_per_draw, start_engine
+from fastpair._results import ByEstimator, plain_fields
+from fastpair._run import Runner
+from fastpair._tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """One estimator's results, with an entry for each draw."""
+
+    estimate: Floats
+    std_error: Floats
+    df: Floats
+
+    def _margin(self, level: float, reference: str) -> Floats:
+        """Half the width of each draw's interval."""
+        low, high = self.df.min(), self.df.max()  # aliased draws have more
+        quantiles = critical_value(np.arange(low, high + 1), level, reference)
+        return quantiles[(self.df - low).astype(np.intp)] * self.std_error
+
+
+@dataclass(frozen=True)
+class Performance:
+    """How one estimator did over the draws."""
+
+    bias: float
+    rmse: float
+    mean_se: float
+    coverage: float
+    power: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary(ByEstimator[Performance]):
+    """A `Performance` for each estimator."""
+
+    effect: float
+    null: float
+    level: float
+    draws: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain_fields(row) for name, row in self.items()}
+
+    def _table(self) -> Table:
+        return Table(
+            f"{counted(self.draws, 'assignment')} with a true effect of {self.effect:.6g}",
+            ["", "bias", "RMSE", "mean SE", "coverage", "power"],
+            [[name, *row.values()] for name, row in self.to_dict().items()],
+            [
+                f"Coverage of {100 * self.level:g}% intervals; power is the share that exclude "
+                f"{self.null:g}.",
+                *self.unavailable.values(),
+            ],
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(ByEstimator[Draws]):
+    """`Draws` for each estimator. `effect` is the sample average effect, the mean of Δ."""
+
+    effect: float
+    se: str
+    draws: int
+    seed: int | None
+
+    def summary(
+        self,
+        *,
+        level: float = 0.95,
+        reference: str = "t",
+        null: float = 0.0,
+        effect: float | None = None,
+    ) -> Summary:
+        """Bias, RMSE, mean SE, coverage of `effect`, and power against `null`."""
+        truth = self.effect if effect is None else real_number(effect, "effect")
+        null = real_number(null, "null")
+        rows = {}
+        for name, draws in self.items():
+            error, margin = draws.estimate - truth, draws._margin(level, reference)
+            rows[name] = Performance(
+                bias=float(error.mean()),
+                rmse=float(np.sqrt(np.square(error).mean())),
+                mean_se=float(draws.std_error.mean()),
+                coverage=int(np.count_nonzero(np.abs(error) <= margin)) / self.draws,
+                power=int(np.count_nonzero(np.abs(draws.estimate - null) > margin)) / self.draws,
+            )
+        return Summary(truth, null, level, self.draws, _rows=rows, unavailable=self.unavailable)
+
+    def _table(self) -> Table:
+        return self.summary()._table()
+
+
+def replay(
+    models: dict[str, Model],
+    delta: Floats,
+    eta: Floats,
+    se: str,
+    source: Source,
+    draws: int,
+    seed: int | None,
+    runner: Runner,
+) -> Replay:
+    if models["C"].df < 1:
+        raise InputError(models["C"].shortage("C"))
+    problems = {
+        name: Problem(model, eta, delta, np.zeros(1), hc_code(se), name == "R2")
+        for name, model in models.items()
+        if model.df > 0
+    }
+    solved = np.empty((len(problems), 4, draws))
+
+    def collect(first: int, parts: list[Floats]) -> None:
+        for into, part in zip(solved, parts, strict=True):
+            into[:, first : first + part.shape[1]] = part
+
+    task = partial(_solve_range, list(problems.values()), source)
+    runner.run(task, draws, sum(map(seconds_per_draw, problems.values())), collect, most=2**15)
+
+    by_regression = dict(zip(problems, frozen(solved), strict=True))
+    rows, unavailable = {}, {}
+    for name in ESTIMATORS:
+        if (result := by_regression.get(regression_of(name))) is None:
+            unavailable[name] = models[regression_of(name)].shortage(name)
+        else:
+            rows[name] = Draws(result[0], result[2 if name == "R2P" else 1], result[3])
+    return Replay(float(delta.mean()), se, draws, seed, _rows=rows, unavailable=unavailable)
+
+
+def _solve_range(
+    problems: list[Problem], source: Source, first: int, count: int, stop: Event | None
+) -> list[Floats]:
+    return [start_engine(p, source, count, stop).estimates(first, count)[:, 0] for p in problems]

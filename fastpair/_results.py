@@ -1,0 +1,115 @@
+"""What all results share: the study they describe, and access by estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from fastpair._checks import Floats, frozen
+from fastpair._errors import MissingEstimator, counted, listed, quoted
+from fastpair._tables import Table, Tabular
+
+_Row = TypeVar("_Row")
+PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of several outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What was analysed, and what was left out on the way."""
+
+    n_pairs: int
+    outcomes: tuple[str, ...] = ("y",)
+    several: bool = False  # whether y came as a matrix, even of one column
+    design: str = "matched pairs"
+    estimand: str = "average treatment effect"
+    contrast: str = "treated minus control"
+    pair_ids: Sequence[Hashable] | None = None
+    dropped_pairs: tuple[Hashable, ...] = ()
+    dropped_covariates: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def shaped(self, values: Floats) -> PerOutcome:
+        return frozen(np.array(values)) if self.several else values[0].item()
+
+    def table(
+        self, title: str, header: list[str], rows: list[list[object]], notes: Sequence[str]
+    ) -> Table:
+        """`rows` start with the outcome, which is shown only if there are several."""
+        skip = 0 if self.several else 1
+        return Table(title, ["outcome", *header][skip:], [row[skip:] for row in rows], notes)
+
+    def heading(self) -> str:
+        outcome = "" if self.several else f" on {self.outcomes[0]}"
+        return (
+            f"{self.estimand[0].upper()}{self.estimand[1:]}{outcome} ({self.contrast}); "
+            f"{self.design}, {counted(self.n_pairs, 'pair')}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Tabular):
+    _study: Study
+
+    @property
+    def n_pairs(self) -> int:
+        return self._study.n_pairs
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return self._study.outcomes
+
+    @property
+    def dropped_pairs(self) -> tuple[Hashable, ...]:
+        """The ids of the pairs that ``missing="drop"`` left out."""
+        return self._study.dropped_pairs
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self._study.dropped_pairs)
+
+    @property
+    def dropped_covariates(self) -> tuple[str, ...]:
+        return self._study.dropped_covariates
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every warning that bears on this result."""
+        return self._study.notes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByEstimator(Tabular, Mapping[str, _Row]):
+    """A mapping from "C", "R1", "R2" and "R2P". `unavailable` says why any is absent."""
+
+    _rows: dict[str, _Row] = field(kw_only=True)
+    unavailable: dict[str, str] = field(kw_only=True)
+
+    def __getitem__(self, estimator: str) -> _Row:
+        if estimator not in self._rows:
+            unknown = f"there is no estimator {quoted(estimator)}; choose from {listed(self)}"
+            raise MissingEstimator(self.unavailable.get(estimator, unknown))
+        return self._rows[estimator]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+
+def plain_fields(result: Any, *, without: str = "") -> dict[str, Any]:
+    """The public fields of a result as Python numbers and lists."""
+    values = {f.name: getattr(result, f.name) for f in fields(result) if f.name != without}
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in values.items()
+        if not name.startswith("_")
+    }
+
+
+def per_outcome(*columns: PerOutcome) -> Iterator[tuple[Any, ...]]:
+    """Values that are scalars or arrays over outcomes, as one tuple for each outcome."""
+    return zip(*(np.atleast_1d(column).tolist() for column in columns), strict=True)

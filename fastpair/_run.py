@@ -1,0 +1,153 @@
+"""Spread ranges of draws over threads or an executor, and report progress."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable
+from threading import Event
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
+
+from fastpair._checks import whole_number
+from fastpair._core.engine import BLOCK
+from fastpair._errors import InputError, quoted
+from fastpair._machine import usable_cores
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+_Result = TypeVar("_Result")
+Task: TypeAlias = Callable[[int, int, Event | None], _Result]  # first draw, count, stop
+Progress: TypeAlias = Callable[[int, int], object] | bool | None
+
+MOST_WORKERS = 4096
+SMALL_JOB = 0.002  # seconds; starting threads would cost more than it saves
+THREAD_TASK = 0.03  # seconds
+REMOTE_TASK = 0.5  # seconds; longer, because the problem travels with each task
+REMOTE_WORKERS = 16  # assumed of an executor, which has no standard way to tell
+BAR_DELAY = 1.0  # seconds
+
+
+class Runner:
+    """Runs the passes of one call. `total` is the draws that they report in all."""
+
+    def __init__(
+        self, total: int, workers: int | None, executor: Executor | None, progress: Progress
+    ) -> None:
+        if workers is not None:
+            workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise InputError(
+                f"progress must be None, True, False or a function of (done, total), "
+                f"not {quoted(progress)}"
+            )
+        self.workers, self.executor, self.done, self.total = workers, executor, 0, total
+        on_terminal = progress is None and sys.stderr is not None and sys.stderr.isatty()
+        self.bar = Bar(BAR_DELAY if on_terminal else 0) if on_terminal or progress is True else None
+        self.report = progress if callable(progress) else self.bar
+
+    def __enter__(self) -> Runner:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.bar:
+            self.bar.erase()
+
+    def run(
+        self,
+        task: Task[_Result],
+        draws: int,
+        seconds_per_draw: float,
+        collect: Callable[[int, _Result], None],
+        *,
+        mirror: bool = False,
+        most: int = 2**40,
+    ) -> None:
+        """Hand each range's first draw and result to `collect`, in any order.
+
+        With `mirror` only the first half is run, and it stands for all. A task gets at most
+        about `most` draws.
+        """
+        draws = draws // 2 if mirror else draws
+        seconds = draws * seconds_per_draw
+        if self.executor is not None:
+            workers, task_seconds = self.workers or REMOTE_WORKERS, REMOTE_TASK
+        else:
+            workers = self.workers or (usable_cores() if seconds > SMALL_JOB else 1)
+            task_seconds = THREAD_TASK
+        longest = max(BLOCK, min(most, task_seconds / seconds_per_draw))
+        size = math.ceil(draws / (workers * math.ceil(draws / longest / workers)))
+        step = BLOCK if size > BLOCK else 64
+        size = -(-size // step) * step
+        ranges = ((first, min(size, draws - first)) for first in range(0, draws, size))
+
+        def finish(first: int, count: int, result: _Result) -> None:
+            collect(first, result)
+            self.done += 2 * count if mirror else count
+            if self.report:
+                self.report(self.done, self.total)
+
+        if self.executor is not None:
+            _distribute(self.executor, task, ranges, 2 * workers, None, finish)
+        elif workers == 1 or size >= draws:
+            for first, count in ranges:
+                finish(first, count, task(first, count, None))
+        else:
+            from concurrent.futures import ThreadPoolExecutor
+
+            # A pool for each call leaves no thread behind, so the process can fork.
+            with ThreadPoolExecutor(workers, "fastpair") as pool:
+                _distribute(pool, task, ranges, 2 * workers, Event(), finish)
+
+
+def _distribute(
+    executor: Executor,
+    task: Task[_Result],
+    ranges: Iterable[tuple[int, int]],
+    in_flight: int,
+    stop: Event | None,
+    finish: Callable[[int, int, _Result], None],
+) -> None:
+    from concurrent.futures import FIRST_COMPLETED, wait
+
+    pending: dict[Future[_Result], tuple[int, int]] = {}
+    try:
+        while True:
+            for span in itertools.islice(ranges, in_flight - len(pending)):
+                pending[executor.submit(task, *span, stop)] = span
+            if not pending:
+                return
+            # The timeout lets Ctrl-C through even if another thread received the signal.
+            for future in wait(pending, 0.1, FIRST_COMPLETED).done:
+                finish(*pending.pop(future), future.result())
+    finally:
+        if stop is not None:
+            stop.set()
+        for future in pending:
+            future.cancel()
+
+
+class Bar:
+    """One line on standard error, redrawn in place."""
+
+    WIDTH = 30
+
+    def __init__(self, delay: float) -> None:
+        self.start = time.monotonic()
+        self.next_drawing, self.length = self.start + delay, 0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if now >= self.next_drawing:
+            filled, left = self.WIDTH * done // total, (now - self.start) * (total - done) / done
+            line = f"[{'#' * filled:.<{self.WIDTH}}] {done / total:4.0%}, {left:,.0f} s left"
+            print("\r" + line.ljust(self.length), end="", file=sys.stderr, flush=True)
+            self.next_drawing, self.length = now + 0.1, max(self.length, len(line))
+
+    def erase(self) -> None:
+        if self.length:
+            print("\r" + " " * self.length + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,106 @@
+"""The observed data of an experiment, and the options that test and interval share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastpair._checks import Floats, Signs, one_of
+from fastpair._core.problem import LEVERAGE_ONE, Problem
+from fastpair._draws import Reference, pack
+from fastpair._errors import InputError, counted, listed
+from fastpair._fit import leverage
+from fastpair._model import Model, hc_code, regression_of, start_engine
+from fastpair._results import Study
+
+SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+STATISTICS = ("t", "estimate", "signed_rank")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    models: dict[str, Model]
+    y: Floats  # outcomes × n, treated minus control, times the weights
+    v: Signs
+    weights: Floats  # by which an effect common to all pairs enters y
+    magnitude: Floats  # per outcome: the largest value from which y was computed
+    precision: Floats  # per outcome: the relative rounding error of those values
+    study: Study
+
+    def solve(self, problem: Problem) -> Floats:
+        """Estimate, SE, R2P's SE and df under the observed assignment, 4 × outcomes."""
+        return start_engine(problem, pack(self.v), 1).estimates(0, 1)[:, :, 0]
+
+    def leverage_notes(self, estimators: list[str], se: str) -> list[str]:
+        """Name the pairs that a sandwich variance has to leave out."""
+        if se == "classical":
+            return []
+        notes, ids = [], self.study.pair_ids
+        for name in estimators:
+            at = np.flatnonzero(leverage(self.models[regression_of(name)], self.v) > LEVERAGE_ONE)
+            if len(at):
+                which = listed(at.tolist() if ids is None else [ids[i] for i in at])
+                notes.append(
+                    f"{name}: leverage is 1 for {'the pair at index' if ids is None else 'pair'} "
+                    f"{which}; {se} leaves out what is fitted exactly, and may be too small"
+                )
+        return notes
+
+    def noted(self, notes: list[str]) -> Study:
+        return replace(self.study, notes=(*self.study.notes, *notes))
+
+
+@dataclass(frozen=True)
+class Method:
+    """A randomization test, but for its null value."""
+
+    estimator: str
+    alternative: str
+    statistic: str
+    se: str
+    reference: Reference
+
+    def __post_init__(self) -> None:
+        regression_of(self.estimator)
+        one_of(self.alternative, "alternative", SIDES)
+        one_of(self.statistic, "statistic", STATISTICS)
+        hc_code(self.se)
+
+    @property
+    def side(self) -> int:
+        return SIDES[self.alternative]
+
+    @property
+    def studentized(self) -> bool:
+        return self.statistic == "t"
+
+    def model(self, sample: Sample) -> Model:
+        name = regression_of(self.estimator)
+        if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
+            name = "R1"
+        if sample.models[name].df < 1:
+            raise InputError(sample.models[name].shortage(self.estimator))
+        return sample.models[name]
+
+    def problem(self, model: Model, eta: Floats, magnitude: Floats) -> Problem:
+        se = self.se if self.studentized else "classical"
+        population = self.studentized and self.estimator == "R2P"
+        return Problem(model, eta, None, magnitude, hc_code(se), population)
+
+    def notes(self, sample: Sample) -> list[str]:
+        return sample.leverage_notes([self.estimator], self.se) if self.studentized else []
+
+    def describe(self) -> str:
+        statistic = {
+            "t": f"{self.estimator} t statistic with {self.se} SE",
+            "estimate": f"{self.estimator} estimate",
+            "signed_rank": f"{'un' if self.estimator == 'C' else 'covariate-'}adjusted signed ranks",
+        }[self.statistic]
+        count, seed = self.reference.count, self.reference.seed
+        draws = (
+            f"exact over all {count:,} assignments"
+            if seed is None
+            else f"{counted(count, 'random draw')}, seed {seed}"
+        )
+        return f"{statistic}, {self.alternative}; {draws}"
