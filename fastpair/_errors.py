@@ -49,12 +49,14 @@ def require(module: str, extra: str, purpose: str) -> Any:
         ) from error
 
 
+def as_text(value: object) -> str:
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return str(value).removesuffix(".0" if whole else "")
+
+
 def quoted(value: object) -> str:
     """A user's value as it appears in a message."""
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    text = repr(value) if isinstance(value, str) else str(value)
+    text = repr(str(value)) if isinstance(value, str) else as_text(value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -224,7 +224,9 @@ class Experiment:
             sample.solve(Problem(model, eta, sample.y, sample.magnitude, hc, name == "R2"))
             for name, model in sample.models.items()
         ]
-        fit = assemble(np.array(solved), sample.models, sample.v, sample.study, se, level, reference)
+        fit = assemble(
+            np.array(solved), sample.models, sample.v, sample.study, se, level, reference
+        )
         if notes := sample.leverage_notes([name for name in REGRESSIONS if name in fit], se):
             fit = replace(fit, _study=replace(fit._study, notes=(*fit.notes, *notes)))
         return self._announced(fit)
@@ -272,7 +274,9 @@ class Experiment:
         outcomes, given = len(self._sample.y), as_numbers(null, "null")
         if given.shape not in ((), (outcomes,)):
             raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")
-        nulls = np.array([real_number(x, "null") for x in np.broadcast_to(given, outcomes).tolist()])
+        nulls = np.array(
+            [real_number(x, "null") for x in np.broadcast_to(given, outcomes).tolist()]
+        )
         reference = Reference.choose(self.n_pairs, draws, rng)
         method = Method(estimator, alternative, statistic, se, reference)
         with Runner(reference.count, workers, executor, progress) as runner:

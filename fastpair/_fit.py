@@ -13,7 +13,7 @@ from fastpair._core.problem import Problem
 from fastpair._draws import pack
 from fastpair._errors import InputError, counted
 from fastpair._machine import instruction_set
-from fastpair._model import ESTIMATORS, REGRESSIONS, Model, regression_of
+from fastpair._model import ESTIMATORS, REGRESSIONS, Model, regression_of, start_walker
 from fastpair._results import ByEstimator, PerOutcome, Result, Study, per_outcome, plain_fields
 from fastpair._tables import Table
 
@@ -131,7 +131,7 @@ class Fit(Result, ByEstimator[Estimate]):
 
 def leverage(model: Model, v: Signs) -> Floats:
     problem = Problem(model, np.zeros((1, len(v))), None, np.zeros(1), CLASSICAL, False)
-    return Walker(problem, pack(v), 1, instruction_set()).leverage()
+    return start_walker(problem, v).leverage()
 
 
 def ratio(estimate: Floats, error: Floats) -> Floats:

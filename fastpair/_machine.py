@@ -32,7 +32,9 @@ def usable_cores() -> int:
     return min(limits)
 
 
-def cpu_quotas(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> Iterator[int]:
+def cpu_quotas(
+    root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup"
+) -> Iterator[int]:
     """The quota of this process's cgroup and of each one above it, in cores."""
     groups = {""}
     for line in _read(membership):
@@ -40,7 +42,9 @@ def cpu_quotas(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgrou
         groups.update("/".join(parts[: depth + 1]) for depth in range(len(parts)))
     for group in groups:
         old = f"{root}/cpu{group}/cpu.cfs_"
-        quota = _read(f"{root}{group}/cpu.max") or _read(old + "quota_us") + _read(old + "period_us")
+        quota = _read(f"{root}{group}/cpu.max") or _read(old + "quota_us") + _read(
+            old + "period_us"
+        )
         if len(quota) == 2 and quota[0].isdecimal():  # "max" and -1 mean none
             yield max(1, math.ceil(int(quota[0]) / int(quota[1])))
 

@@ -7,10 +7,11 @@ from threading import Event
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, frozen, one_of
-from fastpair._core.engine import CLASSICAL, Engine
+from fastpair._checks import EPSILON, Floats, Signs, frozen, one_of
+from fastpair._core.engine import CLASSICAL, Engine, Walker
 from fastpair._core.problem import LEVERAGE_ONE, Problem, orthonormalize
-from fastpair._draws import Source
+from fastpair._draws import Source, pack
+from fastpair._errors import counted
 from fastpair._machine import instruction_set
 
 REGRESSIONS = ("C", "R1", "R2")
@@ -37,11 +38,13 @@ class Model:
 
     def shortage(self, estimator: str) -> str:
         n, slopes = len(self.slack), len(self.D) + len(self.M)
-        remedy = "use fewer covariates or a simpler estimator" if slopes else "add pairs"
-        return (
-            f"{estimator} has no residual degrees of freedom: it needs at least {slopes + 2} "
-            f"pairs and there {'is' if n == 1 else 'are'} {n}; {remedy}"
+        cause = (
+            f"the intercept and the covariates use up all {counted(n, 'pair')}; use fewer "
+            "covariates or a simpler estimator"
+            if slopes
+            else "it needs at least 2 pairs"
         )
+        return f"{estimator} has no residual degrees of freedom: {cause}"
 
 
 def regression_of(estimator: str) -> str:
@@ -111,6 +114,16 @@ def largest(columns: Floats) -> Floats:
 
 def start_engine(problem: Problem, source: Source, most: int, stop: Event | None = None) -> Engine:
     return Engine(problem, source, most, instruction_set(), stop)
+
+
+def start_walker(problem: Problem, v: Signs, most: int = 1) -> Walker:
+    return Walker(problem, pack(v), most, instruction_set())
+
+
+def potential_outcomes(
+    model: Model, delta: Floats, eta: Floats, se: str, population: bool
+) -> Problem:
+    return Problem(model, eta, delta, np.zeros(1), hc_code(se), population)
 
 
 def seconds_per_draw(problem: Problem) -> float:

@@ -14,7 +14,14 @@ from fastpair._core.problem import Problem
 from fastpair._draws import Source
 from fastpair._errors import InputError, counted
 from fastpair._fit import critical_value
-from fastpair._model import ESTIMATORS, Model, hc_code, regression_of, seconds_per_draw, start_engine
+from fastpair._model import (
+    ESTIMATORS,
+    Model,
+    potential_outcomes,
+    regression_of,
+    seconds_per_draw,
+    start_engine,
+)
 from fastpair._results import ByEstimator, plain_fields
 from fastpair._run import Runner
 from fastpair._tables import Table
@@ -120,7 +127,7 @@ def replay(
     if models["C"].df < 1:
         raise InputError(models["C"].shortage("C"))
     problems = {
-        name: Problem(model, eta, delta, np.zeros(1), hc_code(se), name == "R2")
+        name: potential_outcomes(model, delta, eta, se, name == "R2")
         for name, model in models.items()
         if model.df > 0
     }

@@ -91,16 +91,19 @@ class Method:
     def notes(self, sample: Sample) -> list[str]:
         return sample.leverage_notes([self.estimator], self.se) if self.studentized else []
 
-    def describe(self) -> str:
-        statistic = {
+    @property
+    def statistic_name(self) -> str:
+        return {
             "t": f"{self.estimator} t statistic with {self.se} SE",
             "estimate": f"{self.estimator} estimate",
             "signed_rank": f"{'un' if self.estimator == 'C' else 'covariate-'}adjusted signed ranks",
         }[self.statistic]
+
+    def describe(self) -> str:
         count, seed = self.reference.count, self.reference.seed
         draws = (
             f"exact over all {count:,} assignments"
             if seed is None
             else f"{counted(count, 'random draw')}, seed {seed}"
         )
-        return f"{statistic}, {self.alternative}; {draws}"
+        return f"{self.statistic_name}, {self.alternative}; {draws}"

@@ -7,12 +7,8 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, Signs, frozen, whole_number
-from fastpair._core.engine import Walker
-from fastpair._core.problem import Problem
-from fastpair._draws import pack
 from fastpair._fit import Fit, assemble
-from fastpair._machine import instruction_set
-from fastpair._model import Model, hc_code, regression_of
+from fastpair._model import Model, potential_outcomes, regression_of, start_walker
 from fastpair._results import Study
 
 
@@ -25,12 +21,7 @@ class Walk:
         self._arguments = (models, study, delta, eta, se)
         self._v = v.copy()
         self._walkers = {
-            name: Walker(
-                Problem(model, eta, delta, np.zeros(1), hc_code(se), name == "R2"),
-                pack(v),
-                1,
-                instruction_set(),
-            )
+            name: start_walker(potential_outcomes(model, delta, eta, se, name == "R2"), v)
             for name, model in models.items()
         }
 

@@ -1,0 +1,78 @@
+"""The command line. Results go to standard output, all else to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fastpair import __version__
+from fastpair._cli import analyze, pair
+from fastpair._errors import FastpairWarning, InputError, MissingExtra
+from fastpair._tables import printable
+
+EXAMPLES = """examples:
+  fastpair analyze --example
+  fastpair analyze trial.csv --outcome y --treatment z --pair id --covariates age site
+  fastpair pair units.csv --covariates age site --seed 1 --output trial.csv"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fastpair",
+        description="Design and analyse paired randomized experiments.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fastpair {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in (("analyze", analyze), ("pair", pair)):
+        command = commands.add_parser(
+            name,
+            help=module.PURPOSE,
+            description=module.PURPOSE,
+            epilog=module.EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or a new flag could break a script
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def say(kind: str, message: object) -> None:
+        if str(message) not in said:  # the fit, the test and the interval may share a warning
+            said.add(str(message))
+            print(f"fastpair: {kind}: {printable(str(message))}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FastpairWarning)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            options.run(options)
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader has gone, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, MissingExtra) as error:
+        say("error", error)
+        return 2
+    except OSError as error:
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 2
+    except MemoryError:
+        say("error", "out of memory: use fewer covariates or rows")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -4,11 +4,13 @@
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx2,fma")))
-enum { LANES = 4, GROUP = 3, WIDE = 1 };
-/* AVX2 permutes 32-bit items, so entry j is fetched as its halves 2j and 2j + 1. */
-#define HALVES(index) (_mm256_shuffle_epi32((__m256i)((index) + (index)), 0xA0) | 1LL << 32)
+enum { LANES = 4, GROUP = 3, INDEX_GROUPS = 10 };
+/* AVX2 permutes 32-bit items, so entry j is fetched as its halves 2j and 2j + 1. Both halves of
+ * a lane get the bits of ten groups, with each group's first bit replaced by 0 and by 1. */
+#define FIRSTS 01111111111ULL
+#define INDEX(x) (((bits)_mm256_shuffle_epi32((__m256i)((x) & ~FIRSTS), 0xA0)) | FIRSTS << 32)
 #define LOOKUP(table, index) \
-    (__m256d) _mm256_permutevar8x32_ps((__m256)_mm256_load_pd(table), HALVES(index))
+    (vec) _mm256_permutevar8x32_ps((__m256)_mm256_load_pd(table), (__m256i)(index))
 #define EXACT_MUL_ADD _mm256_fmadd_pd
 #include "lanes.h"
 

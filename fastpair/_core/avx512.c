@@ -4,7 +4,8 @@
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx512f,avx512dq")))
-enum { LANES = 8, GROUP = 5, WIDE = 2 };
+enum { LANES = 8, GROUP = 5, INDEX_GROUPS = 13 };
+#define INDEX(x) ((x) >> 1)
 #define LOOKUP(table, index) \
     _mm512_permutex2var_pd(_mm512_load_pd(table), (__m512i)(index), _mm512_load_pd((table) + 8))
 #define EXACT_MUL_ADD _mm512_fmadd_pd

@@ -35,5 +35,5 @@ cdef class Engine:
 cdef class Walker(Engine):
     cdef uint64_t *words
 
-    cdef int move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil
+    cdef void move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil
     cdef int flip_pair(self, Py_ssize_t pair) noexcept nogil

@@ -23,6 +23,10 @@ CLASSICAL = FP_CLASSICAL
 # Work is counted in multiply-adds. This much takes a few tens of milliseconds.
 cdef double POLL_WORK = 2e8
 
+cdef enum:
+    BATCH = 39  # terms whose sums, for a block of draws, stay in the L2 cache
+    STRETCH = 4096  # pairs between polls
+
 
 cdef const fp_kernel *find_kernel(str name):
     if name == "avx512":
@@ -142,14 +146,18 @@ cdef class Engine:
             self.kernel.flip(&self.block, self.problem.term, terms, pair,
                              -1 if first >> (pair + 1) & 1 else 1)
             return 0
-        cdef Py_ssize_t step = 64 * (1 + <Py_ssize_t> (POLL_WORK / 64 / terms / count))
-        while pair < n:
-            self.kernel.add_sums(&self.draws, &self.block, self.problem.term + slot + each * outcome,
-                                 terms, slot, pair, min(pair + step, n))
-            if self.poll(<double> min(step, n) * terms * count):
-                self.block.count = 0  # the sums are unfinished
-                return -1
-            pair += step
+        cdef Py_ssize_t batches = (terms + BATCH - 1) // BATCH, batch
+        while batches:
+            batch, pair = terms // batches, 0
+            while pair < n:
+                self.kernel.add_sums(&self.draws, &self.block,
+                                     self.problem.term + slot + each * outcome, batch, slot,
+                                     pair, min(pair + STRETCH, n))
+                if self.poll(<double> min(n, <Py_ssize_t> STRETCH) * batch * (count + 256)):
+                    self.block.count = 0  # the sums are unfinished
+                    return -1
+                pair += STRETCH
+            slot, terms, batches = slot + batch, terms - batch, batches - 1
         return 0
 
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil:
@@ -296,18 +304,15 @@ cdef class Walker(Engine):
     def __dealloc__(self):
         free(self.words)
 
-    cdef int move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil:
-        """Take up to a block of assignments as rows of v. Returns -1 unless all are ±1."""
+    cdef void move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil:
+        """Take up to a block of assignments, as rows of ±1."""
         cdef Py_ssize_t n = self.model.n, words = self.draws.words, row, i
-        for i in range(count * n):
-            if v[i] * v[i] != 1:
-                return -1
         memset(self.words, 0, 8 * words * count)
         for row in range(count):
             for i in range(n):
                 self.words[row * words + i // 64] |= <uint64_t> (v[row * n + i] < 0) << i % 64
         self.draws.rows = count
-        return self.add_up(0, count, 0)
+        self.add_up(0, count, 0)
 
     cdef int flip_pair(self, Py_ssize_t pair) noexcept nogil:
         if not 0 <= pair < self.model.n or self.block.count != 1:

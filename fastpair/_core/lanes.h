@@ -1,13 +1,13 @@
 /* The vector kernel: each lane of a vector holds one draw. The including file sets
  *   TARGET, LANES   the instruction set and its doubles per vector,
  *   GROUP           the pairs that one table look-up covers,
- *   WIDE            the vectors of draws that share a table while it is in registers,
- *   LOOKUP          table[index mod ENTRIES], lane by lane,
+ *   LOOKUP          the entry of a table that the low bits of an index pick, lane by lane,
+ *   INDEX           that index for the first group of a word; shifted down a group at a time,
+ *   INDEX_GROUPS    it serves this many groups,
  *   EXACT_MUL_ADD   a * b + c, used only where nothing is rounded.
  * Sums are exact and all else is the same IEEE operations in the same order, so every
  * instruction set gives the same bits. */
 #include <math.h>
-#include <string.h>
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
@@ -15,16 +15,15 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define INLINE TARGET static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define EACH_LANE UNROLL for (int lane = 0; lane < LANES; lane++)
-#define SIGN_BIT (1ULL << 63)
 
 INLINE vec all(double x) { return x - (vec){0}; }
 INLINE vec choose(bits mask, vec a, vec b) { return (vec)((mask & (bits)a) | (~mask & (bits)b)); }
 INLINE vec smaller(vec a, vec b) { return choose((bits)(a < b), a, b); }
 INLINE vec larger(vec a, vec b) { return choose((bits)(a > b), a, b); }
-INLINE vec absolute(vec x) { return (vec)((bits)x & ~SIGN_BIT); }
+INLINE vec absolute(vec x) { return (vec)((bits)x & INT64_MAX); }
 
-/* -1 where the top bit is set, else +1. */
-INLINE vec sign_from_top(bits x) { return (vec)((x & SIGN_BIT) | (bits)all(1)); }
+/* -1 where the lowest bit is set, else +1. */
+INLINE vec sign_of(bits x) { return (vec)(x << 63 | (bits)all(1)); }
 
 INLINE vec root(vec x)
 {

@@ -2,7 +2,8 @@
 #include "kernel.h"
 
 #define TARGET
-enum { LANES = 2, GROUP = 5, WIDE = 1 };
+enum { LANES = 2, GROUP = 5, INDEX_GROUPS = 13 };
+#define INDEX(x) ((x) >> 1)
 #define LOOKUP(table, index) (vec){(table)[(index)[0] % ENTRIES], (table)[(index)[1] % ENTRIES]}
 #define EXACT_MUL_ADD(a, b, c) ((a) * (b) + (c))
 #include "lanes.h"

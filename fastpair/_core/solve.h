@@ -42,8 +42,9 @@ INLINE vec sandwich(const fp_model *model, const fp_draws *draws, int64_t first,
     for (ptrdiff_t o = 0; o < outcomes; o++)
         variance[o] = all(0);
     for (ptrdiff_t i = 0; i < n; i++) {
-        word = i % 64 ? word >> 1 : draw_bits(draws, first, i / 64);
-        const vec v = sign_from_top(word << 63);
+        if (i % 64 == 0)
+            draw_words(draws, first, LANES, i / 64, (uint64_t *)&word);
+        const vec v = sign_of(word >> i % 64);
         vec slack = all(model->slack[i]);
         for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 R_i, where R = W - VQG */
             vec projection = all(0);
@@ -90,11 +91,11 @@ INLINE vec squared_slopes(const vec *L, vec *z, const double *g0, ptrdiff_t k)
 }
 
 /* Returns whether any result is NaN, which asks for a refit. */
-TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_block *block,
-                        const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
-                        ptrdiff_t to_draw)
+INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_block *block,
+                       const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
+                       ptrdiff_t to_draw, const ptrdiff_t k)
 {
-    const ptrdiff_t kd = model->kd, k = model->k;
+    const ptrdiff_t kd = model->kd;
     const double n = model->n, df = n - kd - k, per_df = 1 / df, per_root_n = 1 / sqrt(n);
     vec *L = (vec *)block->scratch, *inverse = L + k * k, *s = inverse + k, *z = s + k;
     bits trusted = ~(bits){0};
@@ -149,4 +150,20 @@ TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_b
     int refit = 0;
     EACH_LANE refit |= !trusted[lane];
     return refit;
+}
+
+/* A small k as a constant lets the compiler unroll the loops over it. */
+TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_block *block,
+                        const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
+                        ptrdiff_t to_draw)
+{
+#define SIZED(k) return solve_sized(model, draws, block, outcome, outcomes, from_draw, to_draw, k)
+    switch (model->k) {
+    case 1: SIZED(1);
+    case 2: SIZED(2);
+    case 3: SIZED(3);
+    case 4: SIZED(4);
+    case 5: SIZED(5);
+    default: SIZED(model->k);
+    }
 }

@@ -3,34 +3,39 @@
 enum {
     ENTRIES = 1 << (GROUP - 1),
     GROUPS = (64 + GROUP - 1) / GROUP, /* in one word of bits */
-    TILE = 12                          /* terms whose tables for one word fit the L1 cache */
+    TILE = 13, /* terms whose sums fit the registers, and whose tables fit the L1 cache */
+    WIDE = 4   /* the most vectors of draws that are summed side by side */
 };
 
-/* Word `word` of the draws from `first` on. */
-INLINE bits draw_bits(const fp_draws *draws, int64_t first, ptrdiff_t word)
+/* Word `word` of `count` draws. */
+INLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
+                       uint64_t *out)
 {
-    bits x = counting_from(first);
     if (draws->kind == FP_RANDOM) {
         /* Output draw * words + word of SplitMix64, which any task can reach directly. */
         const uint64_t step = 0x9E3779B97F4A7C15ULL, per_draw = step * draws->words;
-        x = counting_from(0) * per_draw + (draws->key + first * per_draw + (word + 1) * step);
-        x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ULL;
-        x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
-        return x ^ x >> 31;
+        uint64_t state = draws->key + first * per_draw + (word + 1) * step;
+        for (ptrdiff_t d = 0; d < count; d++, state += per_draw) {
+            uint64_t x = (state ^ state >> 30) * 0xBF58476D1CE4E5B9ULL;
+            x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
+            out[d] = x ^ x >> 31;
+        }
+    } else if (draws->kind == FP_GRAY) { /* each block is the last one with one pair flipped */
+        for (int64_t d = first; d < first + count; d++)
+            out[d - first] = d ^ (d >> 1 & -FP_BLOCK);
+    } else {
+        for (int64_t d = first; d < first + count; d++)
+            out[d - first] = d < draws->rows ? draws->given[d * draws->words + word] : 0;
     }
-    if (draws->kind == FP_GRAY) /* each block is the last one with one pair flipped */
-        return x ^ (x >> 1 & -(uint64_t)FP_BLOCK);
-    EACH_LANE x[lane] =
-        first + lane < draws->rows ? draws->given[(first + lane) * draws->words + word] : 0;
-    return x;
 }
 
 TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_t *v)
 {
     for (ptrdiff_t word = 0; word < draws->words; word++) {
-        uint64_t x = draw_bits(draws, draw, word)[0];
+        uint64_t x = 0;
+        draw_words(draws, draw, 1, word, &x);
         for (ptrdiff_t i = 64 * word; i < n && i < 64 * word + 64; i++, x >>= 1)
-            v[i] = x & 1 ? -1 : 1;
+            v[i] = 1 - 2 * (int)(x & 1);
     }
 }
 
@@ -41,18 +46,18 @@ INLINE double product(const fp_term *term, ptrdiff_t i) { return (term->a[i] * t
 typedef double table[GROUPS][TILE][ENTRIES] __attribute__((aligned(64)));
 
 /* A group's sum for every pattern of signs in which its first pair has v = +1. */
-INLINE void fill_table(table entries, int t, const fp_term *term, ptrdiff_t from, int pairs)
+INLINE void fill_table(table entries, int t, const fp_term *term, ptrdiff_t from, ptrdiff_t pairs)
 {
     double products[GROUPS * GROUP];
-    for (int i = 0; i < pairs; i++)
+    for (ptrdiff_t i = 0; i < pairs; i++)
         products[i] = product(term, from + i);
-    for (int i = pairs; i < GROUPS * GROUP; i++)
+    for (ptrdiff_t i = pairs; i < GROUPS * GROUP; i++)
         products[i] = 0;
-    for (int g = 0; g * GROUP < pairs; g++)
+    for (ptrdiff_t g = 0; g * GROUP < pairs; g++)
         UNROLL for (int e = 0; e < ENTRIES; e += LANES) {
             vec sum = all(products[g * GROUP]);
             UNROLL for (int j = 1; j < GROUP; j++)
-                sum = EXACT_MUL_ADD(sign_from_top(counting_from(e) << (64 - j)),
+                sum = EXACT_MUL_ADD(sign_of(counting_from(e) >> (j - 1)),
                                     all(products[g * GROUP + j]), sum);
             *(vec *)&entries[g][t][e] = sum;
         }
@@ -67,32 +72,28 @@ INLINE bits relative_to_first(bits x)
     return x ^ (((x & firsts) << GROUP) - ((x & firsts) << 1));
 }
 
-/* The hot loop. `terms` and `wide` are constants, so the sums stay in registers. */
-INLINE void add_word(const fp_draws *draws, const fp_block *block, table entries, ptrdiff_t slot,
-                     ptrdiff_t word, int pairs, const int terms, const int wide)
+/* The hot loop. `terms` is a constant, so the sums stay in registers. Few terms take several
+ * vectors of draws at once, so that an addition need not wait for the one before. */
+INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff_t groups,
+                     vec *stored, ptrdiff_t stride, int afresh, const int terms)
 {
-    const ptrdiff_t stride = block->stride;
-    vec *stored = (vec *)block->sums + slot;
-    for (ptrdiff_t d = 0; d < block->count; d += wide * LANES, stored += wide * stride) {
-        vec sum[4][TILE];
-        bits x[4];
-        UNROLL for (int w = 0; w < wide; w++) {
-            x[w] = relative_to_first(draw_bits(draws, block->first + d + w * LANES, word));
-            x[w] = x[w] >> 1 | x[w] << 63; /* the sign on top, the index at the bottom */
-            UNROLL for (int t = 0; t < terms; t++)
-                sum[w][t] = word ? stored[w * stride + t] : all(0);
+    const int wide = terms <= 2 ? WIDE : terms <= 4 ? 2 : 1;
+#define EACH_VECTOR UNROLL for (int w = 0; w < WIDE; w++) if (w < wide)
+#define EACH_TERM UNROLL for (int t = 0; t < TILE; t++) if (t < terms)
+    for (const bits *end = word + vectors; word < end; word += wide, stored += wide * stride) {
+        vec sum[WIDE][TILE];
+        bits first[WIDE], index[WIDE];
+        EACH_VECTOR EACH_TERM sum[w][t] = afresh ? all(0) : stored[w * stride + t];
+        for (ptrdiff_t from = 0; from < groups; from += INDEX_GROUPS) {
+            const ptrdiff_t to = groups < from + INDEX_GROUPS ? groups : from + INDEX_GROUPS;
+            EACH_VECTOR first[w] = word[w] >> from * GROUP, index[w] = INDEX(first[w]);
+            for (double(*group)[TILE][ENTRIES] = entries + from; group < entries + to; group++) {
+                EACH_VECTOR EACH_TERM sum[w][t] =
+                    EXACT_MUL_ADD(sign_of(first[w]), LOOKUP((*group)[t], index[w]), sum[w][t]);
+                EACH_VECTOR first[w] >>= GROUP, index[w] >>= GROUP;
+            }
         }
-        for (int g = 0; g * GROUP < pairs; g++) {
-            UNROLL for (int t = 0; t < terms; t++)
-                UNROLL for (int w = 0; w < wide; w++)
-                    sum[w][t] =
-                        EXACT_MUL_ADD(sign_from_top(x[w]), LOOKUP(entries[g][t], x[w]), sum[w][t]);
-            UNROLL for (int w = 0; w < wide; w++)
-                x[w] = x[w] >> GROUP | x[w] << (64 - GROUP);
-        }
-        UNROLL for (int w = 0; w < wide; w++)
-            UNROLL for (int t = 0; t < terms; t++)
-                stored[w * stride + t] = sum[w][t];
+        EACH_VECTOR EACH_TERM stored[w * stride + t] = sum[w][t];
     }
 }
 
@@ -102,23 +103,28 @@ TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const 
                             ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair)
 {
     table entries;
-    const fp_draws source = *draws; /* a copy that stores cannot alias */
-    for (ptrdiff_t tiles = (terms + TILE - 1) / TILE; tiles > 0; tiles--) {
-        const int tile = (terms + tiles - 1) / tiles;
-        for (ptrdiff_t from = from_pair; from < to_pair; from += 64) {
-            const int pairs = to_pair - from < 64 ? to_pair - from : 64;
+    bits word[FP_BLOCK / LANES];
+    const ptrdiff_t vectors = (block->count + WIDE * LANES - 1) / (WIDE * LANES) * WIDE;
+    for (ptrdiff_t from = from_pair; from < to_pair; from += 64) {
+        const ptrdiff_t pairs = to_pair - from < 64 ? to_pair - from : 64;
+        draw_words(draws, block->first, vectors * LANES, from / 64, (uint64_t *)word);
+        for (ptrdiff_t d = 0; d < vectors; d++)
+            word[d] = relative_to_first(word[d]);
+        for (ptrdiff_t done = 0, tiles = (terms + TILE - 1) / TILE; tiles > 0; tiles--) {
+            const int tile = (terms - done) / tiles;
             for (int t = 0; t < tile; t++)
-                fill_table(entries, t, term + t, from, pairs);
-#define CASE(size, wide) \
-    case size: add_word(&source, block, entries, slot, from / 64, pairs, size, wide); break;
+                fill_table(entries, t, term + done + t, from, pairs);
+#define CASE(size)                                                            \
+    case size:                                                                \
+        add_word(word, vectors, entries, (pairs + GROUP - 1) / GROUP,         \
+                 (vec *)block->sums + slot + done, block->stride, !from, size); \
+        break;
             switch (tile) {
-                CASE(1, 2 * WIDE) CASE(2, 2 * WIDE) CASE(3, 2 * WIDE) CASE(4, 2 * WIDE)
-                CASE(5, WIDE) CASE(6, WIDE) CASE(7, WIDE) CASE(8, WIDE)
-                CASE(9, WIDE) CASE(10, WIDE) CASE(11, WIDE) CASE(12, WIDE)
+                CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7)
+                CASE(8) CASE(9) CASE(10) CASE(11) CASE(12) CASE(13)
             }
-#undef CASE
+            done += tile;
         }
-        term += tile, slot += tile, terms -= tile;
     }
 }
 

@@ -1,0 +1,5 @@
+import sys
+
+from fastpair._cli import main
+
+sys.exit(main())

@@ -1,0 +1,121 @@
+"""fastpair pair"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import os
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from fastpair._balance import balance
+from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table
+from fastpair._data.files import READERS, SPREADSHEETS, FileTable
+from fastpair._design import Design
+from fastpair._draws import as_seed
+from fastpair._errors import InputError, quoted, warn
+from fastpair._pairing import METRICS, match_units
+from fastpair._tables import printable
+
+PURPOSE = "form optimal pairs and assign treatment at random"
+EXAMPLES = """example:
+  fastpair pair units.csv --covariates age score --strata site --seed 1 --output trial.csv"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="one row for each unit; - for standard input")
+    group = parser.add_argument_group("the pairs")
+    add_covariate_flags(group)
+    add = group.add_argument
+    add("--distance", choices=METRICS, default="mahalanobis", help="rank resists outliers")
+    add("--strata", metavar="COLUMN", help="pair only within its levels")
+    add(
+        "--seed", type=int, metavar="S", help="repeats the assignment (default: a new one, printed)"
+    )
+    add = parser.add_argument_group("the output").add_argument
+    add("--output", required=True, metavar="OUT", help="the file again, with two more columns")
+    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--pair", default="pair", metavar="NAME", help="the new id column (default: pair)")
+    add(
+        "--treatment",
+        default="treated",
+        metavar="NAME",
+        help="the new 0/1 column (default: treated)",
+    )
+    add_file_flags(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    output, spec = Path(options.output), options.formula or options.covariates
+    if not spec:
+        raise InputError("name the columns to pair on with --covariates or --formula")
+    if options.output == "-" or output.suffix.lower() in (*SPREADSHEETS, *READERS):
+        raise InputError("the output is a file of delimited text: give it a name such as trial.csv")
+    if output.exists() and not options.overwrite:
+        raise InputError(
+            f"{quoted(options.output)} exists: choose another name, or add --overwrite"
+        )
+    seed = as_seed(options.seed)
+    table = open_table(options, spec, [options.strata])
+    for flag, name in (("--pair", options.pair), ("--treatment", options.treatment)):
+        if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII):
+            raise InputError(f"{flag} must be a plain name of letters, digits, . and _")
+        if table.matches(name) or options.pair.lower() == options.treatment.lower():
+            raise InputError(
+                f"there is already a column {quoted(name)}: choose another with {flag}"
+            )
+
+    pairing = match_units(
+        table,
+        covariates=spec,
+        factors=options.factors,
+        distance=options.distance,
+        strata=options.strata,
+    )
+    first, second = pairing.pairs.T
+    units = pairing._columns[:, first], pairing._columns[:, second]
+    design = Design._of_units(units, pairing._names, units, pairing._names)
+    v = design.assignments(1, rng=seed)[0]
+
+    ids, arms = np.full((2, pairing._columns.shape[1]), "", dtype=object)
+    ids[first] = ids[second] = np.arange(1, len(v) + 1).astype(str)
+    arms[first], arms[second] = np.where(v > 0, "1", "0"), np.where(v > 0, "0", "1")
+    added = {options.pair: ids.tolist(), options.treatment: arms.tolist()}
+    data = table.text.with_columns(added) if table.text else _as_csv(table, added)
+    _write(output, data, options.overwrite)
+    written = f"Assigned with seed {seed}; written to {printable(options.output)}."
+    print(pairing, balance(design, v), written, sep="\n\n", file=sys.stdout)
+
+
+def _as_csv(table: FileTable, added: dict[str, list[str]]) -> bytes:
+    warn("the output is CSV, with every stored value but no formats, formulas or value labels")
+    columns = []
+    for column in map(table.load, range(len(table.names))):
+        cells = np.full(len(column.present), "", dtype=object)
+        cells[column.present] = [
+            "" if x is None or x != x else str(x).removesuffix(".0" if column.numeric else "")
+            for x in column.values
+        ]
+        columns.append(cells)
+    out = io.StringIO()
+    csv.writer(out).writerows(
+        [[*table.names, *added], *zip(*columns, *added.values(), strict=True)]
+    )
+    return out.getvalue().encode()
+
+
+def _write(path: Path, data: bytes, overwrite: bool) -> None:
+    """An old file is replaced only by a whole new one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}") if overwrite else path
+    with draft.open("xb") as file:
+        try:
+            file.write(data)
+            file.flush()
+        except BaseException:
+            draft.unlink()
+            raise
+    draft.replace(path)

@@ -1,0 +1,25 @@
+"""Checks the arguments of the Cython API's fp_open."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpair._checks import as_outcome
+from fastpair._core.engine import BLOCK, Walker
+from fastpair._design import Design
+from fastpair._errors import InputError
+from fastpair._model import potential_outcomes, regression_of, start_walker
+
+
+def open_walker(
+    design: object, delta: ArrayLike, eta: ArrayLike, estimator: str, se: str
+) -> Walker:
+    if not isinstance(design, Design):
+        raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
+    model, n = design._models[regression_of(estimator)], design.n_pairs
+    if model.df < 1:
+        raise InputError(model.shortage(estimator))
+    outcomes = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
+    problem = potential_outcomes(model, *outcomes, se, estimator == "R2P")
+    return start_walker(problem, np.ones(n, dtype=np.int8), BLOCK)

@@ -1,0 +1,180 @@
+"""Power and the smallest detectable effect, by replaying simulated experiments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
+from fastpair._design import Design
+from fastpair._draws import Rng, as_generator, as_seed, key_of
+from fastpair._errors import InputError, counted, warn
+from fastpair._experiment import Experiment
+from fastpair._model import REGRESSIONS, Model, factorize, largest
+from fastpair._replay import replay
+from fastpair._results import ByEstimator, plain_fields
+from fastpair._run import Runner
+from fastpair._tables import Table
+
+DRAWS_PER_SAMPLE = 64
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """One estimator's power at the assumed effect, and the effect that has the target power."""
+
+    power: float
+    mc_error: float
+    detectable_effect: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power(ByEstimator[Sensitivity]):
+    """A `Sensitivity` for each of C, R1 and R2."""
+
+    n_pairs: int
+    effect: float
+    sd: float
+    alpha: float
+    target: float
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain_fields(row) for name, row in self.items()}
+
+    def _table(self) -> Table:
+        return Table(
+            f"Power to detect an effect of {self.effect:g} with {counted(self.n_pairs, 'pair')}",
+            ["", "power", "Monte Carlo SE", f"effect with {100 * self.target:g}% power"],
+            [
+                [name, round(row.power, 3), round(row.mc_error, 4), f"{row.detectable_effect:.3g}"]
+                for name, row in self.items()
+            ],
+            [
+                f"Two-sided t-tests at {self.alpha:g}; unexplained SD {self.sd:.4g}; "
+                f"seed {self.seed}.",
+                *self.unavailable.values(),
+            ],
+        )
+
+
+def power(
+    source: int | Design | Experiment,
+    effect: float,
+    *,
+    sd: float | None = None,
+    eta: ArrayLike | None = None,
+    pairs: int | None = None,
+    alpha: float = 0.05,
+    target: float = 0.8,
+    se: str = "classical",
+    samples: int = 2000,
+    rng: Rng = None,
+) -> Power:
+    """The power of the two-sided t-tests of C, R1 and R2, and their smallest detectable effect.
+
+    Each simulated sample has η = `eta` + normal noise, and is replayed under 64 assignments.
+
+    Parameters
+    ----------
+    source : number of pairs, Design or Experiment
+        An experiment is a pilot: its regression gives `sd`, `eta` and how effects vary with M.
+    effect : float
+        The assumed average effect.
+    sd : float
+        The standard deviation of the part of a pair's difference that covariates do not predict.
+    eta : array_like, optional
+        The part that they do predict, such as ``design.D @ slopes``. 0 by default.
+    pairs : int, optional
+        Plan for this many pairs, drawn with replacement from those of `source`.
+    alpha, target : float
+        The level of the test, and the power that the detectable effect has.
+    """
+    effect = real_number(effect, "effect")
+    alpha, target = probability(alpha, "alpha"), probability(target, "target")
+    samples = whole_number(samples, "samples", 2, 10**6)
+    if isinstance(source, Experiment):
+        design = source.design
+        delta, predicted, noise = _learn_from(source)
+    else:
+        if not isinstance(source, Design):
+            source = Design(np.empty((whole_number(source, "the number of pairs", 2, 10**8), 0)))
+        if sd is None:
+            raise InputError("give sd, the standard deviation of a pair's difference, or a pilot")
+        design, delta, predicted = source, *np.zeros((2, 1, source.n_pairs))
+    noise = noise if sd is None else real_number(sd, "sd")
+    if noise < 0:
+        raise InputError(f"sd must not be negative, but it is {noise}")
+    if eta is not None:
+        predicted = as_outcome(eta, "eta", design.n_pairs)
+    n = design.n_pairs if pairs is None else whole_number(pairs, "pairs", 2, 10**8)
+    check_kept(n * (len(design._D) + len(design._M)), "plan for fewer pairs")
+
+    seed = as_seed(rng)
+    generator = as_generator(key_of(seed))
+    errors, margins = np.empty((2, len(REGRESSIONS), samples, DRAWS_PER_SAMPLE))
+    unavailable: dict[str, str] = {}
+    for s in range(samples):
+        rows = np.arange(n) if pairs is None else generator.integers(design.n_pairs, size=n)
+        models = design._models if pairs is None else _resampled(design, rows)
+        varying = delta.take(rows, axis=1)
+        levels = predicted.take(rows, axis=1) + noise * generator.standard_normal(n)
+        runner, key = Runner(DRAWS_PER_SAMPLE, 1, None, False), key_of(as_seed(generator))
+        draws = replay(
+            models, varying - varying.mean(), levels, se, key, DRAWS_PER_SAMPLE, None, runner
+        )
+        for j, name in enumerate(REGRESSIONS):
+            if name in draws:
+                errors[j, s], margins[j, s] = (
+                    draws[name].estimate,
+                    draws[name]._margin(1 - alpha, "t"),
+                )
+            else:
+                unavailable[name] = draws.unavailable[name]
+    for reason in unavailable.values():
+        warn(reason)
+    found = {
+        name: _sensitivity(errors[j], margins[j], effect, target)
+        for j, name in enumerate(REGRESSIONS)
+        if name not in unavailable
+    }
+    return Power(n, effect, noise, alpha, target, seed, _rows=found, unavailable=unavailable)
+
+
+def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
+    """The parts of Δ and η that the largest available regression predicts, and its residual SD."""
+    sample = pilot._sample
+    if len(sample.y) > 1 or (sample.weights != 1).any():
+        raise InputError("a pilot must have one outcome, and weights='clusters' if it has clusters")
+    model = next((m for m in reversed(sample.models.values()) if m.df > 0), None)
+    if model is None:
+        raise InputError(sample.models["C"].shortage("C"))
+    if model.df != sample.models["R2"].df:
+        warn("the pilot is too small for all its covariates, so some are taken to predict nothing")
+    columns, kd = np.concatenate([model.Q * sample.v, model.W]), len(model.Q)
+    slopes, _, rank, _ = np.linalg.lstsq(columns.T, sample.y[0], rcond=1e-7)
+    residual = sample.y[0] - slopes @ columns
+    sd = float(np.sqrt(residual @ residual / (len(residual) - rank)))
+    return (slopes[kd:] @ model.W)[None], (slopes[:kd] @ model.Q)[None], sd
+
+
+def _resampled(design: Design, rows: Any) -> dict[str, Model]:
+    D, M = design._D.take(rows, axis=1), design._M.take(rows, axis=1)
+    return factorize(D, M - M.mean(axis=1, keepdims=True), largest(D), largest(M))[0]
+
+
+def _sensitivity(errors: Floats, margins: Floats, effect: float, target: float) -> Sensitivity:
+    """A constant effect shifts each estimate and leaves its SE, so one replay serves all."""
+
+    def power_by_sample(shift: float) -> Any:
+        return (np.abs(errors + shift) > margins).mean(axis=1)
+
+    low, high = 0.0, 2 * float((np.abs(errors) + margins).max())
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if power_by_sample(middle).mean() >= target else (middle, high)
+    found = power_by_sample(effect)
+    return Sensitivity(float(found.mean()), float(found.std(ddof=1) / len(found) ** 0.5), high)

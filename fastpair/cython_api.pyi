@@ -1,0 +1,1 @@
+"""Only for ``cimport``: see cython_api.pxd."""

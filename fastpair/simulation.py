@@ -1,0 +1,77 @@
+"""The data-generating process of the simulation study in Fogarty's paper (§6.1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastpair import _checks, _design, _draws, _experiment
+
+__all__ = ["SURFACES", "Population", "generate"]
+
+SURFACES = ("parallel", "nonparallel")
+
+_TREATED = np.array([27.4, 13.7, 13.7, 13.7])
+_CONTROL = {"parallel": _TREATED, "nonparallel": np.array([13.7, 13.7, 3.0, 27.4])}
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """n pairs with known potential outcomes. The effect in the superpopulation is 0.
+
+    `x1` and `x2` are the observed covariates of the two units. Under assignment v, the
+    treated-minus-control differences are ``delta + v * eta``.
+    """
+
+    x1: _checks.Floats
+    x2: _checks.Floats
+    delta: _checks.Floats
+    eta: _checks.Floats
+    design: _design.Design
+
+    @property
+    def effect(self) -> float:
+        """The sample average treatment effect."""
+        return float(self.delta.mean())
+
+    def randomize(self, *, rng: _draws.Rng = None) -> _experiment.Experiment:
+        """Assign treatment at random, and observe the outcomes."""
+        v = self.design.assignments(1, rng=rng)[0]
+        return _experiment.Experiment(self.delta + v * self.eta, v, self.design)
+
+
+def generate(n: int, *, surface: str = "nonparallel", rng: _draws.Rng = None) -> Population:
+    """Draw n pairs. Effects are constant on the "parallel" surface and vary on the other.
+
+    Outcomes are linear in four hidden covariates w, of which the analyst sees only nonlinear
+    functions x, so every regression is misspecified.
+
+    Examples
+    --------
+    >>> from fastpair.simulation import generate
+    >>> pairs = generate(100, surface="parallel", rng=1)
+    >>> summary = pairs.design.replay(pairs.delta, pairs.eta, rng=2).summary()
+    >>> summary["R1"].rmse < summary["C"].rmse
+    True
+    """
+    n = _checks.whole_number(n, "n", 1, 10**8)
+    control = _CONTROL[_checks.one_of(surface, "surface", SURFACES)]
+    generator = _draws.as_generator(rng)
+    w = generator.standard_normal((2, n, 4))
+    w[1] = w[0] + w[1] / 2
+    level = w @ ((_TREATED + control) / 2) + generator.standard_normal((2, n))
+    effect = w @ (_TREATED - control)
+
+    w1, w2, w3, w4 = np.moveaxis(w, -1, 0)
+    x = np.stack(
+        [
+            np.exp(w1 / 2),
+            w2 / (1 + np.exp(w1)) + 10,
+            (w1 * w3 / 25 + 0.6) ** 3,
+            (w2 + w4 + 20) ** 2,
+        ],
+        axis=-1,
+    )
+    design = _design.Design.from_units(x[0], x[1])
+    return Population(x[0], x[1], effect.mean(axis=0), level[0] - level[1], design)
