@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of, probability
-from fastpair._core.engine import CLASSICAL, Walker
+from fastpair._core.engine import CLASSICAL
 from fastpair._core.problem import Problem
-from fastpair._draws import pack
 from fastpair._errors import InputError, counted
-from fastpair._machine import instruction_set
 from fastpair._model import ESTIMATORS, REGRESSIONS, Model, regression_of, start_walker
 from fastpair._results import ByEstimator, PerOutcome, Result, Study, per_outcome, plain_fields
 from fastpair._tables import Table

@@ -18,7 +18,6 @@ import numpy as np
 from fastpair._checks import Floats
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.problem import Problem
-from fastpair._draws import Source
 from fastpair._errors import InputError, counted, quoted
 from fastpair._model import largest, seconds_per_draw, start_engine
 from fastpair._overlap import Hull, overlap_at_once, overlap_by_bins
@@ -26,7 +25,7 @@ from fastpair._results import PerOutcome, per_outcome
 from fastpair._run import Runner
 from fastpair._sample import Method, Sample
 from fastpair._tables import Table
-from fastpair._test import Inference
+from fastpair._test import TIE, Inference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,71 +115,79 @@ def _why_unbounded(sample: Sample, method: Method, need: int, level: float) -> s
 def _invert_one(
     sample: Sample, method: Method, j: int, need: int, runner: Runner
 ) -> tuple[Hull, Floats]:
-    problem, observed, centre, unit = _standardize(sample, method, j)
-    reference = method.reference
+    line, reference = _standardize(sample, method, j), method.reference
     mirror = reference.exact and not method.side  # −v has the same ranges as v
     copies = 2 if mirror else 1
     need = -(-(need - reference.added) // copies)
     # About one SE in the units of x, for the bins and the plot.
-    scale = float(observed[1, 0] / observed[0, 1]) or 1.0
-    ranges = partial(_ranges, problem, reference.source, observed, method.side, method.studentized)
+    scale = float(line.observed[1, 0] / line.observed[0, 1]) or 1.0
 
     def each_range(reduce: Callable[[Floats], object] | None, collect: Callable[..., None]) -> None:
-        cost = seconds_per_draw(problem) + 2e-8
-        task = partial(ranges, reduce)
+        cost = seconds_per_draw(line.problem) + 2e-8
+        task = partial(_ranges, line, method, reduce)
         runner.run(task, reference.count, cost, lambda _, x: collect(x), mirror=mirror, most=2**17)
 
     if reference.count <= MOST_HELD:
-        hull, count_at = overlap_at_once(each_range, need)
+        hull, count_at = overlap_at_once(each_range, need, line.tie / 4)
     else:
-        hull, count_at = overlap_by_bins(each_range, need, scale)
+        hull, count_at = overlap_by_bins(each_range, need, line.tie / 4, scale)
     if not method.side:  # p = 1 at the estimate, though perhaps at no value beside it
         hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
 
     reach = max((abs(x) for x in hull[:2] if math.isfinite(x)), default=0) or 4 * scale
     x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
     p = (copies * count_at(x) + reference.added) / (reference.count + reference.added)
-    low, high = centre + unit * hull.low, centre + unit * hull.high
-    return Hull(low, high, hull.has_gaps), np.array([centre + unit * x, p])
+    low, high = (line.centre + line.unit * end for end in hull[:2])
+    return Hull(low, high, hull.has_gaps), np.array([line.centre + line.unit * x, p])
 
 
-def _standardize(sample: Sample, method: Method, j: int) -> tuple[Problem, Floats, float, float]:
-    """The problem that crossings.pyx expects, in which the null value is centre + unit × x."""
+@dataclass(frozen=True)
+class _Line:
+    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
+
+    problem: Problem
+    observed: Floats
+    centre: float
+    unit: float
+    tie: float
+
+
+def _standardize(sample: Sample, method: Method, j: int) -> _Line:
     model, v, weights = method.model(sample), sample.v, sample.weights
-    root_n = len(v) ** 0.5
-    magnitudes = np.array([sample.magnitude[j], weights.max()])
-    estimate, gain = sample.solve(
-        method.problem(model, np.array([sample.y[j], weights]) * v, magnitudes)
-    )[0]
-    if gain < 1e-6:
-        raise InputError(
-            f"the covariates of {method.estimator} absorb the cluster sizes, so its estimate "
-            "does not follow the effect: use fewer covariates or weights='clusters'"
-        )
-    centre = float(estimate / gain)
-    eta = np.array([sample.y[j] - centre * weights, weights]) * v
-    magnitudes[0] = max(magnitudes[0], abs(centre) * weights.max())
+    eta = np.array([sample.y[j] * v, weights * v])
+    magnitudes, centre = np.array([sample.magnitude[j], weights.max()]), 0.0
+    for _ in range(2):  # the second removes the rounding that a large effect leaves
+        problem = method.problem(model, eta, magnitudes)
+        estimate, gain = sample.solve(problem)[0]
+        if gain < 1e-6:
+            raise InputError(
+                f"the covariates of {method.estimator} absorb the cluster sizes, so its estimate "
+                "does not follow the effect: use fewer covariates or weights='clusters'"
+            )
+        centre += float(estimate / gain)
+        eta = np.array([eta[0] - estimate / gain * eta[1], eta[1]])
 
-    spreads = method.problem(model, eta, magnitudes).spreads()
-    units = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1)) / root_n
-    eta, magnitudes = eta / units[:, None], np.maximum(magnitudes, largest(eta)) / units
+    magnitudes, spreads = np.maximum(magnitudes, largest(eta)), problem.spreads()
+    spreads = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1))
+    noise = (sample.precision[j] * magnitudes[0] + model.noise * largest(eta)[0]) / spreads[0]
+    units = spreads / len(v) ** 0.5
+    eta, magnitudes = eta / units[:, None], magnitudes / units
     problem = method.problem(
         model, np.array([*eta, eta.sum(axis=0)]), np.array([*magnitudes, magnitudes.sum()])
     )
-    return problem, sample.solve(problem)[[0, 2]], centre, float(units[0] / units[1])
+    observed, tie = sample.solve(problem)[[0, 2]], min(TIE + 4 * float(noise), 1e-4)
+    return _Line(problem, observed, centre, float(units[0] / units[1]), tie)
 
 
 def _ranges(
-    problem: Problem,
-    source: Source,
-    observed: Floats,
-    side: int,
-    studentize: bool,
+    line: _Line,
+    method: Method,
     reduce: Callable[[Floats], object] | None,
     first: int,
     count: int,
     stop: Event | None,
 ) -> object:
-    engine = start_engine(problem, source, count, stop)
-    ranges = extreme_ranges(engine, first, count, observed, side, studentize)
+    engine = start_engine(line.problem, method.reference.source, count, stop)
+    options = (method.side, method.studentized, line.tie)
+    ranges = extreme_ranges(engine, first, count, line.observed, *options)
     return reduce(ranges) if reduce else ranges

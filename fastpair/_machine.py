@@ -42,11 +42,10 @@ def cpu_quotas(
         groups.update("/".join(parts[: depth + 1]) for depth in range(len(parts)))
     for group in groups:
         old = f"{root}/cpu{group}/cpu.cfs_"
-        quota = _read(f"{root}{group}/cpu.max") or _read(old + "quota_us") + _read(
-            old + "period_us"
-        )
-        if len(quota) == 2 and quota[0].isdecimal():  # "max" and -1 mean none
-            yield max(1, math.ceil(int(quota[0]) / int(quota[1])))
+        first_version = _read(old + "quota_us") + _read(old + "period_us")
+        for quota in (_read(f"{root}{group}/cpu.max"), first_version):
+            if len(quota) == 2 and quota[0].isdecimal():  # "max" and -1 mean none
+                yield max(1, math.ceil(int(quota[0]) / int(quota[1])))
 
 
 def _read(path: str) -> list[str]:

@@ -109,7 +109,7 @@ def _kept(columns: Floats, shares: Floats, sizes: Floats) -> tuple[Floats, float
 
 
 def largest(columns: Floats) -> Floats:
-    return np.maximum(columns.max(axis=1), -columns.min(axis=1))  # type: ignore[no-any-return]
+    return np.asarray(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
 
 
 def start_engine(problem: Problem, source: Source, most: int, stop: Event | None = None) -> Engine:

@@ -1,4 +1,7 @@
-"""Where at least `need` of many closed ranges overlap. Ranges come as 2 × m: starts, ends."""
+"""Where at least `need` of many closed ranges overlap. Ranges come as 2 × m: starts, ends.
+
+An end within `touch` of a start ties with it, so those ranges overlap.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,6 @@ from fastpair._checks import Floats, Integers, Mask
 EachRange: TypeAlias = Callable[[Callable[[Floats], Any] | None, Callable[[Any], None]], None]
 CountAt: TypeAlias = Callable[[Floats], Any]
 
-TOUCH = 2e-11  # ends this close to starts are ties, so the ranges overlap
 BINS = 2**14
 
 
@@ -24,66 +26,70 @@ class Hull(NamedTuple):
     has_gaps: bool
 
 
-def overlap_at_once(each_range: EachRange, need: int) -> tuple[Hull, CountAt]:
+def overlap_at_once(each_range: EachRange, need: int, touch: float) -> tuple[Hull, CountAt]:
     batches: list[Floats] = []
     each_range(None, batches.append)
     starts, ends = ranges = batches[0] if len(batches) == 1 else np.concatenate(batches, axis=1)
     ranges.sort()
     return (
-        _hull(starts, ends, need),
+        _hull(starts, ends, need, touch),
         lambda x: np.searchsorted(starts, x, "right") - np.searchsorted(ends, x),
     )
 
 
-def overlap_by_bins(each_range: EachRange, need: int, scale: float) -> tuple[Hull, CountAt]:
+def overlap_by_bins(
+    each_range: EachRange, need: int, touch: float, scale: float
+) -> tuple[Hull, CountAt]:
     """The same hull in little memory: count by bins, then fetch the few bins that decide it."""
     counts = np.zeros((2, BINS), dtype=np.int64)
 
     def add(batch: Integers) -> None:
         counts[:] += batch
 
-    each_range(partial(_histogram, scale), add)
+    each_range(partial(_histogram, touch, scale), add)
     after = np.cumsum(counts[0] - counts[1])
     undecided = (after - counts[0] < need) & (need <= after + counts[1])
     undecided[[0, -1]] = False  # ±∞ are known without a second look
     batches: list[list[Floats]] = []
-    each_range(partial(_select, scale, undecided), batches.append)
+    each_range(partial(_select, touch, scale, undecided), batches.append)
     starts, ends = (np.concatenate(side) for side in zip(*batches, strict=True))
 
     # In the other bins only the net change matters, and only while the count is near `need`.
     floor = max(0, need - len(starts) - len(ends) - 1)
     change = np.diff(np.clip(after, floor, 2 * need - floor) - floor, prepend=0)
     change[undecided] = 0
-    middles = _position(np.arange(BINS) + 0.5, scale)
+    middles = _position(np.arange(0.5, BINS, dtype=np.float64), scale)
     starts = np.concatenate([starts, np.repeat(middles, np.maximum(change, 0))])
     ends = np.concatenate([ends, np.repeat(middles, np.maximum(-change, 0))])
     return (
-        _hull(np.sort(starts), np.sort(ends), need - floor),
+        _hull(np.sort(starts), np.sort(ends), need - floor, touch),
         lambda x: np.interp(x, middles[1:-1], after[1:-1]),
     )
 
 
-def _hull(starts: Floats, ends: Floats, need: int) -> Hull:
+def _hull(starts: Floats, ends: Floats, need: int, touch: float) -> Hull:
     """With both sorted, `need` ranges overlap exactly from starts[j + need − 1] to ends[j]."""
     if need <= 0:
         return Hull(-np.inf, np.inf, False)
     lows = starts[need - 1 :]
     highs = ends[: len(lows)]
-    real = np.flatnonzero(lows <= _widened(highs))
+    real = np.flatnonzero(lows <= _widened(highs, touch))
     if not len(real):
         return Hull(0.0, 0.0, False)
     lows, highs = lows[real], highs[real]
-    return Hull(float(lows[0]), float(highs[-1]), bool((lows[1:] > _widened(highs[:-1])).any()))
+    return Hull(
+        float(lows[0]), float(highs[-1]), bool((lows[1:] > _widened(highs[:-1], touch)).any())
+    )
 
 
-def _widened(ends: Floats) -> Floats:
-    return ends + TOUCH * (1 + np.abs(ends))
+def _widened(ends: Floats, touch: float) -> Floats:
+    return np.add(ends, touch * (1 + np.abs(ends)), dtype=np.float64)
 
 
-def _bins(scale: float, ranges: Floats) -> list[Integers]:
+def _bins(touch: float, scale: float, ranges: Floats) -> list[Integers]:
     """Bins are finest near 0. The first holds only −∞ and the last only +∞."""
     found = []
-    for x in (ranges[0], _widened(ranges[1])):
+    for x in (ranges[0], _widened(ranges[1], touch)):
         squashed = np.copysign(1 - 1 / (1 + np.abs(x) / scale), x)
         inner = np.minimum((squashed + 1) * (BINS / 2 - 1), BINS - 3).astype(np.int64)
         found.append(inner + (x > -np.inf) + (x == np.inf))
@@ -93,12 +99,12 @@ def _bins(scale: float, ranges: Floats) -> list[Integers]:
 def _position(bins: Floats, scale: float) -> Floats:
     squashed = np.clip((bins - 1) / (BINS / 2 - 1) - 1, -1, 1)
     with np.errstate(divide="ignore"):
-        return scale * squashed / (1 - np.abs(squashed))
+        return np.asarray(scale * squashed / (1 - np.abs(squashed)))
 
 
-def _histogram(scale: float, ranges: Floats) -> Integers:
-    return np.array([np.bincount(bins, minlength=BINS) for bins in _bins(scale, ranges)])
+def _histogram(touch: float, scale: float, ranges: Floats) -> Integers:
+    return np.array([np.bincount(bins, minlength=BINS) for bins in _bins(touch, scale, ranges)])
 
 
-def _select(scale: float, wanted: Mask, ranges: Floats) -> list[Floats]:
-    return [x[wanted[bins]] for x, bins in zip(ranges, _bins(scale, ranges), strict=True)]
+def _select(touch: float, scale: float, wanted: Mask, ranges: Floats) -> list[Floats]:
+    return [x[wanted[bins]] for x, bins in zip(ranges, _bins(touch, scale, ranges), strict=True)]

@@ -92,7 +92,10 @@ def match_units(
     if table is None and (covariates is not None or len(factors) or isinstance(strata, str)):
         raise InputError("columns can be named only if X is a frame")
     names: list[str] = []
+    between: Distances
     if not isinstance(distance, str):
+        if X is not None:
+            raise InputError("give X or a matrix as distance, not both")
         matrix = _distance_matrix(distance)
         values, between = matrix[:0], lambda a, b: matrix[np.ix_(a, b)]
     elif X is None:
@@ -153,8 +156,8 @@ def _frame_columns(
         lacking = ~np.isfinite(variable) if isinstance(variable, np.ndarray) else gaps(variable)
         if lacking.any():
             raise InputError(
-                f"column {quoted(name)} has no finite value in {table.where(int(lacking.argmax()))}: "
-                "fill it in, or remove that unit"
+                f"column {quoted(name)} has no finite value in "
+                f"{table.where(int(lacking.argmax()))}: fill it in, or remove that unit"
             )
     named = list(terms.columns(np.arange(len(lacking))))
     return [name for name, _ in named], as_columns(

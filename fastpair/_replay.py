@@ -39,7 +39,7 @@ class Draws:
         """Half the width of each draw's interval."""
         low, high = self.df.min(), self.df.max()  # aliased draws have more
         quantiles = critical_value(np.arange(low, high + 1), level, reference)
-        return quantiles[(self.df - low).astype(np.intp)] * self.std_error
+        return np.asarray(quantiles[(self.df - low).astype(np.intp)] * self.std_error)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class Sample:
         for name in estimators:
             at = np.flatnonzero(leverage(self.models[regression_of(name)], self.v) > LEVERAGE_ONE)
             if len(at):
-                which = listed(at.tolist() if ids is None else [ids[i] for i in at])
+                which = listed(at.tolist() if ids is None else [ids[int(i)] for i in at])
                 notes.append(
                     f"{name}: leverage is 1 for {'the pair at index' if ids is None else 'pair'} "
                     f"{which}; {se} leaves out what is fitted exactly, and may be too small"
@@ -96,7 +96,7 @@ class Method:
         return {
             "t": f"{self.estimator} t statistic with {self.se} SE",
             "estimate": f"{self.estimator} estimate",
-            "signed_rank": f"{'un' if self.estimator == 'C' else 'covariate-'}adjusted signed ranks",
+            "signed_rank": f"{'un' * (self.estimator == 'C')}adjusted signed ranks",
         }[self.statistic]
 
     def describe(self) -> str:

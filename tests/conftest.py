@@ -24,7 +24,11 @@ class LiveR:
     """Calls R functions with NumPy arrays."""
 
     def __init__(self):
+        libraries = os.environ.get("LD_LIBRARY_PATH", "")
         import rpy2.robjects
+
+        # R's own path would give child processes the system's libpython in place of ours.
+        os.environ["LD_LIBRARY_PATH"] = libraries
 
         self.objects = rpy2.robjects
         for script in ("paired_lm.R", "paper_example.R"):

@@ -145,7 +145,7 @@ def test_the_core_checks_its_own_bounds():
         lambda: engine.estimates(1, 1),
         lambda: engine.estimates(-1, 1),
         lambda: engine.tally(0, 1, np.zeros(2), 0, True, False, False),
-        lambda: extreme_ranges(engine, 0, 1, np.ones((2, 3)), 0, True),
+        lambda: extreme_ranges(engine, 0, 1, np.ones((2, 3)), 0, True, 0),
         lambda: Walker(problem, 1, 1, "portable"),
         lambda: Walker(problem, one, 1, "portable").flip(40),
         lambda: problem.residual_eta(1),

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -79,6 +81,33 @@ def test_counting_by_bins_gives_the_same_hull(case, level, method):
         patch.setattr(_interval, "MOST_HELD", 0)
         by_bins = case.experiment.interval(level=level, **method)
     assert by_bins.to_dict() == at_once.to_dict()
+
+
+def test_a_draw_that_is_zero_for_every_null_value_is_never_extreme():
+    case = make_case(6, 1, 1, "binary", 9)
+    experiment = fp.Experiment([0, 0.2, 0.2, 0, -0.1, 0.1], case.v, case.design)
+    assert not check_against_test(experiment, 0.6, {"estimator": "R1", "se": "HC0"}).has_gaps
+
+
+@quiet
+@pytest.mark.parametrize("seed", [317, 445, 1076, 1574, 2649, 5933])
+def test_perfect_fits_at_single_null_values(seed):
+    """In these, statistics jump or touch infinity at round null values."""
+    rng = np.random.default_rng(seed)
+    n, kd, km = rng.integers(5, 9), rng.integers(3), rng.integers(2)
+    case = make_case(n, kd, km, "binary", seed)
+    experiment = fp.Experiment(rng.integers(-1, 3, n) / 10, case.v, case.design)
+    for alternative, se in itertools.product(ALTERNATIVES, ["classical", "HC3"]):
+        method = {"alternative": alternative, "se": se}
+        null, p = check_against_test(experiment, 0.8, method)._curves[0, :, 53]
+        assert experiment.test(null=null, **method).p_value == p
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_a_large_effect_only_shifts_the_interval(alternative):
+    y = np.array([-0.1, 0.1, 1.3, 0.6, 0.1, 0.6, 0.2])
+    small, large = (fp.Experiment(x).interval(alternative=alternative) for x in (y, y + 1e7))
+    assert (large.low - 1e7, large.high - 1e7) == pytest.approx((small.low, small.high), abs=1e-7)
 
 
 def test_gaps_are_reported():

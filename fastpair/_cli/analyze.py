@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from fastpair._cli.report import FORMATS, Report, check_plot_file
-from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table
+from fastpair._cli.shared import add_covariate_flags, add_file_flags, cuts, open_table
 from fastpair._data.columns import Table
 from fastpair._draws import as_seed
 from fastpair._errors import InputError, quoted, warn
@@ -19,7 +19,7 @@ PURPOSE = "estimate the effect, test it by randomization, and give its interval"
 EXAMPLES = """examples:
   fastpair analyze --example
   fastpair analyze trial.csv --outcome y --treatment arm --treated drug --pair id --covariates age
-  fastpair analyze pairs.csv --wide --outcome y_treated,y_control --covariates x_treated,x_control"""
+  fastpair analyze pairs.csv --wide --outcome y_drug,y_control --covariates x_drug,x_control"""
 
 PLOTTED_DRAWS = 2**20
 
@@ -161,11 +161,9 @@ def _load(options: argparse.Namespace) -> Experiment:
 
 
 def _sides(table: Table, text: str) -> str | tuple[str, str]:
-    """FIRST,SECOND as two names, either of which may itself hold commas."""
-    cuts = [(text[:i], text[i + 1 :]) for i, character in enumerate(text) if character == ","]
-    if table.matches(text) or not cuts:
+    if table.matches(text) or "," not in text:
         return text
-    found = [cut for cut in cuts if all(map(table.matches, cut))]
+    found = [cut for cut in cuts(text) if all(map(table.matches, cut))]
     if len(found) > 1:
         raise InputError(f"{quoted(text)} names two columns in several ways: use --variable")
-    return (found or cuts)[0]
+    return (found or cuts(text))[0]

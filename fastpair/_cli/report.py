@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +37,13 @@ class Report:
     notes: list[str]
 
     def as_text(self) -> str:
-        blocks, said = [], set()  # type: ignore[var-annotated]
+        blocks = []
+        said: set[str] = set()
         for result in (self.fit, self.test, self.interval, self.balance):
             if result is not None:
                 table = result._table()
                 fresh = [x for x in table.notes if not (x.startswith("Note") and x in said)]
-                blocks.append(type(table)(table.title, table.header, table.rows, fresh).text())
+                blocks.append(replace(table, notes=fresh).text())
                 said.update(fresh)
         return "\n\n".join([*blocks, *(f"Note: {note}" for note in self.notes)]) + "\n"
 

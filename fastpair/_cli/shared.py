@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable
 
 from fastpair._data.covariates import Covariates, formula_variables
 from fastpair._data.files import FileTable, read_file
@@ -34,14 +33,17 @@ def add_covariate_flags(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def open_table(options: argparse.Namespace, *names: Covariates) -> FileTable:
-    """`names` are lists of the columns that will be used, or formulas."""
+def cuts(text: str) -> list[tuple[str, str]]:
+    """Each way to read FIRST,SECOND as two names, either of which may itself hold commas."""
+    return [(text[:i], text[i + 1 :]) for i, character in enumerate(text) if character == ","]
+
+
+def open_table(options: argparse.Namespace, *specs: Covariates) -> FileTable:
+    """`specs` are lists of the columns that will be used, or formulas."""
     wanted: list[str] = []
-    for some in names:
-        found: Iterable[str | None] = (
-            formula_variables(some) if isinstance(some, str) else some or []
-        )
-        wanted += [part for name in found if name for part in {name, *name.split(",")} if part]
+    for spec in specs:
+        wanted += formula_variables(spec) if isinstance(spec, str) else filter(None, spec or [])
+    wanted += [side for name in wanted for cut in cuts(name) for side in cut]
     return read_file(
         options.file,
         wanted,

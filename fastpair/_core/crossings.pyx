@@ -7,36 +7,35 @@ the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
     f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
 
 The problem has three outcomes, eta0, u and their sum, which give p, r and q. eta0 and u are
-scaled so that their estimates vary by about 1 over the draws.
+scaled so that their estimates vary by about 1 over the draws. A difference below the share
+`tie` of its terms is rounding, and counts as 0.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isnan
+from libc.math cimport INFINITY, M_E, fabs, isnan
 from libc.stdint cimport int64_t
 
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport fp_curve
 
-# A difference below this share of its terms is rounding, and so a tie.
-cdef double TIE = 1e-10
-
 cdef enum:
     MOST_RANGES = 4  # six breakpoints leave seven segments
 
 
-cdef inline double difference(double x, double y) noexcept nogil:
-    return 0 if fabs(x - y) <= TIE * (fabs(x) + fabs(y)) else x - y
+cdef inline double difference(double x, double y, double tie) noexcept nogil:
+    return 0 if fabs(x - y) <= tie * (fabs(x) + fabs(y)) else x - y
 
 
-cdef fp_curve curve_at(const double *estimate, const double *error, Py_ssize_t step) noexcept nogil:
+cdef fp_curve curve_at(const double *estimate, const double *error, Py_ssize_t step,
+                       double tie) noexcept nogil:
     cdef fp_curve t
-    t.a = estimate[0] if fabs(estimate[0]) > TIE else 0
-    t.c = estimate[step] if fabs(estimate[step]) > TIE else 0
+    t.a = estimate[0] if fabs(estimate[0]) > tie else 0
+    t.c = estimate[step] if fabs(estimate[step]) > tie else 0
     t.p, t.r = error[0] * error[0], error[step] * error[step]
-    t.q = difference(error[2 * step] * error[2 * step], t.p + t.r) / 2 if t.p and t.r else 0
+    t.q = difference(error[2 * step] * error[2 * step], t.p + t.r, tie) / 2 if t.p and t.r else 0
     if t.a == 0 and t.c == 0:  # 0 / 0 counts as 0
-        t.p = 1
+        t.p, t.q, t.r = 1, 0, 0
     return t
 
 
@@ -88,22 +87,27 @@ cdef int sign_changes(const double *f, int degree, double *roots) noexcept nogil
     return found
 
 
-cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double *starts,
+cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double tie, double *starts,
                         double *ends) noexcept nogil:
     """The general case: ties, perfect fits, several ranges. Returns how many there are."""
     cdef double cc = seen.c * seen.c, x, size, drawn, observed
-    cdef double[5] f = [
+    cdef double pivot = t.a / t.c if t.c else 0  # where the draw's estimate is 0
+    cdef double[5] sizes, f = [
         t.a * t.a * seen.p,
         -2 * t.a * (t.a * seen.q + t.c * seen.p),
-        difference(t.a * t.a * seen.r + 4 * t.a * t.c * seen.q + t.c * t.c * seen.p, cc * t.p),
-        2 * difference(cc * t.q, t.c * (t.a * seen.r + t.c * seen.q)),
-        difference(t.c * t.c * seen.r, cc * t.r),
+        difference(t.a * t.a * seen.r + t.c * (4 * t.a * seen.q + t.c * seen.p), cc * t.p, tie),
+        2 * difference(cc * t.q, t.c * (t.a * seen.r + t.c * seen.q), tie),
+        difference(t.c * t.c * seen.r, cc * t.r, tie),
     ]
     cdef double[8] edges
-    cdef int i, j, found = 0, zeros = 2 if t.a == 0 else 0
-    cdef bint extreme
+    cdef int i, j, found = 0, zeros = 0
+    cdef bint extreme = False
+    for i in range(5):
+        sizes[i] = fabs(f[i])
+    while zeros < 4 and f[zeros] == 0:
+        zeros += 1
     # Besides the roots, either statistic may change sign where f only touches 0.
-    edges[0], edges[1], edges[2] = -INFINITY, 0, t.a / t.c if t.c else 0
+    edges[0], edges[1], edges[2] = -INFINITY, 0, pivot
     cdef int last = 3 + sign_changes(f + zeros, 4 - zeros, edges + 3)
     edges[last] = INFINITY
     for i in range(2, last):
@@ -114,10 +118,13 @@ cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double *starts,
     for i in range(last):
         if edges[i] == edges[i + 1]:
             continue
-        x = (2 * edges[1] - 1 if i == 0 else 2 * edges[i] + 1 if i + 1 == last
-             else (edges[i] + edges[i + 1]) / 2)
+        # Irrational steps, since rounded data put double roots at round numbers.
+        x = (M_E * (edges[1] - 1) if i == 0 else M_E * (edges[i] + 1) if i + 1 == last
+             else edges[i] + (edges[i + 1] - edges[i]) / M_E)
         size, drawn, observed = value(f, 4, x), side * (t.a - t.c * x), -side * x
-        if side == 0:
+        if i and fabs(size) < tie * value(sizes, 4, fabs(x)):
+            pass  # a sliver that rounding opened at a double root goes with the range before it
+        elif side == 0:
             extreme = size >= 0
         elif observed > 0:
             extreme = drawn > 0 and size >= 0
@@ -128,11 +135,21 @@ cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double *starts,
         elif extreme:
             starts[found], ends[found] = edges[i], edges[i + 1]
             found += 1
+
+    # If the draw is 0 / 0 at the pivot, its statistic jumps there, and a range may be open.
+    cdef double near = 1 + fabs(pivot)
+    if pivot and side * pivot <= 0 and not difference(t.p + t.r * pivot**2, 2 * t.q * pivot, tie):
+        for i in range(found):
+            if fabs(starts[i] - pivot) < 1e-6 * near:
+                starts[i] = pivot + tie * near
+            if fabs(ends[i] - pivot) < 1e-6 * near:
+                ends[i] = pivot - tie * near
     return found
 
 
 def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
-                   const double[:, ::1] observed not None, int side, bint studentize):
+                   const double[:, ::1] observed not None, int side, bint studentize,
+                   double tie):
     """Return the starts and ends of all ranges. `observed` holds 3 estimates over 3 SEs."""
     engine.check_range(first, count)
     if engine.problem.outcomes != 3 or observed.shape[0] != 2 or observed.shape[1] != 3:
@@ -143,7 +160,7 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
     cdef double *same = engine.spare
     cdef double *opposite = engine.spare + step
     cdef double *error = engine.errors()
-    cdef fp_curve seen = curve_at(&observed[0, 0], &observed[1, 0], 1)
+    cdef fp_curve seen = curve_at(&observed[0, 0], &observed[1, 0], 1, tie)
     if not studentize:
         seen.p, seen.q, seen.r = 1, 0, 0
     cdef int status = 0
@@ -159,8 +176,9 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
                                     same, opposite)
             for i in range(engine.block.count):
                 if isnan(same[i]):
-                    found += careful_ranges(curve_at(engine.block.estimate + i, error + i, step),
-                                            seen, side, &out[0, found], &out[1, found])
+                    found += careful_ranges(
+                        curve_at(engine.block.estimate + i, error + i, step, tie),
+                        seen, side, tie, &out[0, found], &out[1, found])
                     engine.work += 1e4
                     continue
                 if side == 0:

@@ -244,7 +244,8 @@ cdef class Refit:
             for i in range(n):
                 slack, part = 1 - self.leverage[i], self.weights[i] * self.residual[i]
                 if slack > NO_SLACK:
-                    variance += part * part / (slack * slack if hc == 3 else slack if hc == 2 else 1)
+                    part *= part
+                    variance += part / (slack * slack if hc == 3 else slack if hc == 2 else 1)
             if hc == 1:
                 variance *= <double> n / df
 

@@ -145,6 +145,8 @@ class Table:
             values = np.full(len(column.present), np.nan, np.float32 if exact else np.float64)
             values[column.present] = column.values
             return values
+        if column.values.dtype.kind in "mMc":
+            raise InputError(f"column {quoted(name)} does not hold real numbers: convert it")
         labels = self._levels(name, column)
         parsed = self.parse(name, labels)
         if np.isnan(parsed).any():
@@ -177,7 +179,7 @@ class Table:
         counts, many = labels.counts(), len(labels.levels) > FEW_LEVELS
         if not word.any() and (many or kinds != {str} or (parsed % 1).any()):
             raise InputError(
-                f"column {quoted(name)} holds numbers as text: convert it to numbers or, {AS_FACTOR}"
+                f"column {quoted(name)} holds numbers as text: convert it or, {AS_FACTOR}"
             )
         quantity = ~word | [bool(numerals.DECORATED.fullmatch(str(x))) for x in labels.levels]
         if word.any() and (

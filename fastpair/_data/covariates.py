@@ -44,7 +44,7 @@ class Terms:
         self.table = table
         self.formula = spec if isinstance(spec, str) and not table.matches(spec) else None
         if self.formula is not None and self.formula.isidentifier():
-            table.column(spec)  # a mistyped name, which this reports
+            table.column(self.formula)  # a mistyped name, which this reports
         names = as_list(spec) if self.formula is None else formula_variables(self.formula)
         declared = {table.spelling(name) for name in as_list(factors)}
         self.variables: list[tuple[Any, Variable]] = []

@@ -107,10 +107,11 @@ class FileTable(Table):
         # Where commas separate fields, a point is a decimal point.
         if self.text and self.text.delimiter == "," and not any("," in texts[c] for c in unclear):
             return "."
+        row = int(np.isin(labels.codes, unclear).argmax())
         raise InputError(
-            f"column {quoted(name)} has {quoted(texts[unclear[0]])} in "
-            f"{self.where(int((labels.codes == unclear[0]).argmax()))}, and the file does not show "
-            "whether that mark is decimal or groups thousands: say --decimal . or --decimal ,"
+            f"column {quoted(name)} has {quoted(texts[labels.codes[row]])} in {self.where(row)}, "
+            "and the file does not show whether that mark is decimal or groups thousands: "
+            "say --decimal . or --decimal ,"
         )
 
 

@@ -1,0 +1,100 @@
+"""The rivals, each checked against fastpair before it is handed out for timing."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import baseline
+import numpy as np
+import rpy2.robjects as ro
+import statsmodels.api as sm
+from harness import Job
+from scipy.stats import permutation_test
+
+import fastpair as fp
+
+ro.r["source"](str(Path(__file__).with_name("peers.R")))
+
+
+@cache
+def workload(n: int, kd: int = 4, km: int = 4) -> tuple[Any, Any, Any]:
+    """D, M and y, with y shifted so that p is near 0.3 and a wrong answer would show."""
+    D, M, y = baseline.workload(n, max(kd, km, 1))
+    D, M = D[:, :kd].copy(), M[:, :km].copy()
+    row = fp.Experiment(y, design=fp.Design(D, M)).fit()["R2"]
+    return D, M, y - row.estimate + row.std_error
+
+
+def experiment(n: int, kd: int = 4, km: int = 4) -> fp.Experiment:
+    D, M, y = workload(n, kd, km)
+    return fp.Experiment(y, design=fp.Design(D, M))
+
+
+def _agrees(p: float, draws: int, ours: fp.Experiment) -> None:
+    mine = ours.test(draws=4 * draws, rng=1).p_value
+    if abs(p - mine) > 4.5 * (mine * (1 - mine) / draws) ** 0.5:
+        raise AssertionError(f"the p-values differ: {p} against our {mine}")
+
+
+def _to_r(x: Any) -> Any:
+    vector = ro.FloatVector(x.ravel(order="F").astype(float).tolist())
+    return vector if x.ndim == 1 else ro.r["matrix"](vector, *x.shape)
+
+
+def numpy_test(n: int, kd: int, km: int, draws: int) -> Job:
+    data = workload(n, kd, km)
+    _agrees(baseline.r2_p_value(*data, draws), draws, experiment(n, kd, km))
+    return Job(lambda: baseline.r2_p_value(*data, draws), draws)
+
+
+def _same_statistics(job: Job, n: int, se: str) -> Job:
+    ours = experiment(n).test(draws=int(job.units), rng=1, keep=True, se=se).null_distribution
+    np.testing.assert_allclose(np.array(job.call()), np.array(ours), rtol=1e-9, atol=1e-9)
+    return job
+
+
+def r_loop(name: str, n: int, draws: int, se: str = "classical") -> Job:
+    D, M, y = workload(n)
+    arguments = list(map(_to_r, (y, D, M, experiment(n).design.assignments(draws, rng=1))))
+    return _same_statistics(Job(lambda: ro.r[name](*arguments), draws), n, se)
+
+
+def _ols(y: Any, *columns: Any) -> Any:
+    return sm.OLS(y, np.column_stack([np.ones(len(y)), *columns])).fit()
+
+
+def statsmodels_loop(n: int, draws: int) -> Job:
+    (D, M, y), signs = workload(n), experiment(n).design.assignments(draws, rng=1)
+    job = Job(lambda: [_ols(v * y, v[:, None] * D, M).tvalues[0] for v in signs], draws)
+    return _same_statistics(job, n, "classical")
+
+
+def statsmodels_fits(n: int, repeats: int) -> Job:
+    """R1 and R2 with what `fit` gives: SEs, p-values and intervals."""
+    D, M, y = workload(n)
+
+    def both() -> list[list[float]]:
+        fits = _ols(y, D), _ols(y, D, M)
+        return [[f.params[0], f.bse[0], f.pvalues[0], f.conf_int()[0, 0]] for f in fits]
+
+    rows = [experiment(n).fit()[name] for name in ("R1", "R2")]
+    expected = [[x.estimate, x.std_error, x.p_value, x.conf_low] for x in rows]
+    np.testing.assert_allclose(both(), expected, rtol=1e-9)
+    return Job(lambda: [both() for _ in range(repeats)], repeats)
+
+
+def coin_test(n: int, draws: int) -> Job:
+    y = _to_r(workload(n, 0, 0)[2])
+    _agrees(ro.r["coin_p_value"](y, draws)[0], draws, experiment(n, 0, 0))
+    return Job(lambda: ro.r["coin_p_value"](y, draws), draws)
+
+
+def scipy_test(n: int, draws: int) -> Job:
+    y = workload(n, 0, 0)[2]
+
+    def p_value() -> float:
+        options: Any = {"permutation_type": "samples", "n_resamples": draws, "vectorized": True}
+        return float(permutation_test((y,), np.mean, rng=1, **options).pvalue)
+
+    _agrees(p_value(), draws, experiment(n, 0, 0))
+    return Job(p_value, draws)

@@ -1,0 +1,113 @@
+"""What programs, seeds and stored results rely on. Lines are added to the snapshot, never
+changed: after adding to the API, run this file as a script.
+"""
+
+import dataclasses
+import hashlib
+import inspect
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import TV_R2, rounded
+
+import fastpair as fp
+from fastpair import _cli, cython_api
+
+SNAPSHOTS = Path(__file__).parent / "snapshots"
+
+
+def signature(name, function):
+    """One line for each parameter, so that a new option only adds a line."""
+    yield f"{name}()"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"position {place}"
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{name}: {parameter.name}{default}, {where}"
+
+
+def python_surface():
+    for module in (fp, fp.simulation):
+        for name in module.__all__:
+            value, name = getattr(module, name), f"{module.__name__}.{name}"
+            yield name
+            if inspect.isfunction(value) or value in (fp.Design, fp.Experiment):
+                yield from signature(name, value)
+            if not inspect.isclass(value) or issubclass(value, Exception):
+                continue
+            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+            for member in {*dir(value), *(field.name for field in fields)}:
+                if inspect.isroutine(getattr(value, member, None)) and member[0] != "_":
+                    yield from signature(f"{name}.{member}", getattr(value, member))
+                elif member[0] != "_":
+                    yield f"{name}.{member}"
+
+
+def cython_surface():
+    for name, capsule in cython_api.__pyx_capi__.items():
+        yield f"cython {name}: {repr(capsule).split(chr(34))[1]}"
+    declarations = re.sub(
+        "#.*", "", Path(cython_api.__file__).with_name("cython_api.pxd").read_text()
+    )
+    for declaration in re.split(r"\n(?=\w)", declarations.strip()):
+        yield "cython " + " ".join(declaration.split())
+
+
+def flags():
+    for name, command in _cli.build_parser()._subparsers._group_actions[0].choices.items():
+        for action in command._actions:
+            for flag in action.option_strings:
+                yield f"fastpair {name} {flag}: {action.nargs} values, default {action.default!r}"
+                yield from (f"fastpair {name} {flag} {choice}" for choice in action.choices or ())
+
+
+def draws():
+    for n in (10, 64, 200):
+        v = fp.Design(np.empty((n, 0))).assignments(2000, rng=1)
+        start = "".join("+" if x > 0 else "-" for x in v[0, :10])
+        yield f"draws of seed 1, n = {n}: {start} {hashlib.sha256(v.tobytes()).hexdigest()}"
+    y = np.arange(50.0) % 7 - 2.5
+    yield f"p-value of seed 1: {fp.Experiment(y).test(rng=1).p_value}"
+
+
+def surface():
+    return sorted({*python_surface(), *cython_surface(), *flags(), *draws()})
+
+
+def test_signatures_flags_and_draws_are_as_released(isa):
+    assert surface() == (SNAPSHOTS / "public.txt").read_text().splitlines()
+
+
+def test_nothing_else_is_public():
+    assert {name for name in dir(fp) if name[0] != "_"} == {*fp.__all__, "cython_api"}
+
+
+@pytest.mark.parametrize("path", sorted(SNAPSHOTS.glob("*.pickle")), ids=lambda path: path.name)
+def test_what_each_release_stored_still_opens(path):
+    experiment, walk, fit, *results, shown = pickle.loads(path.read_bytes())
+    assert (
+        rounded(experiment.fit()["R2"]) == rounded(walk.fit()["R2"]) == rounded(fit["R2"]) == TV_R2
+    )
+    assert experiment.test().p_value == 2 / 256
+    np.testing.assert_allclose(fit.leverage(), walk.leverage())
+    for result, text in zip(results, shown, strict=True):
+        assert set(re.findall(r"\d[\d.]*\d", text)) <= set(re.findall(r"\d[\d.]*\d", str(result)))
+
+
+def store_this_release():
+    roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+    experiment = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
+    replay = experiment.design.replay(1, experiment.y, draws=5, rng=1)
+    results = [experiment.test(draws=9, rng=1, keep=True), experiment.interval(), replay]
+    results += [replay.summary(), experiment.balance(), fp.match_units([1, 2, 4, 8])]
+    results += [fp.power(9, 1, sd=1, samples=9, rng=1)]
+    walk = experiment.design.walk(0, experiment.y)
+    return pickle.dumps([experiment, walk, experiment.fit(), *results, list(map(str, results))])
+
+
+if __name__ == "__main__":
+    (SNAPSHOTS / "public.txt").write_text("\n".join(surface()) + "\n")
+    if not (stored := SNAPSHOTS / f"{fp.__version__}.pickle").exists():
+        stored.write_bytes(store_this_release())
