@@ -11,6 +11,7 @@ import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Integers, check_kept, frozen
 from fastpair._core.problem import Problem
+from fastpair._core.tally import tally
 from fastpair._draws import Source
 from fastpair._fit import ratio
 from fastpair._model import largest, seconds_per_draw, start_engine
@@ -203,4 +204,4 @@ def _tally_range(
     count: int,
     stop: Event | None,
 ) -> tuple[Integers, Floats]:
-    return start_engine(problem, source, count, stop).tally(first, count, *options)
+    return tally(start_engine(problem, source, count, stop), first, count, *options)[:2]

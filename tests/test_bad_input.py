@@ -8,6 +8,7 @@ import fastpair as fp
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.engine import Engine, Walker, random_signs
 from fastpair._core.problem import Problem, orthonormalize
+from fastpair._core.tally import tally
 
 CASE = make_case(40)
 DESIGN, EXPERIMENT = CASE.design, CASE.experiment
@@ -144,7 +145,7 @@ def test_the_core_checks_its_own_bounds():
         lambda: Engine.__new__(Engine),
         lambda: engine.estimates(1, 1),
         lambda: engine.estimates(-1, 1),
-        lambda: engine.tally(0, 1, np.zeros(2), 0, True, False, False),
+        lambda: tally(engine, 0, 1, np.zeros(2), 0, True, False, False),
         lambda: extreme_ranges(engine, 0, 1, np.ones((2, 3)), 0, True, 0),
         lambda: Walker(problem, 1, 1, "portable"),
         lambda: Walker(problem, one, 1, "portable").flip(40),

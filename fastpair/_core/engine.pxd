@@ -15,15 +15,18 @@ cdef class Engine:
     cdef void *memory
     cdef double *df
     cdef double *spare
+    cdef double *doubt
     cdef Py_ssize_t chunk
     cdef bint refitted, polls
     cdef double work
     cdef object stop, failure
+    cdef tuple arguments  # for a twin that fits one draw at a time
 
     cdef int poll(self, double work) noexcept nogil
     cdef int poll_with_gil(self) noexcept with gil
     cdef check(self, int status)
     cdef check_range(self, int64_t first, int64_t count)
+    cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil
     cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil

@@ -1,6 +1,6 @@
 from threading import Event
 
-from fastpair._checks import Floats, Integers, Signs
+from fastpair._checks import Floats, Signs
 from fastpair._core.problem import Problem
 from fastpair._draws import Source
 
@@ -15,16 +15,6 @@ class Engine:
         self, problem: Problem, source: Source, most: int, kernel: str, stop: Event | None = None
     ) -> None: ...
     def estimates(self, first: int, count: int) -> Floats: ...
-    def tally(
-        self,
-        first: int,
-        count: int,
-        thresholds: Floats,
-        side: int,
-        studentize: bool,
-        mirror: bool,
-        keep: bool,
-    ) -> tuple[Integers, Floats]: ...
 
 class Walker(Engine):
     def __init__(self, problem: Problem, source: Source, most: int, kernel: str) -> None: ...

@@ -6,13 +6,13 @@ The nogil methods return 0, or -1 when memory ran out or the run was interrupted
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, isnan
+from libc.math cimport isnan
 from libc.stdint cimport int8_t, int64_t, uint64_t, uintptr_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from fastpair._core.kernel cimport (
-    FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM,
+    FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM, FP_STRETCH,
     fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable,
 )
 from fastpair._core.problem cimport Problem, Refit
@@ -22,10 +22,6 @@ CLASSICAL = FP_CLASSICAL
 
 # Work is counted in multiply-adds. This much takes a few tens of milliseconds.
 cdef double POLL_WORK = 2e8
-
-cdef enum:
-    BATCH = 39  # terms whose sums, for a block of draws, stay in the L2 cache
-    STRETCH = 4096  # pairs between polls
 
 
 cdef const fp_kernel *find_kernel(str name):
@@ -60,6 +56,7 @@ cdef class Engine:
     """
 
     def __cinit__(self, Problem problem not None, source, int64_t most, str kernel, stop=None):
+        self.arguments = (problem, source, 1, kernel, stop)
         self.problem, self.refit, self.model = problem, Refit(problem), problem.model
         self.stop, self.polls = stop, True
         self.kernel = find_kernel(kernel)
@@ -87,7 +84,7 @@ cdef class Engine:
             capacity //= 2
         cdef Py_ssize_t results = self.chunk * capacity
         cdef Py_ssize_t scratch = 8 * k * (k + 2 + self.chunk) + stride
-        self.memory = malloc(8 * (4 * results + (2 + stride) * capacity + scratch) + 64)
+        self.memory = malloc(8 * (5 * results + (2 + FP_BATCH + stride) * capacity + scratch) + 64)
         if self.memory == NULL:
             raise MemoryError()
         self.block.capacity, self.block.stride = capacity, stride
@@ -95,8 +92,10 @@ cdef class Engine:
         self.block.error = self.block.estimate + results
         self.block.population_error = self.block.error + results
         self.df = self.block.population_error + results
-        self.spare = self.df + results
-        self.block.sums = self.spare + 2 * capacity
+        self.doubt = self.df + results
+        self.spare = self.doubt + results
+        self.block.packed = self.spare + 2 * capacity
+        self.block.sums = self.block.packed + FP_BATCH * capacity
         self.block.scratch = self.block.sums + stride * capacity
 
     def __dealloc__(self):
@@ -128,12 +127,33 @@ cdef class Engine:
         if first < 0 or count < 1 or count > self.draws.rows - first:
             raise ValueError("no such draws")
 
+    cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil:
+        """Sum a range of the problem's terms over all pairs, into the sums from `slot` on."""
+        cdef Py_ssize_t n = self.model.n, most = FP_BATCH * (2 if self.block.doubt else 1)
+        cdef Py_ssize_t batches = (terms + most - 1) // most, batch, pair, end
+        while batches:
+            batch, pair = terms // batches, 0
+            while pair < n:
+                end = min(pair + FP_STRETCH, n)
+                if self.block.doubt:
+                    self.kernel.screen_sums(&self.draws, &self.block, self.problem.term + term,
+                                            batch, slot, pair, end,
+                                            self.problem.scales[pair // FP_STRETCH])
+                else:
+                    self.kernel.add_sums(&self.draws, &self.block, self.problem.term + term,
+                                         batch, slot, pair, end)
+                if self.poll(<double> (end - pair) * batch * (self.block.count + 32)):
+                    self.block.count = 0  # the sums are unfinished
+                    return -1
+                pair = end
+            term, slot, terms, batches = term + batch, slot + batch, terms - batch, batches - 1
+        return 0
+
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil:
-        """Sum the terms of a chunk of outcomes. The first chunk also sums G, for all."""
-        cdef Py_ssize_t n = self.model.n, shared = self.problem.shared_terms, pair = 0
-        cdef Py_ssize_t each = self.problem.outcome_terms, slot = shared if outcome else 0
-        cdef Py_ssize_t terms = shared - slot + each * min(self.chunk,
-                                                           self.problem.outcomes - outcome)
+        """Sum the terms of the chunk of outcomes from `outcome` on, and G unless it is there."""
+        cdef Py_ssize_t shared = self.problem.shared_terms, each = self.problem.outcome_terms
+        cdef Py_ssize_t own = each * min(self.chunk, self.problem.outcomes - outcome), pair = 0
+        cdef bint same_draws = first == self.block.first and count == self.block.count
         cdef bint next_in_gray_code = (
             self.draws.kind == FP_GRAY and self.chunk == self.problem.outcomes
             and count == self.block.count == FP_BLOCK and first % FP_BLOCK == 0
@@ -143,22 +163,14 @@ cdef class Engine:
         if next_in_gray_code:
             while not first >> pair & 1:
                 pair += 1
-            self.kernel.flip(&self.block, self.problem.term, terms, pair,
+            self.kernel.flip(&self.block, self.problem.term, shared + own, pair,
                              -1 if first >> (pair + 1) & 1 else 1)
             return 0
-        cdef Py_ssize_t batches = (terms + BATCH - 1) // BATCH, batch
-        while batches:
-            batch, pair = terms // batches, 0
-            while pair < n:
-                self.kernel.add_sums(&self.draws, &self.block,
-                                     self.problem.term + slot + each * outcome, batch, slot,
-                                     pair, min(pair + STRETCH, n))
-                if self.poll(<double> min(n, <Py_ssize_t> STRETCH) * batch * (count + 256)):
-                    self.block.count = 0  # the sums are unfinished
-                    return -1
-                pair += STRETCH
-            slot, terms, batches = slot + batch, terms - batch, batches - 1
-        return 0
+        if outcome == 0:
+            return self.add_terms(0, shared + own, 0)
+        if not same_draws and self.add_terms(0, shared, 0):
+            return -1
+        return self.add_terms(shared + each * outcome, own, shared)
 
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil:
         """Turn the sums of a chunk of outcomes into the block's results."""
@@ -175,7 +187,7 @@ cdef class Engine:
             if self.poll(work * min(step, count)):
                 return -1
             start += step
-        if self.refitted:
+        if self.refitted and not self.block.doubt:  # the screen leaves them to its caller
             for i in range(count):
                 if self.refit_draw(i, outcome):
                     return -1
@@ -242,47 +254,6 @@ cdef class Engine:
                 done += self.block.count
         self.check(status)
         return result
-
-    def tally(self, int64_t first, int64_t count, const double[::1] thresholds not None,
-              int side, bint studentize, bint mirror, bint keep):
-        """Count the draws that reach each threshold: alone, and as the maximum over that
-        outcome and those before it. `mirror` also counts -v, whose statistic is the negative.
-
-        Returns outcomes × 2 counts, and outcomes × draws statistics if they are kept.
-        """
-        self.check_range(first, count)
-        if thresholds.shape[0] != self.problem.outcomes:
-            raise ValueError("shapes differ")
-        counted = np.zeros((self.problem.outcomes, 2), dtype=np.int64)
-        kept = np.empty((self.problem.outcomes, count if keep else 0))
-        cdef int64_t[:, ::1] counts = counted
-        cdef double[:, ::1] statistics = kept
-        cdef Py_ssize_t capacity = self.block.capacity, outcome, at, i
-        cdef int64_t done = 0
-        cdef int status = 0, sides = 2 if mirror and side else 1
-        with nogil:
-            while done < count and status == 0:
-                for i in range(sides * capacity):
-                    self.spare[i] = -INFINITY
-                for outcome in range(self.problem.outcomes):
-                    at = outcome % self.chunk * capacity
-                    if at == 0:
-                        status = self.advance(first + done, count - done, outcome)
-                        if status:
-                            break
-                    if studentize:
-                        self.kernel.studentize(self.block.estimate + at, self.errors() + at,
-                                               self.block.count)
-                    for i in range(sides):
-                        self.kernel.tally(self.block.estimate + at, self.block.count,
-                                          -side if i else side, thresholds[outcome],
-                                          self.spare + i * capacity, &counts[outcome, 0])
-                    if keep:
-                        memcpy(&statistics[outcome, done], self.block.estimate + at,
-                               8 * self.block.count)
-                done += self.block.count
-        self.check(status)
-        return counted * (2 if mirror and not side else 1), kept
 
 
 cdef class Walker(Engine):

@@ -10,6 +10,9 @@ enum {
     FP_BLOCK = 1024, /* the most draws that share one set of tables */
     FP_PAD = 32,     /* buffers hold a multiple of this many draws */
     FP_CHUNK = 12,   /* the most outcomes solved together */
+    FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
+    FP_STRETCH = 512, /* pairs that share a scale in the screen */
+    FP_STEPS = (1 << 25) - FP_STRETCH, /* into which the screen divides that scale */
     FP_CLASSICAL = -1
 };
 enum { FP_RANDOM, FP_GRAY, FP_GIVEN };
@@ -29,6 +32,7 @@ typedef struct {
     const double *Q, *W; /* orthonormal bases of D and of (M, e) */
     const double *slack; /* 1 - |Q_i|^2, or 0 if the leverage is 1 in every draw */
     double min_health;   /* see factor() */
+    double blur;         /* the most by which a screened sum can be off */
     int hc;              /* FP_CLASSICAL, or 0 to 3 */
     int population;      /* whether R2P's standard error is wanted */
 } fp_model;
@@ -53,6 +57,8 @@ typedef struct {
     ptrdiff_t stride; /* vectors of `sums` from one vector of draws to the next */
     double *sums, *scratch;
     double *estimate, *error, *population_error;
+    double *packed;   /* FP_BATCH sums of two terms each, for the screen */
+    double *doubt;    /* if not NULL, the sums are screened, and this gets the bound on t */
     double *leverage; /* if not NULL, gets the hat values of the first draw */
 } fp_block;
 
@@ -65,6 +71,8 @@ typedef struct {
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
     void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);
+    void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
+                        ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair, double scale);
     void (*flip)(const fp_block *, const fp_term *, ptrdiff_t terms, ptrdiff_t pair, double v);
     int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                  ptrdiff_t outcomes, ptrdiff_t from_draw, ptrdiff_t to_draw);

@@ -4,7 +4,8 @@ from libc.stdint cimport int8_t, int64_t, uint64_t
 
 cdef extern from "kernel.h" nogil:
     enum:
-        FP_BLOCK, FP_PAD, FP_CHUNK, FP_CLASSICAL, FP_RANDOM, FP_GRAY, FP_GIVEN
+        FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_CLASSICAL
+        FP_RANDOM, FP_GRAY, FP_GIVEN
 
     ctypedef struct fp_draws:
         int kind
@@ -18,7 +19,7 @@ cdef extern from "kernel.h" nogil:
         const double *Q
         const double *W
         const double *slack
-        double min_health
+        double min_health, blur
         int hc, population
 
     ctypedef struct fp_outcome:
@@ -39,6 +40,8 @@ cdef extern from "kernel.h" nogil:
         double *estimate
         double *error
         double *population_error
+        double *packed
+        double *doubt
         double *leverage
 
     ctypedef struct fp_curve:
@@ -48,6 +51,8 @@ cdef extern from "kernel.h" nogil:
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
+                            Py_ssize_t, Py_ssize_t, Py_ssize_t, double) noexcept nogil
         void (*flip)(const fp_block *, const fp_term *, Py_ssize_t, Py_ssize_t,
                      double) noexcept nogil
         int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,

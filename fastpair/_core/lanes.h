@@ -8,6 +8,7 @@
  * Sums are exact and all else is the same IEEE operations in the same order, so every
  * instruction set gives the same bits. */
 #include <math.h>
+#include <string.h>
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
@@ -43,4 +44,5 @@ INLINE bits counting_from(int64_t first)
 #include "solve.h"
 #include "compare.h"
 
-static const fp_kernel kernel = {signs, add_sums, flip, solve, studentize, tally, crossings};
+static const fp_kernel kernel = {signs, add_sums,   screen_sums, flip,
+                                 solve, studentize, tally,       crossings};

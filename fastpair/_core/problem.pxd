@@ -14,9 +14,11 @@ cdef class Problem:
     cdef double *numbers
     cdef double *noise
     cdef double *size
+    cdef double *scales
     cdef tuple arguments
 
     cdef void take_residuals(self, Py_ssize_t j, double magnitude) noexcept nogil
+    cdef void measure_stretches(self) noexcept nogil
     cdef void list_terms(self) noexcept nogil
 
 

@@ -8,7 +8,7 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int8_t
 from libc.stdlib cimport calloc, free, malloc
 
-from fastpair._core.kernel cimport FP_CLASSICAL, fp_outcome, fp_term
+from fastpair._core.kernel cimport FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term
 from fastpair._core.linalg cimport (
     add_multiple, dot, extend_basis, largest, multiply, norm, power_above, project_out,
 )
@@ -75,14 +75,16 @@ cdef class Problem:
         self.outcome = <fp_outcome *> calloc(outcomes, sizeof(fp_outcome))
         self.term = <fp_term *> calloc(kd * k + outcomes * self.outcome_terms, sizeof(fp_term))
         self.numbers = <double *> calloc(outcomes, ((1 + self.has_delta) * n + k + kd) * 8)
-        self.noise = <double *> calloc(outcomes, 2 * 8)
+        self.noise = <double *> calloc(2 * outcomes + n // FP_STRETCH + 1, 8)
         if not (self.outcome and self.term and self.numbers and self.noise):
             raise MemoryError()
-        self.size = self.noise + outcomes
+        self.size, self.scales = self.noise + outcomes, self.noise + 2 * outcomes
         for j in range(outcomes):
             self.take_residuals(j, magnitude[j])
             PyErr_CheckSignals()
         self.list_terms()
+        if not self.has_delta:
+            self.measure_stretches()
 
     def __dealloc__(self):
         free(self.outcome)
@@ -139,6 +141,22 @@ cdef class Problem:
         self.outcome[j].total = dot(eta, eta, length)
         self.outcome[j].scale = size * scale
         self.size[j], self.noise[j] = size, noise
+
+    cdef void measure_stretches(self) noexcept nogil:
+        """For the screen: bound every term's Σ|a b| over each stretch, by Cauchy-Schwarz."""
+        cdef Py_ssize_t n = self.n, start = 0, pairs, j
+        cdef double a, b
+        while start < n:
+            pairs, a, b = min(n - start, <Py_ssize_t> FP_STRETCH), 1e-100, 1e-100
+            for j in range(self.model.kd):
+                a = max(a, norm(self.model.Q + j * n + start, pairs))
+            for j in range(self.outcomes):
+                a = max(a, norm(self.outcome[j].eta + start, pairs))
+            for j in range(self.model.k):
+                b = max(b, norm(self.model.W + j * n + start, pairs))
+            self.scales[start // FP_STRETCH] = a * b
+            self.model.blur += pairs * a * b / FP_STEPS / 2
+            start += pairs
 
     cdef void list_terms(self) noexcept nogil:
         """The entries of S, in the order that solve.h reads them."""

@@ -90,6 +90,39 @@ INLINE vec squared_slopes(const vec *L, vec *z, const double *g0, ptrdiff_t k)
     return sum;
 }
 
+/* What screened sums do to A, whichever the outcome. */
+typedef struct {
+    vec change;    /* bounds the norm of the error in A */
+    vec per_least; /* 1 / a lower bound on the eigenvalues of A, screened or not; or NaN */
+} blurred;
+
+INLINE blurred blur_of(const fp_model *model, const vec *inverse, ptrdiff_t k)
+{
+    const double error_G = model->blur * sqrt(model->kd * k);
+    vec det = inverse[0]; /* no eigenvalue is above 1, so none is below the determinant */
+    for (ptrdiff_t j = 1; j < k; j++)
+        det *= inverse[j];
+    det = 1 / det;
+    const vec change = error_G * (2 * root(absolute(1 - det)) + error_G), least = det - change;
+    return (blurred){change, choose((bits)(least >= model->min_health), 1 / least, all(NAN))};
+}
+
+/* The most by which the screened t can be off, or NaN. docs/architecture.md derives it. */
+INLINE vec doubt_of(const fp_model *model, blurred A, const fp_outcome *outcome, vec sse, vec b_last,
+                    vec error, ptrdiff_t k)
+{
+    const double error_g = model->blur * sqrt(k);
+    const vec b = root(absolute(outcome->total - sse) * A.per_least); /* at least |b| */
+    const vec push = error_g + A.change * b, error_b = push * A.per_least;
+    const vec error_last = model->blur + error_b - error_g;
+    vec lost = b * (push + error_g) + push * error_b; /* from the SSE */
+    if (model->population)
+        lost += error_b * (2 * b + error_b);
+    const vec both = 1 / (sse * error), share = lost * error * both + A.change * A.per_least;
+    return choose((bits)(share < 0.1), 1.2 * (error_last + absolute(b_last) * share) * sse * both,
+                  all(NAN));
+}
+
 /* Returns whether any result is NaN, which asks for a refit. */
 INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_block *block,
                        const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
@@ -103,7 +136,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
     for (ptrdiff_t d = from_draw; d < to_draw; d += LANES) {
         const vec *G = (const vec *)block->sums + d / LANES * block->stride, *g = G + kd * k;
         const vec health = factor(G, kd, k, L, inverse, s);
-        vec variance[FP_CHUNK]; /* of b_last */
+        vec variance[FP_CHUNK], squares[FP_CHUNK]; /* of b_last; the SSE */
         bits sound[FP_CHUNK];
 
         for (ptrdiff_t o = 0; o < outcomes; o++) {
@@ -117,6 +150,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
                 z[o * k + j] = s[j] * inverse[j];
                 sse -= s[j] * z[o * k + j];
             }
+            squares[o] = sse;
             variance[o] = sse * per_df * inverse[k - 1];
             sound[o] = (bits)(health >= model->min_health) &
                        (bits)(sse * health >= MIN_SHARE * outcome[o].total);
@@ -134,16 +168,21 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
             }
         }
 
+        const blurred A = block->doubt ? blur_of(model, inverse, k) : (blurred){{0}, {0}};
         for (ptrdiff_t o = 0; o < outcomes; o++) {
             const ptrdiff_t at = o * block->capacity + d;
             const double unit = outcome[o].scale * per_root_n;
             const vec b_last = z[o * k + k - 1] + outcome[o].g0[k - 1];
+            vec error = root(variance[o]);
             *(vec *)(block->estimate + at) = choose(sound[o], b_last * unit, all(NAN));
-            *(vec *)(block->error + at) = root(variance[o]) * unit;
-            if (model->population)
-                *(vec *)(block->population_error + at) =
-                    root(variance[o] + squared_slopes(L, z + o * k, outcome[o].g0, k) / (n - 1)) *
-                    unit;
+            *(vec *)(block->error + at) = error * unit;
+            if (model->population) {
+                error = root(variance[o] + squared_slopes(L, z + o * k, outcome[o].g0, k) / (n - 1));
+                *(vec *)(block->population_error + at) = error * unit;
+            }
+            if (block->doubt)
+                *(vec *)(block->doubt + at) =
+                    doubt_of(model, A, outcome + o, squares[o], b_last, error, k);
             trusted &= sound[o];
         }
     }

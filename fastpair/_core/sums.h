@@ -39,18 +39,28 @@ TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_
     }
 }
 
-/* a_i b_i on a grid of 2^-51. As |a|, |b| <= 1, every signed sum of these is exact:
+/* Rounds a_i b_i to a grid of 2^-51. As |a|, |b| <= 1, every signed sum of these is exact:
  * the order of addition has no effect, and a walk of flips cannot drift. */
-INLINE double product(const fp_term *term, ptrdiff_t i) { return (term->a[i] * term->b[i] + 3) - 3; }
+#define ON_GRID(product) (((product) + 3) - 3)
+
+/* The screen rounds terms to whole steps instead, and packs two into a double. */
+#define WHOLE(x) (((x) + 0x1.8p52) - 0x1.8p52)
+#define SHIFT 0x1p26
 
 typedef double table[GROUPS][TILE][ENTRIES] __attribute__((aligned(64)));
 
-/* A group's sum for every pattern of signs in which its first pair has v = +1. */
-INLINE void fill_table(table entries, int t, const fp_term *term, ptrdiff_t from, ptrdiff_t pairs)
+/* A group's sum for every pattern of signs in which its first pair has v = +1.
+ * If `steps` is not 0, `term` is packed with `other`. */
+INLINE void fill_table(table entries, int t, fp_term term, fp_term other, double steps,
+                       ptrdiff_t from, ptrdiff_t pairs)
 {
     double products[GROUPS * GROUP];
-    for (ptrdiff_t i = 0; i < pairs; i++)
-        products[i] = product(term, from + i);
+    for (ptrdiff_t i = 0; i < pairs; i++) {
+        const double product = term.a[from + i] * term.b[from + i];
+        products[i] = steps ? WHOLE(product * steps) * SHIFT +
+                                  WHOLE(other.a[from + i] * other.b[from + i] * steps)
+                            : ON_GRID(product);
+    }
     for (ptrdiff_t i = pairs; i < GROUPS * GROUP; i++)
         products[i] = 0;
     for (ptrdiff_t g = 0; g * GROUP < pairs; g++)
@@ -97,28 +107,27 @@ INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff
     }
 }
 
-/* Add some pairs to the sums from `slot` on. Pair 0 starts them afresh.
- * Tables are built as they are needed, so memory does not grow with n. */
-TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const fp_term *term,
-                            ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair)
+/* Tables are built as they are needed, so memory does not grow with n. */
+TARGET static void sum_by_tables(const fp_draws *draws, const fp_block *block, const fp_term *term,
+                                 ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair,
+                                 double steps, vec *out, ptrdiff_t stride, int afresh)
 {
     table entries;
     bits word[FP_BLOCK / LANES];
     const ptrdiff_t vectors = (block->count + WIDE * LANES - 1) / (WIDE * LANES) * WIDE;
-    for (ptrdiff_t from = from_pair; from < to_pair; from += 64) {
+    const ptrdiff_t sums = steps ? (terms + 1) / 2 : terms;
+    for (ptrdiff_t from = from_pair; from < to_pair; from += 64, afresh = 0) {
         const ptrdiff_t pairs = to_pair - from < 64 ? to_pair - from : 64;
+        const ptrdiff_t groups = (pairs + GROUP - 1) / GROUP;
         draw_words(draws, block->first, vectors * LANES, from / 64, (uint64_t *)word);
         for (ptrdiff_t d = 0; d < vectors; d++)
             word[d] = relative_to_first(word[d]);
-        for (ptrdiff_t done = 0, tiles = (terms + TILE - 1) / TILE; tiles > 0; tiles--) {
-            const int tile = (terms - done) / tiles;
-            for (int t = 0; t < tile; t++)
-                fill_table(entries, t, term + done + t, from, pairs);
-#define CASE(size)                                                            \
-    case size:                                                                \
-        add_word(word, vectors, entries, (pairs + GROUP - 1) / GROUP,         \
-                 (vec *)block->sums + slot + done, block->stride, !from, size); \
-        break;
+        for (ptrdiff_t done = 0, tiles = (sums + TILE - 1) / TILE; tiles > 0; tiles--) {
+            const int tile = (sums - done) / tiles;
+            for (int t = 0; t < tile; t++) /* the first term is packed with the last, and so on */
+                fill_table(entries, t, term[done + t], term[terms - 1 - done - t], steps, from, pairs);
+#define CASE(size) \
+    case size: add_word(word, vectors, entries, groups, out + done, stride, afresh, size); break;
             switch (tile) {
                 CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(7)
                 CASE(8) CASE(9) CASE(10) CASE(11) CASE(12) CASE(13)
@@ -126,6 +135,62 @@ TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const 
             done += tile;
         }
     }
+}
+
+/* For a single draw tables do not pay, so here the lanes hold pairs. */
+INLINE double sum_directly(const fp_draws *draws, int64_t draw, fp_term term, ptrdiff_t i,
+                           ptrdiff_t to_pair)
+{
+    vec sum = all(0), a, b;
+    double total = 0;
+    for (uint64_t word = 0; i < to_pair; i += LANES, word >>= LANES) {
+        if (i % 64 == 0)
+            draw_words(draws, draw, 1, i / 64, &word);
+        if (i + LANES <= to_pair) {
+            memcpy(&a, term.a + i, sizeof a), memcpy(&b, term.b + i, sizeof b);
+            sum += sign_of(((bits){0} + word) >> counting_from(0)) * ON_GRID(a * b);
+        } else {
+            for (ptrdiff_t j = i; j < to_pair; j++)
+                total += (word >> (j - i) & 1 ? -1 : 1) * ON_GRID(term.a[j] * term.b[j]);
+        }
+    }
+    EACH_LANE total += sum[lane];
+    return total;
+}
+
+/* Add some pairs to the sums from `slot` on. Pair 0 starts them afresh. */
+TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const fp_term *term,
+                            ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair)
+{
+    vec *out = (vec *)block->sums + slot;
+    if (block->count > 1)
+        sum_by_tables(draws, block, term, terms, from_pair, to_pair, 0, out, block->stride,
+                      from_pair == 0);
+    else
+        for (ptrdiff_t t = 0; t < terms; t++)
+            out[t] = (from_pair ? out[t] : all(0)) +
+                     sum_directly(draws, block->first, term[t], from_pair, to_pair);
+}
+
+/* The same at half the work, but each pair may be off by scale / FP_STEPS / 2.
+ * `scale` bounds the sum of |a_i b_i| over these pairs, so neither half can overflow. */
+TARGET static void screen_sums(const fp_draws *draws, const fp_block *block, const fp_term *term,
+                               ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t from_pair,
+                               ptrdiff_t to_pair, double scale)
+{
+    const ptrdiff_t sums = (terms + 1) / 2, stride = block->stride;
+    const vec *packed = (vec *)block->packed;
+    const double step = scale / FP_STEPS;
+    sum_by_tables(draws, block, term, terms, from_pair, to_pair, 1 / step, (vec *)block->packed,
+                  sums, 1);
+    vec *out = (vec *)block->sums + slot;
+    for (ptrdiff_t d = block->count; d > 0; d -= LANES, packed += sums, out += stride)
+        for (ptrdiff_t t = 0, other = terms - 1; t < sums; t++, other--) {
+            const vec high = WHOLE(packed[t] / SHIFT), low = packed[t] - high * SHIFT;
+            const vec before = from_pair ? out[other] : all(0);
+            out[t] = (from_pair ? out[t] : all(0)) + high * step;
+            out[other] = before + low * step; /* a middle term was packed with itself */
+        }
 }
 
 /* The rank-one update S <- S - 2 v_i a_i b_i', for a pair whose sign is `v` in every draw. */
@@ -136,7 +201,7 @@ TARGET static void flip(const fp_block *block, const fp_term *term, ptrdiff_t te
     vec *sums = (vec *)block->sums;
     double *change = block->scratch;
     for (ptrdiff_t t = 0; t < terms; t++)
-        change[t] = 2 * v * product(term + t, pair);
+        change[t] = 2 * v * ON_GRID(term[t].a[pair] * term[t].b[pair]);
     for (ptrdiff_t d = 0; d < vectors; d++)
         for (ptrdiff_t t = 0; t < terms; t++)
             sums[d * stride + t] -= change[t];
