@@ -172,7 +172,10 @@ def in_new_process(setup: str, work: str) -> tuple[float, float]:
         f"import time, numpy as np\n{setup}\nstart = time.perf_counter()\n{work}\n"
         "print(time.perf_counter() - start, open('/proc/self/status').read().split('VmHWM:')[1])"
     )
-    seconds, kilobytes, *_ = subprocess.check_output([sys.executable, "-c", code]).split()
+    # As in an ordinary install, Python may use the bytecode that it compiled before.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    output = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    seconds, kilobytes, *_ = output.split()
     return float(seconds), int(kilobytes) / 1000
 
 
@@ -185,7 +188,8 @@ def report_memory() -> None:
         ".assign(z=rows % 2, id=(rows // 2).astype({}))"
     )
     test = "e = fp.Experiment(y, design=fp.Design(D, M)); e.fit(); e.test(draws={}, workers=1)"
-    load = "fp.Experiment.from_frame(frame, outcome='y', treatment='z', pair='id', covariates=[*'abcd'])"
+    roles = "outcome='y', treatment='z', pair='id', covariates=[*'abcd']"
+    load = f"fp.Experiment.from_frame(frame, {roles})"
     jobs = {
         "10⁶ pairs: `Design`, `fit`, 999 draws": (arrays.format(10**6), test.format(999)),
         "10⁶ pairs from shuffled pandas, integer ids": (frame.format(2 * 10**6, "int"), load),

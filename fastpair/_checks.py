@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastpair._core.problem import largest_of
 from fastpair._errors import InputError, listed, quoted
 
 Floats = NDArray[np.float64]
@@ -60,7 +61,7 @@ def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "p
     if n is not None and len(array) != n:
         raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
     columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
-    if columns.size and not (columns.max() <= LARGEST and columns.min() >= -LARGEST):
+    if not all(size <= LARGEST for size in largest_of(columns).tolist()):
         at, column = np.argwhere(~(np.abs(columns.T) <= LARGEST))[0]
         where = f", column {column}" if array.ndim == 2 else ""
         raise InputError(

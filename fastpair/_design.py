@@ -20,9 +20,10 @@ from fastpair._checks import (
     whole_number,
 )
 from fastpair._core.engine import random_signs
+from fastpair._core.problem import largest_of
 from fastpair._draws import MOST_DRAWS, Rng, Source, as_seed, key_of, pack
 from fastpair._errors import InputError, counted, listed, warn
-from fastpair._model import ROUNDING, factorize, largest
+from fastpair._model import ROUNDING, factorize
 from fastpair._replay import Replay, replay
 from fastpair._results import Study
 from fastpair._run import Progress, Runner
@@ -59,7 +60,7 @@ class Design:
     def __init__(self, D: ArrayLike, M: ArrayLike | None = None) -> None:
         d = _covariates(D, "D")
         m = d[:0] if M is None else _covariates(M, "M", d.shape[1])
-        self._factorize(d, m, largest(d), largest(m), _numbered("D", d), _numbered("M", m))
+        self._factorize(d, m, largest_of(d), largest_of(m), _numbered("D", d), _numbered("M", m))
         self._warn()
 
     @classmethod
@@ -103,7 +104,7 @@ class Design:
         """`weights` have mean 1 and scale each pair's row."""
         D, M = np.subtract(*f, order="C"), np.add(*g, order="C")
         M /= 2
-        size_D, size_M = (np.maximum(largest(x[0]), largest(x[1])) for x in (f, g))
+        size_D, size_M = (np.maximum(largest_of(x[0]), largest_of(x[1])) for x in (f, g))
         if weights is not None:
             # Centring at the weighted mean makes Σ w m = 0, so the intercept of R2 still
             # estimates the weighted effect.
@@ -132,10 +133,10 @@ class Design:
 
         dropped: list[str] = []
         notes = []
-        if not (share_D.all() and share_M.all()):
+        if 0 in share_D.tolist() + share_M.tolist():
             sides = [
-                ("differences (D)", names_D, share_D, largest(D) <= ROUNDING * size_D),
-                ("levels (M)", names_M, share_M, largest(M) <= ROUNDING * size_M),
+                ("differences (D)", names_D, share_D, largest_of(D) <= ROUNDING * size_D),
+                ("levels (M)", names_M, share_M, largest_of(M) <= ROUNDING * size_M),
             ]
             varying = {x for _, names, _, zero in sides for x in np.array(names, object)[~zero]}
             for side, names, shares, zero in sides:

@@ -21,13 +21,13 @@ from fastpair._checks import (
     probability,
     real_number,
 )
-from fastpair._core.problem import Problem
+from fastpair._core.problem import Problem, largest_of
 from fastpair._design import Design
 from fastpair._draws import Reference, Rng
 from fastpair._errors import InputError, counted, warn
 from fastpair._fit import Fit, assemble
 from fastpair._interval import Interval, invert_test, work_of
-from fastpair._model import REGRESSIONS, hc_code, largest
+from fastpair._model import REGRESSIONS, hc_code
 from fastpair._results import Result
 from fastpair._run import Progress, Runner
 from fastpair._sample import Method, Sample
@@ -81,7 +81,7 @@ class Experiment:
             frozen(outcomes),
             frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
             np.ones(n),
-            largest(outcomes),
+            largest_of(outcomes),
             np.full(count, precision(given)),
             study,
         )

@@ -141,9 +141,9 @@ def ratio(estimate: Floats, error: Floats) -> Floats:
 def critical_value(df: Floats, level: float, reference: str) -> Floats:
     from scipy.special import ndtri, stdtrit
 
-    tail = np.full(df.shape, (1 - probability(level, "level")) / 2)
+    tail = (1 - probability(level, "level")) / 2
     normal = one_of(reference, "reference", ("t", "normal")) == "normal"
-    return np.asarray(-(ndtri(tail) if normal else stdtrit(df, tail)))
+    return np.asarray(-(np.full(df.shape, ndtri(tail)) if normal else stdtrit(df, tail)))
 
 
 def assemble(
@@ -158,19 +158,22 @@ def assemble(
     """Build a fit from the engine's results: regressions × (estimate, SE, R2P's, df) × outcomes."""
     from scipy.special import ndtr, stdtr
 
-    regression = [0, 1, 2, 2]
-    estimate, df = solved[regression, 0], solved[regression, 3, :1]
-    error = solved[regression, [1, 1, 1, 2]]
+    results = solved.take([0, 1, 2, 2], axis=0)
+    results[3, 1] = results[3, 2]  # R2P is R2 with another SE
+    estimate, error, df = results[:, 0], results[:, 1], results[:, 3, :1]
     margin = critical_value(np.maximum(df, 1), level, reference) * error
     statistic = ratio(estimate, error)
-    tail = stdtr(df, -np.abs(statistic)) if reference == "t" else ndtr(-np.abs(statistic))
+    below = -np.abs(statistic)
+    tail = stdtr(df, below) if reference == "t" else ndtr(below)
     table = np.array([estimate, error, statistic, 2 * tail, estimate - margin, estimate + margin])
     table.flags.writeable = False
     columns = table.swapaxes(0, 1) if study.several else table[:, :, 0].T.tolist()
 
     rows, unavailable, notes = {}, {}, []
-    for name, (b, s, t, p, low, high), left in zip(ESTIMATORS, columns, df.flat, strict=True):
-        model = models[regression_of(name)]
+    for name, (b, s, t, p, low, high), left in zip(
+        ESTIMATORS, columns, df[:, 0].tolist(), strict=True
+    ):
+        model = models[name.removesuffix("P")]
         if left < 1:
             unavailable[name] = model.shortage(name)
         else:

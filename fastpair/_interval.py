@@ -17,9 +17,9 @@ import numpy as np
 
 from fastpair._checks import Floats
 from fastpair._core.crossings import extreme_ranges
-from fastpair._core.problem import Problem
+from fastpair._core.problem import Problem, largest_of
 from fastpair._errors import InputError, counted, quoted
-from fastpair._model import largest, seconds_per_draw, start_engine
+from fastpair._model import seconds_per_draw, start_engine
 from fastpair._overlap import Hull, overlap_at_once, overlap_by_bins
 from fastpair._results import PerOutcome, per_outcome
 from fastpair._run import Runner
@@ -167,9 +167,9 @@ def _standardize(sample: Sample, method: Method, j: int) -> _Line:
         centre += float(estimate / gain)
         eta = np.array([eta[0] - estimate / gain * eta[1], eta[1]])
 
-    magnitudes, spreads = np.maximum(magnitudes, largest(eta)), problem.spreads()
+    magnitudes, spreads = np.maximum(magnitudes, largest_of(eta)), problem.spreads()
     spreads = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1))
-    noise = (sample.precision[j] * magnitudes[0] + model.noise * largest(eta)[0]) / spreads[0]
+    noise = (sample.precision[j] * magnitudes[0] + model.noise * largest_of(eta)[0]) / spreads[0]
     units = spreads / len(v) ** 0.5
     eta, magnitudes = eta / units[:, None], magnitudes / units
     problem = method.problem(

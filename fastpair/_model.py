@@ -9,7 +9,7 @@ import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Signs, frozen, one_of
 from fastpair._core.engine import CLASSICAL, Engine, Walker
-from fastpair._core.problem import LEVERAGE_ONE, Problem, orthonormalize
+from fastpair._core.problem import LEVERAGE_ONE, Problem, largest_of, orthonormalize
 from fastpair._draws import Source, pack
 from fastpair._errors import counted
 from fastpair._machine import instruction_set
@@ -97,19 +97,15 @@ def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> tuple[Floats,
 
 def _kept(columns: Floats, shares: Floats, sizes: Floats) -> tuple[Floats, float, float]:
     """The columns that stay, with the min_health and the noise that they imply."""
-    if not shares.all():
+    if 0 in shares.tolist():
         kept = shares > 0
         columns, shares, sizes = columns[kept], shares[kept], sizes[kept]
     if not len(columns):
         return frozen(columns), 0.0, 0.0
     # The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7.
-    health = max(1e-4, (2e-6 / float(shares.min())) ** 2)
-    noise = EPSILON * float((sizes / largest(columns) / shares).max())
+    health = max(1e-4, (2e-6 / min(shares.tolist())) ** 2)
+    noise = EPSILON * max((sizes / largest_of(columns) / shares).tolist())
     return frozen(columns), health, min(noise, 1e-8)
-
-
-def largest(columns: Floats) -> Floats:
-    return np.asarray(np.maximum(columns.max(axis=1), -columns.min(axis=1)))
 
 
 def start_engine(problem: Problem, source: Source, most: int, stop: Event | None = None) -> Engine:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, Integers, as_columns, frozen, one_of
+from fastpair._core.problem import largest_of
 from fastpair._errors import InputError, counted, listed, quoted, warn
 from fastpair._matching import MOST_OPTIMAL, Distances, match
-from fastpair._model import ROUNDING, largest
+from fastpair._model import ROUNDING
 from fastpair._tables import Table, Tabular
 
 if TYPE_CHECKING:
@@ -189,7 +190,7 @@ def _mahalanobis(values: Floats, ranked: bool) -> Distances:
         raise InputError("X has no columns to pair on")
     n = values.shape[1]
     values = rankdata(values, axis=1) if ranked else values
-    size = largest(values)[:, None]
+    size = largest_of(values)[:, None]
     centred = (values - values.mean(axis=1, keepdims=True)) / np.where(size > 0, size, 1)
     spread = np.sqrt(np.square(centred).sum(axis=1, keepdims=True) / max(n - 1, 1))
     varies = spread[:, 0] > ROUNDING

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
+from fastpair._core.problem import largest_of
 from fastpair._design import Design
 from fastpair._draws import Rng, as_generator, as_seed, key_of
 from fastpair._errors import InputError, counted, warn
 from fastpair._experiment import Experiment
-from fastpair._model import REGRESSIONS, Model, factorize, largest
+from fastpair._model import REGRESSIONS, Model, factorize
 from fastpair._replay import replay
 from fastpair._results import ByEstimator, plain_fields
 from fastpair._run import Runner
@@ -163,7 +164,7 @@ def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
 
 def _resampled(design: Design, rows: Any) -> dict[str, Model]:
     D, M = design._D.take(rows, axis=1), design._M.take(rows, axis=1)
-    return factorize(D, M - M.mean(axis=1, keepdims=True), largest(D), largest(M))[0]
+    return factorize(D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M))[0]
 
 
 def _sensitivity(errors: Floats, margins: Floats, effect: float, target: float) -> Sensitivity:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of
 from fastpair._core.problem import LEVERAGE_ONE, Problem
-from fastpair._draws import Reference, pack
+from fastpair._draws import Reference, Source, pack
 from fastpair._errors import InputError, counted, listed
 from fastpair._fit import leverage
 from fastpair._model import Model, hc_code, regression_of, start_engine
@@ -28,9 +29,13 @@ class Sample:
     precision: Floats  # per outcome: the relative rounding error of those values
     study: Study
 
+    @cached_property
+    def observed(self) -> Source:
+        return pack(self.v)
+
     def solve(self, problem: Problem) -> Floats:
         """Estimate, SE, R2P's SE and df under the observed assignment, 4 × outcomes."""
-        return start_engine(problem, pack(self.v), 1).estimates(0, 1)[:, :, 0]
+        return start_engine(problem, self.observed, 1).estimates(0, 1)[:, :, 0]
 
     def leverage_notes(self, estimators: list[str], se: str) -> list[str]:
         """Name the pairs that a sandwich variance has to leave out."""

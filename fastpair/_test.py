@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Integers, check_kept, frozen
-from fastpair._core.problem import Problem
+from fastpair._core.problem import Problem, largest_of
 from fastpair._core.tally import tally
 from fastpair._draws import Source
 from fastpair._fit import ratio
-from fastpair._model import largest, seconds_per_draw, start_engine
+from fastpair._model import seconds_per_draw, start_engine
 from fastpair._results import PerOutcome, Result, per_outcome, plain_fields
 from fastpair._run import Runner
 from fastpair._sample import Method, Sample
@@ -108,7 +108,7 @@ def randomization_test(
     model = method.model(sample)
     eta = (sample.y - null[:, None] * sample.weights) * sample.v  # Y − τ₀ = Vη
     magnitude = np.maximum(sample.magnitude, np.abs(null) * sample.weights.max())
-    noise = sample.precision * magnitude + model.noise * largest(eta)
+    noise = sample.precision * magnitude + model.noise * largest_of(eta)
 
     if ranked := method.statistic == "signed_rank":
         ranks = _signed_ranks(method.problem(model, eta, magnitude), 4 * noise)

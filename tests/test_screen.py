@@ -28,7 +28,7 @@ def check_thresholds_on_draws(case, side=0, population=False, outcomes=1):
         for thresholds in (own.copy(), np.nextafter(own, np.inf)):
             counts, _, screened = run(case, eta, thresholds, 300, side, False, population)
             reached = [x >= thresholds[:, None] for x in (t, np.maximum.accumulate(t))]
-            assert (counts.T == np.sum(reached, axis=2)).all()
+            assert (np.sum(reached, axis=2) == counts.T).all()
             settled += screened
     return settled / (24 * t.size)
 

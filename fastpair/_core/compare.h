@@ -9,8 +9,43 @@ TARGET static void studentize(double *estimate, const double *error, ptrdiff_t c
     }
 }
 
+/* `side` is 0 for absolute values, else their sign. */
+INLINE vec oriented(const double *statistic, int side)
+{
+    const vec x = *(const vec *)statistic;
+    return side ? x * (double)side : absolute(x);
+}
+
+/* List the screened draws that are NaN, that may lie on either side of the threshold, or whose
+ * leader, if there are `leaders`, is in doubt against it or the newcomer. Returns how many.
+ * In the other draws, a newcomer that takes the lead is recorded. */
+TARGET static ptrdiff_t close_calls(const double *t, const double *doubt, ptrdiff_t count, int side,
+                                    double threshold, const fp_leaders *leaders, double outcome,
+                                    int64_t *found)
+{
+    ptrdiff_t listed = 0;
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+        const vec x = oriented(t + d, side), within = *(const vec *)(doubt + d);
+        bits clear = (bits)(absolute(x - threshold) > within);
+        if (leaders) {
+            const vec lead = *(vec *)(leaders->value + d);
+            vec *its_doubt = (vec *)(leaders->doubt + d), *owner = (vec *)(leaders->outcome + d);
+            clear &= (bits)(absolute(lead - threshold) >= *its_doubt) &
+                     (bits)(absolute(lead - x) > *its_doubt + within);
+            const bits passes = clear & (bits)(x > lead);
+            *its_doubt = choose(passes, within, *its_doubt);
+            *owner = choose(passes, all(outcome), *owner);
+        }
+        if (any(~clear))
+            for (int lane = 0; lane < LANES && d + lane < count; lane++)
+                if (!clear[lane])
+                    found[listed++] = d + lane;
+    }
+    return listed;
+}
+
 /* counts[0] += draws that reach the threshold; counts[1] += draws whose largest statistic
- * over the outcomes so far does. `side` is 0 for absolute values, else their sign. */
+ * over the outcomes so far does. */
 TARGET static void tally(const double *statistic, ptrdiff_t count, int side, double threshold,
                          double *largest, int64_t *counts)
 {
@@ -18,8 +53,7 @@ TARGET static void tally(const double *statistic, ptrdiff_t count, int side, dou
     for (ptrdiff_t d = 0; d < count; d += LANES) {
         const bits wanted = d + LANES <= count ? ~(bits){0}
                                                : (bits)(counting_from(d) < (uint64_t)count);
-        vec x = *(const vec *)(statistic + d), *most = (vec *)(largest + d);
-        x = side ? x * (double)side : absolute(x);
+        vec x = oriented(statistic + d, side), *most = (vec *)(largest + d);
         *most = larger(*most, x);
         /* Negated, so that a NaN could only raise a p-value. A true mask is -1. */
         single -= wanted & ~(bits)(x < threshold);
@@ -55,8 +89,7 @@ TARGET static void crossings(const fp_curve *observed, const double *estimate, c
                 x[i] = choose(settled[i], y, y - change);
                 settled[i] |= (bits)(absolute(change) < 1e-8 * absolute(y));
             }
-            moving = 0;
-            EACH_LANE moving |= !(settled[0][lane] & settled[1][lane]);
+            moving = any(~(settled[0] & settled[1]));
         }
         /* What is left of the quartic after dividing by both roots: f4 x^2 + g1 x + g0. */
         const vec g1 = f3 + f4 * (x[0] + x[1]), g0 = f2 + g1 * (x[0] + x[1]) - f4 * x[0] * x[1];

@@ -84,7 +84,7 @@ cdef class Engine:
             capacity //= 2
         cdef Py_ssize_t results = self.chunk * capacity
         cdef Py_ssize_t scratch = 8 * k * (k + 2 + self.chunk) + stride
-        self.memory = malloc(8 * (5 * results + (2 + FP_BATCH + stride) * capacity + scratch) + 64)
+        self.memory = malloc(8 * (5 * results + (4 + FP_BATCH + stride) * capacity + scratch) + 64)
         if self.memory == NULL:
             raise MemoryError()
         self.block.capacity, self.block.stride = capacity, stride
@@ -94,7 +94,7 @@ cdef class Engine:
         self.df = self.block.population_error + results
         self.doubt = self.df + results
         self.spare = self.doubt + results
-        self.block.packed = self.spare + 2 * capacity
+        self.block.packed = self.spare + 4 * capacity
         self.block.sums = self.block.packed + FP_BATCH * capacity
         self.block.scratch = self.block.sums + stride * capacity
 

@@ -9,10 +9,10 @@
 enum {
     FP_BLOCK = 1024, /* the most draws that share one set of tables */
     FP_PAD = 32,     /* buffers hold a multiple of this many draws */
-    FP_CHUNK = 12,   /* the most outcomes solved together */
+    FP_CHUNK = 10,   /* the most outcomes solved together */
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
     FP_STRETCH = 512, /* pairs that share a scale in the screen */
-    FP_STEPS = (1 << 25) - FP_STRETCH, /* into which the screen divides that scale */
+    FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */
     FP_CLASSICAL = -1
 };
 enum { FP_RANDOM, FP_GRAY, FP_GIVEN };
@@ -62,6 +62,11 @@ typedef struct {
     double *leverage; /* if not NULL, gets the hat values of the first draw */
 } fp_block;
 
+/* For each draw, the largest statistic over the outcomes so far, its doubt and its outcome. */
+typedef struct {
+    double *value, *doubt, *outcome;
+} fp_leaders;
+
 /* How a statistic moves with the null value x: (a - c x) / sqrt(p - 2 q x + r x^2). */
 typedef struct {
     double a, c, p, q, r;
@@ -77,6 +82,8 @@ typedef struct {
     int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                  ptrdiff_t outcomes, ptrdiff_t from_draw, ptrdiff_t to_draw);
     void (*studentize)(double *estimate, const double *error, ptrdiff_t count);
+    ptrdiff_t (*close_calls)(const double *t, const double *doubt, ptrdiff_t count, int side,
+                             double threshold, const fp_leaders *, double outcome, int64_t *found);
     void (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
                   double *largest, int64_t *counts);
     void (*crossings)(const fp_curve *observed, const double *estimate, const double *error,

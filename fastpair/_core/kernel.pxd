@@ -44,6 +44,11 @@ cdef extern from "kernel.h" nogil:
         double *doubt
         double *leverage
 
+    ctypedef struct fp_leaders:
+        double *value
+        double *doubt
+        double *outcome
+
     ctypedef struct fp_curve:
         double a, c, p, q, r
 
@@ -58,6 +63,8 @@ cdef extern from "kernel.h" nogil:
         int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                      Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*studentize)(double *, const double *, Py_ssize_t) noexcept nogil
+        Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
+                                  const fp_leaders *, double, int64_t *) noexcept nogil
         void (*tally)(const double *, Py_ssize_t, int, double, double *, int64_t *) noexcept nogil
         void (*crossings)(const fp_curve *, const double *, const double *, Py_ssize_t,
                           Py_ssize_t, double *, double *) noexcept nogil

@@ -26,6 +26,13 @@ INLINE vec absolute(vec x) { return (vec)((bits)x & INT64_MAX); }
 /* -1 where the lowest bit is set, else +1. */
 INLINE vec sign_of(bits x) { return (vec)(x << 63 | (bits)all(1)); }
 
+INLINE int any(bits mask)
+{
+    uint64_t found = 0;
+    EACH_LANE found |= mask[lane];
+    return found != 0;
+}
+
 INLINE vec root(vec x)
 {
     vec result = x;
@@ -44,5 +51,6 @@ INLINE bits counting_from(int64_t first)
 #include "solve.h"
 #include "compare.h"
 
-static const fp_kernel kernel = {signs, add_sums,   screen_sums, flip,
-                                 solve, studentize, tally,       crossings};
+static const fp_kernel kernel = {
+    signs, add_sums, screen_sums, flip, solve, studentize, close_calls, tally, crossings,
+};

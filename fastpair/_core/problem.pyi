@@ -3,6 +3,7 @@ from fastpair._model import Model
 
 LEVERAGE_ONE: float
 
+def largest_of(columns: Floats) -> Floats: ...
 def orthonormalize(columns: Floats, floors: Floats) -> tuple[Floats, Floats]: ...
 
 class Problem:

@@ -18,6 +18,22 @@ cdef double NO_SLACK = 1e-10
 LEVERAGE_ONE = 1 - NO_SLACK
 
 
+def largest_of(const double[:, :] columns not None):
+    """The largest absolute value in each row, or NaN. Far cheaper than NumPy on small arrays."""
+    result = np.zeros(columns.shape[0])
+    cdef double[::1] most = result
+    cdef Py_ssize_t i, j
+    cdef double size, top
+    for j in range(columns.shape[0]):
+        top = 0
+        for i in range(columns.shape[1]):
+            size = fabs(columns[j, i])
+            if size > top or size != size:
+                top = size
+        most[j] = top
+    return result
+
+
 def orthonormalize(const double[:, ::1] columns not None, const double[::1] floors not None):
     """Return a basis of the rows of `columns`, and the new share of each: 0 if it is dropped."""
     cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, j

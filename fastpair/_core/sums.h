@@ -45,7 +45,7 @@ TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_
 
 /* The screen rounds terms to whole steps instead, and packs two into a double. */
 #define WHOLE(x) (((x) + 0x1.8p52) - 0x1.8p52)
-#define SHIFT 0x1p26
+#define SHIFT 0x1p27
 
 typedef double table[GROUPS][TILE][ENTRIES] __attribute__((aligned(64)));
 

@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport FP_CLASSICAL, FP_RANDOM
+from fastpair._core.kernel cimport FP_CLASSICAL, FP_RANDOM, fp_leaders
 
 cdef enum:
     FEWEST_SCREENED = 64  # pairs; below, the sums are too small a part of the work
@@ -29,35 +29,30 @@ cdef bint worth_screening(Engine engine):
     )
 
 
-cdef bint any_between(const double[::1] ascending, double low, double high) noexcept nogil:
-    cdef Py_ssize_t left = 0, right = ascending.shape[0], middle
-    while left < right:
-        middle = (left + right) // 2
-        if ascending[middle] < low:
-            left = middle + 1
-        else:
-            right = middle
-    return left < ascending.shape[0] and ascending[left] <= high
+cdef double exact_t(Engine exact, int64_t draw, Py_ssize_t outcome, int *status) noexcept nogil:
+    status[0] = status[0] or exact.advance(draw, 1, outcome)
+    if status[0]:
+        return 0
+    exact.kernel.studentize(exact.block.estimate, exact.errors(), 1)
+    return exact.block.estimate[0]
 
 
-cdef Py_ssize_t list_close_calls(const double *t, const double *doubt, const double *largest,
-                                 Py_ssize_t count, int side, double threshold,
-                                 const double[::1] ascending, int64_t *close) noexcept nogil:
-    """Draws that may lie on either side of the outcome's threshold or, if they could set a
-    new maximum, of any other's. A NaN is a close call.
-    """
-    cdef Py_ssize_t found = 0, i
-    cdef bint several = ascending.shape[0] > 1
-    cdef double x
-    for i in range(count):
-        x = side * t[i] if side else fabs(t[i])
-        if not fabs(x - threshold) > doubt[i] or (
-            several and x + doubt[i] > largest[i]
-            and any_between(ascending, x - doubt[i], x + doubt[i])
-        ):
-            close[found] = i
-            found += 1
-    return found
+cdef inline double oriented(double t, int side) noexcept nogil:
+    return side * t if side else fabs(t)
+
+
+cdef int settle(Engine exact, int64_t first, Py_ssize_t i, Py_ssize_t outcome, int side,
+                double threshold, double *t, const fp_leaders *leaders) noexcept nogil:
+    """Make the statistic of a close call exact, and its leader too if that is still in doubt."""
+    cdef int status = 0
+    t[i] = exact_t(exact, first + i, outcome, &status)
+    cdef double x = oriented(t[i], side), lead = leaders.value[i]
+    if min(fabs(lead - x), fabs(lead - threshold)) < leaders.doubt[i]:
+        lead = exact_t(exact, first + i, <Py_ssize_t> leaders.outcome[i], &status)
+        leaders.value[i], leaders.doubt[i] = oriented(lead, side), 0
+    if x > leaders.value[i]:
+        leaders.doubt[i] = 0
+    return status
 
 
 def tally(Engine engine not None, int64_t first, int64_t count,
@@ -81,7 +76,8 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     cdef bint screen = studentize and not (keep or mirror) and worth_screening(engine)
     cdef Engine exact = Engine(*engine.arguments)
     exact.chunk = 1
-    cdef const double[::1] ascending = np.sort(thresholds)
+    cdef fp_leaders leaders = fp_leaders(engine.spare, engine.spare + 2 * capacity,
+                                         engine.spare + 3 * capacity)
     cdef int64_t[::1] close = np.empty(capacity, dtype=np.int64)
 
     cdef Py_ssize_t outcome, at, i, calls
@@ -92,8 +88,9 @@ def tally(Engine engine not None, int64_t first, int64_t count,
         while done < count and status == 0:
             screen &= CLOSE_CALLS * redone <= settled
             engine.block.doubt = engine.doubt if screen else NULL
-            for i in range(sides * capacity):
-                engine.spare[i] = -INFINITY
+            for i in range(capacity):
+                leaders.value[i] = leaders.value[capacity + i] = -INFINITY  # for v and for -v
+                leaders.doubt[i] = 0
             for outcome in range(outcomes):
                 at = outcome % engine.chunk * capacity
                 if at == 0:
@@ -104,18 +101,18 @@ def tally(Engine engine not None, int64_t first, int64_t count,
                 if studentize:
                     engine.kernel.studentize(t, engine.errors() + at, engine.block.count)
                 if screen:
-                    calls = list_close_calls(t, engine.doubt + at, engine.spare, engine.block.count,
-                                             side, thresholds[outcome], ascending, &close[0])
+                    calls = engine.kernel.close_calls(
+                        t, engine.doubt + at, engine.block.count, side, thresholds[outcome],
+                        &leaders if outcomes > 1 else NULL, outcome, &close[0])
                     settled, redone = settled + engine.block.count - calls, redone + calls
                     for i in range(calls):
-                        status = status or exact.advance(first + done + close[i], 1, outcome)
-                        exact.kernel.studentize(exact.block.estimate, exact.errors(), 1)
-                        t[close[i]] = exact.block.estimate[0]
+                        status = status or settle(exact, first + done, close[i], outcome, side,
+                                                  thresholds[outcome], t, &leaders)
                     if status:
                         break
                 for i in range(sides):
                     engine.kernel.tally(t, engine.block.count, -side if i else side,
-                                        thresholds[outcome], engine.spare + i * capacity,
+                                        thresholds[outcome], leaders.value + i * capacity,
                                         &counts[outcome, 0])
                 if keep:
                     memcpy(&statistics[outcome, done], t, 8 * engine.block.count)

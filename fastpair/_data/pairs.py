@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import LARGEST, Floats, Integers, Mask, Signs, frozen, one_of, precision
+from fastpair._core.problem import largest_of
 from fastpair._data.columns import Table
 from fastpair._data.covariates import Covariates, Terms, Variable, as_list, gaps
 from fastpair._data.labels import Labels
 from fastpair._design import Design, Units
 from fastpair._errors import InputError, counted, listed, quoted
-from fastpair._model import largest
 from fastpair._sample import Sample
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
@@ -94,7 +94,7 @@ def read_pairs(
         frozen((y1 - y0) * share),
         frozen(np.ones(len(share), dtype=np.int8)),
         share,
-        np.maximum(largest(y1), largest(y0)) * share.max(),
+        np.maximum(largest_of(y1), largest_of(y0)) * share.max(),
         np.array([precision(y) for _, y in outcomes]),
         study,
     )
