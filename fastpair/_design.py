@@ -261,5 +261,9 @@ def _numbered(name: str, columns: Floats) -> list[str]:
 
 def _spread_of_units(units: Units, sizes: Floats) -> Floats:
     """The standard deviation of each covariate over all 2n units."""
-    columns = zip(*units, np.where(sizes > 0, sizes, 1), strict=True)
-    return np.array([(np.concatenate([a, b]) / s).std(ddof=1) * s for a, b, s in columns])
+    scaled = np.concatenate(units, axis=1)
+    scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
+    scaled -= scaled.mean(axis=1, keepdims=True)
+    return np.asarray(
+        np.sqrt(np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1)) * sizes
+    )

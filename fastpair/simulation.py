@@ -58,20 +58,14 @@ def generate(n: int, *, surface: str = "nonparallel", rng: _draws.Rng = None) ->
     n = _checks.whole_number(n, "n", 1, 10**8)
     control = _CONTROL[_checks.one_of(surface, "surface", SURFACES)]
     generator = _draws.as_generator(rng)
-    w = generator.standard_normal((2, n, 4))
+    w = generator.standard_normal((2, 4, n))  # unit, covariate, pair
     w[1] = w[0] + w[1] / 2
-    level = w @ ((_TREATED + control) / 2) + generator.standard_normal((2, n))
-    effect = w @ (_TREATED - control)
+    level = (_TREATED + control) / 2 @ w + generator.standard_normal((2, n))
+    effect = (_TREATED - control) @ w
 
-    w1, w2, w3, w4 = np.moveaxis(w, -1, 0)
-    x = np.stack(
-        [
-            np.exp(w1 / 2),
-            w2 / (1 + np.exp(w1)) + 10,
-            (w1 * w3 / 25 + 0.6) ** 3,
-            (w2 + w4 + 20) ** 2,
-        ],
-        axis=-1,
-    )
+    w1, w2, w3, w4 = w.swapaxes(0, 1)
+    first, third = np.exp(w1 / 2), w1 * w3 / 25 + 0.6
+    observed = [first, w2 / (1 + first**2) + 10, third**2 * third, (w2 + w4 + 20) ** 2]
+    x = np.array(observed).transpose(1, 2, 0)
     design = _design.Design.from_units(x[0], x[1])
     return Population(x[0], x[1], effect.mean(axis=0), level[0] - level[1], design)

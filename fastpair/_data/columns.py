@@ -221,9 +221,11 @@ class Table:
         levels, found = labels.levels, listed(labels.levels)
         arms = stored.tolist() if not np.isnan(stored).any() else levels  # 1 and 1.0 are one arm
         if len(set(arms)) > 2:
+            rarest = int(labels.counts().argmin())
+            row = self.where(int((labels.codes == rarest).argmax()))
             raise InputError(
-                f"the treatment column {quoted(name)} must have two arms, but it holds {found}: "
-                "correct the labels, or keep the rows of two arms"
+                f"the treatment column {quoted(name)} must have two arms, but it holds {found}, "
+                f"with {quoted(levels[rarest])} in {row}: correct the labels, or keep two arms"
             )
         if treated is None:
             if not np.isin(stored, (0, 1)).all():

@@ -7,10 +7,12 @@ import sys
 import warnings
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpair._checks import Floats
 from fastpair._data import numerals
@@ -40,7 +42,7 @@ class FileTable(Table):
     def __init__(self, names: Sequence[Hashable], load: Callable[[int], Column]) -> None:
         check_width(len(names))
         super().__init__(names)
-        self.raw = load
+        self.raw = cache(load)
         self.lines: Sequence[int] | None = None
         self.unit = "row"
         self.decimal: str | None = None  # as the user stated it
@@ -66,6 +68,20 @@ class FileTable(Table):
 
     def is_label(self, level: object, wanted: object) -> bool:
         return folded(str(level)) == folded(str(wanted))
+
+    def numbers(self, name: Hashable) -> NDArray[Any]:
+        plain = self._plain_numbers(name)
+        return super().numbers(name) if plain is None else plain
+
+    def covariate(self, name: Hashable) -> NDArray[Any] | Labels:
+        plain = self._plain_numbers(name)
+        return super().covariate(name) if plain is None else plain
+
+    def _plain_numbers(self, name: Hashable) -> Floats | None:
+        """A short cut for text that holds nothing to interpret."""
+        if self.lines is None or self.decimal == ",":
+            return None
+        return numerals.parse_plain(self.column(name).values)
 
     def _levels(self, name: Hashable, column: Column) -> Labels:
         if not column.numeric and set(map(type, column.values)) == {str}:

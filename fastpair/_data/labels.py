@@ -44,13 +44,15 @@ def factorize(values: Sequence[Any] | NDArray[Any]) -> Labels:
         gaps = bool(len(unique) and unique[-1] != unique[-1])  # NaN sorts last
         levels = unique[: len(unique) - gaps].tolist()
         return Labels(np.where(codes < len(levels), codes, -1).astype(np.int64), levels)
-    code = dict.fromkeys(values, -1)
-    levels = list(code)
-    if set(map(type, levels)) != {str}:
-        levels = [level for level in levels if not _is_gap(level)]
-    levels = _in_order(levels)
-    code.update(zip(levels, itertools.count()))
-    return Labels(np.fromiter(map(code.__getitem__, values), np.int64, len(values)), levels)
+    # One pass maps each row to the first row with its value.
+    first: dict[Any, int] = {}
+    firsts = np.fromiter(map(first.setdefault, values, itertools.count()), np.int64, len(values))
+    if set(map(type, first)) != {str}:
+        first = {level: row for level, row in first.items() if not _is_gap(level)}
+    levels = np.fromiter(first, object, len(first))
+    order, code = _order(list(first)), np.full(len(values), -1, dtype=np.int64)
+    code[np.fromiter(first.values(), np.int64)[order]] = np.arange(len(order))
+    return Labels(code[firsts], levels[order].tolist())
 
 
 def _is_gap(value: Any) -> bool:
@@ -60,16 +62,15 @@ def _is_gap(value: Any) -> bool:
         return True
 
 
-def _in_order(levels: list[Any]) -> list[Any]:
+def _order(levels: list[Any]) -> Integers:
     """Text that is all numbers sorts as numbers, so that a file and a frame give one order."""
     try:
-        levels.sort()
+        order = np.array(sorted(range(len(levels)), key=levels.__getitem__), dtype=np.int64)
     except TypeError:
-        levels.sort(key=repr)
+        return _order(list(map(repr, levels)))
     if not (levels and isinstance(levels[0], str)):
-        return levels
+        return order
     try:
-        order = np.argsort(np.fromiter(map(float, levels), float), kind="stable")
-    except (TypeError, ValueError):
-        return levels
-    return list(map(levels.__getitem__, order.tolist()))
+        return order[np.argsort(np.fromiter(map(float, levels), float)[order], kind="stable")]
+    except ValueError:
+        return order

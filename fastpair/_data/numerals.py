@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpair._checks import Floats
 
@@ -33,6 +35,17 @@ def votes(texts: Iterable[str]) -> dict[str, int]:
         np.fromiter(map(bool, map(_NUMBER[mark].fullmatch, marked)), bool) for mark in MARKS
     )
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+
+def parse_plain(texts: Sequence[str] | NDArray[Any]) -> Floats | None:
+    """None unless all are bare numbers whose points, if any, are clearly decimal."""
+    joined = "".join(texts)
+    if re.search(r"[^-+.0-9eE]", joined) or ("." in joined and not votes(texts[:1000])["."]):
+        return None
+    try:
+        return np.fromiter(map(float, texts), float)
+    except ValueError:
+        return None
 
 
 def parse(texts: Sequence[str], mark: str) -> Floats:

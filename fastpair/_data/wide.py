@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Signs
+from fastpair._checks import Floats, Signs
 from fastpair._data.columns import Column, Table
 from fastpair._data.covariates import as_list
 from fastpair._data.labels import Labels
@@ -41,6 +41,12 @@ class Stacked(Table):
 
     def matches(self, name: Hashable) -> list[int]:
         return self.wide.matches(self.sides(name)[0])
+
+    def parse(self, name: Hashable, labels: Labels) -> Floats:
+        return self.wide.parse(name, labels)
+
+    def is_label(self, level: object, wanted: object) -> bool:
+        return self.wide.is_label(level, wanted)
 
     def column(self, name: Hashable) -> Column:
         return self.wide.column(self.sides(name)[0])
@@ -85,7 +91,7 @@ class Stacked(Table):
             zip(first.levels + second.levels, [*first_stored, *second_stored], strict=True)
         )
         both = _joined(first, second)
-        return self.wide.assign(name, both, np.array([stored[x] for x in both.levels]), treated)
+        return self.assign(name, both, np.array([stored[x] for x in both.levels]), treated)
 
 
 def _joined(first: Labels, second: Labels) -> Labels:

@@ -1,0 +1,48 @@
+"""Size and coverage when effects vary between units: bench/run validity"""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+from harness import print_table
+
+import fastpair as fp
+from fastpair.simulation import generate
+
+SAMPLES = 4000
+ESTIMATORS, ERRORS, SIZES = ("C", "R1", "R2", "R2P"), ("classical", "HC2", "HC3"), (10, 25, 100)
+
+
+def rates(setting: tuple[int, str]) -> list[list[object]]:
+    """Each sample is randomized once. The population effect is 0."""
+    (n, se), found = setting, np.zeros((len(ESTIMATORS), 4))
+    warnings.simplefilter("ignore", fp.FastpairWarning)  # leverage 1, with one residual df
+    rng = np.random.default_rng(n)
+    for _ in range(SAMPLES):
+        pairs = generate(n, surface="nonparallel", rng=rng)
+        experiment = pairs.randomize(rng=rng)
+        truths, fit = np.array([pairs.effect, 0]), experiment.fit(se=se)
+        twice = fp.Experiment(np.column_stack([experiment.y] * 2), experiment.v, pairs.design)
+        for counts, (name, row) in zip(found, fit.items(), strict=True):
+            test = twice.test(estimator=name, se=se, null=truths, draws=199, rng=rng, workers=1)
+            counts[::2] += (row.conf_low <= truths) & (truths <= row.conf_high)
+            counts[1::2] += test.p_value <= 0.05
+    return [
+        [n, name, se, *(f"{100 * count / SAMPLES:.1f}" for count in counts)]
+        for name, counts in zip(ESTIMATORS, found, strict=True)
+    ]
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        rows = [row for block in pool.map(rates, product(SIZES, ERRORS)) for row in block]
+    cells = {tuple(row[:3]): row[3:] for row in rows}
+    for title, at in (("sample effect", 0), ("population effect", 2)):
+        print_table(
+            [title, *(f"n = {n}" for n in SIZES)],
+            (
+                [f"{name}, {se}", *("{} / {}".format(*cells[n, name, se][at:]) for n in SIZES)]
+                for name, se in product(ESTIMATORS, ERRORS)
+            ),
+        )

@@ -1,0 +1,75 @@
+"""The examples in the manual run, and the reference is complete."""
+
+import doctest
+import importlib
+import re
+import shlex
+import shutil
+
+import pytest
+from conftest import ROOT
+from test_promises import flags, python_surface
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LENIENT = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def blocks(page, *languages):
+    return re.findall(rf"(?ms)^```({'|'.join(languages)})\n(.*?)^```", page.read_text())
+
+
+@pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "pycon", "console")], ids=lambda x: x.name
+)
+def test_examples(page, cli, tmp_path, monkeypatch):
+    shutil.copy(ROOT / "fastpair/examples/tv.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {}
+    for language, text in blocks(page, "pycon", "console"):
+        if language == "pycon":
+            example, report = doctest.DocTestParser().get_doctest(text, names, page.name, "", 0), []
+            runner = doctest.DocTestRunner(optionflags=LENIENT)
+            assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(
+                report
+            )
+            names = example.globs
+            continue
+        for command in text.replace("\\\n", "").split("$ fastpair ")[1:]:
+            arguments, _, expected = command.partition("\n")
+            code, out, err = cli(*shlex.split(arguments))
+            assert code == 0, err
+            assert doctest.OutputChecker().check_output(expected or "...", out, LENIENT), out
+
+
+@pytest.mark.parametrize("module", ["_design", "_experiment", "simulation"])
+def test_docstring_examples(module):
+    result = doctest.testmod(importlib.import_module(f"fastpair.{module}"))
+    assert result.attempted > result.failed == 0
+
+
+def test_the_r_calls_give_what_the_page_says(R):
+    (_, code), *_ = blocks(ROOT / "docs/r.md", "r")
+    code = code.replace("tv.csv", str(ROOT / "fastpair/examples/tv.csv"))
+    found = R(f"function() {{ {code}; c(unadjusted, adjusted, robust, p) }}")
+    assert found == pytest.approx(
+        [13.425, 4.636337, 8.521951, 1.474507, 2.769189, 8 / 256], abs=1e-6
+    )
+
+
+def test_the_reference_has_every_name_and_flag():
+    reference = (ROOT / "docs/reference.md").read_text()
+    names = {
+        re.findall(r"\w+", line.partition("=")[0].partition(",")[0])[-1]
+        for line in python_surface()
+    }
+    names -= {"self", "key", "default", "get", "keys", "items", "values"}  # those of any mapping
+    names |= {line.split()[2].rstrip(":") for line in flags()} - {"-h"}
+    assert {name for name in names if not re.search(rf"(?<![\w-]){name}\b", reference)} == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
