@@ -46,7 +46,9 @@ def versus_numpy(n: int, kd: int = 4, km: int = 4) -> tuple[Job, Job]:
 
 def rivals() -> Iterator[Row]:
     for n in SIZES:
-        yield f"n = {n:,}; NumPy", *versus_numpy(n), *((8, 20) if n < 5000 else (6, 15))
+        must, aim = (8, 20) if n < 5000 else (6, 15)
+        mine, theirs = versus_numpy(n)
+        yield f"n = {n:,}; NumPy", mine, theirs, must, aim
     for name in fp.instruction_sets()[1:]:
         mine, theirs = versus_numpy(500)
         targets = (5, 10) if name == "avx2" else (None, None)

@@ -19,7 +19,7 @@ Signs = NDArray[np.int8]
 Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
-EPSILON = float(np.finfo(np.float64).eps)
+EPSILON: float = 2.0**-52
 LARGEST = 1e290  # leaves room to add and subtract
 MOST_KEPT = 2**31  # values that a result may hold
 

@@ -38,7 +38,7 @@ def _twins(units: Integers, between: Distances) -> Integers:
     position = between(units, units[:: len(units) // 16])
     order = np.lexsort(position.T)
     found, i = [], 0
-    for j in np.flatnonzero((np.diff(position[order], axis=0) == 0).all(axis=1)):
+    for j in np.flatnonzero((np.diff(position[order], axis=0) == 0).all(axis=1)).tolist():
         if j >= i and between(units[order[[j]]], units[order[[j + 1]]]) == 0:
             found.append(order[j : j + 2])
             i = j + 2

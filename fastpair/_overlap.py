@@ -83,7 +83,7 @@ def _hull(starts: Floats, ends: Floats, need: int, touch: float) -> Hull:
 
 
 def _widened(ends: Floats, touch: float) -> Floats:
-    return np.add(ends, touch * (1 + np.abs(ends)), dtype=np.float64)
+    return np.asarray(ends + touch * (1 + np.abs(ends)))
 
 
 def _bins(touch: float, scale: float, ranges: Floats) -> list[Integers]:

@@ -12,12 +12,15 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from support import TV_R2, assert_same_fit, make_case
+from test_docs import blocks
 
 pytestmark = pytest.mark.packaging
 
 DRIVER = """
-import pickle, sys, downstream, fastpair
+import pickle, sys, downstream, fastpair, manual
 assert "site-packages" in fastpair.__file__
+estimate, _ = manual.after_one_flip(fastpair.Design([[]] * 3), 0, [1, 2, 6], 0)
+assert abs(estimate - 7 / 3) < 1e-12
 calls = pickle.load(sys.stdin.buffer)
 pickle.dump([downstream.run(*call) for call in calls], sys.stdout.buffer)
 """
@@ -55,20 +58,15 @@ def test_a_plain_install_runs_the_example_and_names_the_extras(installed):
 def test_the_sdist_holds_no_generated_c(installed):
     with tarfile.open(*installed.glob("dist/*.tar.gz")) as sdist:
         sources = {os.path.basename(name) for name in sdist.getnames() if name.endswith(".c")}
-    assert sources == {"avx512.c", "avx2.c", "portable.c", "throughput.c"}
+    assert sources == {"avx512.c", "avx2.c", "portable.c", "throughput.c", "kernel_check.c"}
 
 
 def test_a_downstream_extension_agrees_with_r(installed, R):
     run(installed, "env/bin/pip", "install", "--target=tools", "--no-deps", "Cython", "setuptools")
     shutil.copy(ROOT / "tests/downstream/downstream.pyx", installed)
-    run(
-        installed / "tools",
-        "../env/bin/python",
-        "-m",
-        "Cython.Build.Cythonize",
-        "-i3",
-        "../downstream.pyx",
-    )
+    (installed / "manual.pyx").write_text(blocks(ROOT / "docs/embedding.md", "cython")[0][1])
+    cythonize = ["../env/bin/python", "-m", "Cython.Build.Cythonize", "-i", "-3"]
+    run(installed / "tools", *cythonize, "../downstream.pyx", "../manual.pyx")
 
     calls, expected = [], []
     for case, estimator, se, draws in [

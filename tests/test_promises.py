@@ -68,7 +68,7 @@ def draws():
         v = fp.Design(np.empty((n, 0))).assignments(2000, rng=1)
         start = "".join("+" if x > 0 else "-" for x in v[0, :10])
         yield f"draws of seed 1, n = {n}: {start} {hashlib.sha256(v.tobytes()).hexdigest()}"
-    yield f"simulated eta of seed 1: {fp.simulation.generate(3, rng=1).eta.round(6).tolist()}"
+    yield f"simulated eta of seed 1: {fp.simulation.generate(20, rng=1).eta[:3].round(6).tolist()}"
     y = np.arange(50.0) % 7 - 2.5
     yield f"p-value of seed 1: {fp.Experiment(y).test(rng=1).p_value}"
 

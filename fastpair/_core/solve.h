@@ -1,6 +1,6 @@
 /* Part of lanes.h: from the sums of a draw to its estimate and standard errors.
  * The sums are G, column by column, then for each outcome g and, unless delta is NULL, u and x.
- * docs/method.md derives the formulas. */
+ * docs/architecture.md derives the formulas. */
 
 /* Where a difference keeps less than this share of its terms, the draw is refitted. */
 #define MIN_SHARE 1e-4

@@ -1,0 +1,72 @@
+/* Runs the portable kernel without Python, so that tests/emulate can do so on another CPU.
+ * It checks the sums against plain loops, and prints a digest of every result's bits. */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "kernel.h"
+
+enum { N = 131, KD = 2, K = 3, TERMS = (KD + 1) * K, DRAWS = 64, LANES = 2 };
+
+static uint64_t digest(uint64_t hash, const double *x)
+{
+    for (int d = 0; d < DRAWS; d++) {
+        uint64_t bits;
+        memcpy(&bits, x + d, sizeof bits);
+        hash = (hash ^ bits ^ hash >> 32) * 0x100000001B3ULL;
+    }
+    return hash;
+}
+
+int main(void)
+{
+    static double columns[KD + 1 + K][N], slack[N], g0[K];
+    static _Alignas(64) double room[7][4096];
+    uint64_t state = 1, hash = 0;
+    for (int i = 0; i < N; i++) {
+        for (int j = 0; j < KD + 1 + K; j++) {
+            state = state * 6364136223846793005ULL + 1;
+            columns[j][i] = ((state >> 11) * 0x1p-53 - 0.5) / 4;
+        }
+        slack[i] = 0.98;
+    }
+    fp_term terms[TERMS];
+    for (int w = 0; w < K; w++) {
+        for (int q = 0; q < KD; q++)
+            terms[w * KD + q] = (fp_term){columns[q], columns[KD + 1 + w]};
+        terms[KD * K + w] = (fp_term){columns[KD], columns[KD + 1 + w]};
+    }
+    const fp_kernel *kernel = fp_portable();
+    const fp_draws draws = {.kind = FP_RANDOM, .words = (N + 63) / 64, .key = 7};
+    const fp_outcome outcome = {.eta = columns[KD], .g0 = g0, .total = 0.7, .scale = 1};
+    fp_model model = {.n = N, .kd = KD, .k = K, .Q = columns[0], .W = columns[KD + 1],
+                      .slack = slack, .min_health = 1e-4, .population = 1};
+    const fp_block block = {.count = DRAWS, .capacity = DRAWS, .stride = TERMS, .sums = room[0],
+                            .scratch = room[1], .estimate = room[2], .error = room[3],
+                            .population_error = room[4], .packed = room[5]};
+
+    for (int screened = 0; screened < 2; screened++) {
+        if (screened)
+            kernel->screen_sums(&draws, &block, terms, TERMS, 0, 0, N, 1);
+        else
+            kernel->add_sums(&draws, &block, terms, TERMS, 0, 0, N);
+        for (int d = 0; d < DRAWS; d++) {
+            int8_t v[N];
+            kernel->signs(&draws, d, N, v);
+            for (int t = 0; t < TERMS; t++) {
+                double error = block.sums[(d / LANES * TERMS + t) * LANES + d % LANES];
+                for (int i = 0; i < N; i++)
+                    error -= v[i] * terms[t].a[i] * terms[t].b[i];
+                if (!(fabs(error) <= (screened ? 0.5 * N / FP_STEPS : 1e-13)))
+                    return fprintf(stderr, "draw %d, term %d is off by %g\n", d, t, error), 1;
+            }
+        }
+        for (model.hc = FP_CLASSICAL; model.hc <= 3; model.hc++) {
+            if (kernel->solve(&model, &draws, &block, &outcome, 1, 0, DRAWS))
+                return fprintf(stderr, "a sound draw was distrusted\n"), 1;
+            hash = digest(digest(digest(hash, block.estimate), block.error), block.population_error);
+        }
+    }
+    printf("%016llx\n", (unsigned long long)hash);
+    return 0;
+}
