@@ -20,7 +20,7 @@ import fastpair as fp
 
 SIZES = (25, 100, 500, 5000, 100_000)
 PAIRS_PER_ADDITION = {"avx512": 5, "avx2": 3, "portable": 5}
-Row = tuple[str, Job, Job, float | None, float | None]  # work, ours, theirs, must, aim
+Row = tuple[str, Job, Job, float, float]  # work, ours, theirs, must reach and aim (0: none)
 
 
 def ours(n: int, draws: int, kd: int = 4, km: int = 4, call: str = "test", **options: Any) -> Job:
@@ -51,8 +51,8 @@ def rivals() -> Iterator[Row]:
         yield f"n = {n:,}; NumPy", mine, theirs, must, aim
     for name in fp.instruction_sets()[1:]:
         mine, theirs = versus_numpy(500)
-        targets = (5, 10) if name == "avx2" else (None, None)
-        yield f"n = 500, {name} kernel; NumPy", on_kernel(name, mine), theirs, *targets
+        must, aim = (5, 10) if name == "avx2" else (0, 0)
+        yield f"n = 500, {name} kernel; NumPy", on_kernel(name, mine), theirs, must, aim
     for kd, km in [(1, 1), (1, 40), (40, 1), (10, 10), (20, 20), (40, 40)]:
         yield f"n = 500, K_D = {kd}, K_M = {km}; NumPy", *versus_numpy(500, kd, km), 1.5, 5
     for n in (100, 5000):
@@ -60,8 +60,8 @@ def rivals() -> Iterator[Row]:
 
     test, lm = ours(500, 500_000), peers.r_loop("lm_loop", 500, 100)
     yield "n = 500; R `summary(lm())`", test, lm, 5000, 12_000
-    yield "n = 500; R `.lm.fit`", test, peers.r_loop("lm_fit_loop", 500, 1000), None, None
-    yield "n = 500; statsmodels", test, peers.statsmodels_loop(500, 300), None, None
+    yield "n = 500; R `.lm.fit`", test, peers.r_loop("lm_fit_loop", 500, 1000), 0, 0
+    yield "n = 500; statsmodels", test, peers.statsmodels_loop(500, 300), 0, 0
     unadjusted = ours(500, 4_000_000, 0, 0, estimator="C")
     yield "unadjusted, n = 500; R coin", unadjusted, peers.coin_test(500, 20_000), 200, 500
     yield "unadjusted, n = 500; SciPy", unadjusted, peers.scipy_test(500, 5000), 200, 500
@@ -71,7 +71,7 @@ def rivals() -> Iterator[Row]:
     replay = Job(lambda: fp.Design(D, M).replay(M[:, 0], y, draws=200_000, workers=1), 200_000)
     yield "`replay` of all four, n = 500; R `lm` of R2", replay, lm, 2500, 5000
     robust = peers.r_loop("lm_robust_loop", 100, 100, "HC3")
-    yield "HC3, n = 100; R `lm_robust`", ours(100, 100_000, se="HC3"), robust, 300, None
+    yield "HC3, n = 100; R `lm_robust`", ours(100, 100_000, se="HC3"), robust, 300, 0
     yield "two threads; one", ours(500, 2_000_000, workers=2), ours(500, 2_000_000), 1.7, 1.95
     fits = Job(lambda: [peers.experiment(100).fit() for _ in range(200)], 200)
     yield (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -138,12 +139,23 @@ def ratio(estimate: Floats, error: Floats) -> Floats:
         return np.where(estimate == 0, 0.0, estimate / error)
 
 
-def critical_value(df: Floats, level: float, reference: str) -> Floats:
-    from scipy.special import ndtri, stdtrit
-
+def critical_values(df: Floats, level: float, reference: str) -> Floats:
     tail = (1 - probability(level, "level")) / 2
     normal = one_of(reference, "reference", ("t", "normal")) == "normal"
-    return np.asarray(-(np.full(df.shape, ndtri(tail)) if normal else stdtrit(df, tail)))
+    found = [_upper_quantile(tail, None if normal else x) for x in df.ravel().tolist()]
+    return np.array(found).reshape(df.shape)
+
+
+@lru_cache(256)
+def _upper_quantile(tail: float, df: float | None) -> float:
+    from scipy.special import ndtri, stdtr, stdtrit
+
+    if df is None:
+        return -float(ndtri(tail))
+    # Older SciPy inverts only to about 1e-8. One secant step mends that.
+    rough = float(stdtrit(df, tail))
+    step, found = 1e-7 * (1 - rough), float(stdtr(df, rough))
+    return -rough + (found - tail) * step / (float(stdtr(df, rough + step)) - found)
 
 
 def assemble(
@@ -161,7 +173,7 @@ def assemble(
     results = solved.take([0, 1, 2, 2], axis=0)
     results[3, 1] = results[3, 2]  # R2P is R2 with another SE
     estimate, error, df = results[:, 0], results[:, 1], results[:, 3, :1]
-    margin = critical_value(np.maximum(df, 1), level, reference) * error
+    margin = critical_values(np.maximum(df, 1), level, reference) * error
     statistic = ratio(estimate, error)
     below = -np.abs(statistic)
     tail = stdtr(df, below) if reference == "t" else ndtr(below)

@@ -13,7 +13,7 @@ from fastpair._checks import Floats, frozen, real_number
 from fastpair._core.problem import Problem
 from fastpair._draws import Source
 from fastpair._errors import InputError, counted
-from fastpair._fit import critical_value
+from fastpair._fit import critical_values
 from fastpair._model import (
     ESTIMATORS,
     Model,
@@ -38,7 +38,7 @@ class Draws:
     def _margin(self, level: float, reference: str) -> Floats:
         """Half the width of each draw's interval."""
         low, high = self.df.min(), self.df.max()  # aliased draws have more
-        quantiles = critical_value(np.arange(low, high + 1), level, reference)
+        quantiles = critical_values(np.arange(low, high + 1), level, reference)
         return np.asarray(quantiles[(self.df - low).astype(np.intp)] * self.std_error)
 
 

@@ -59,7 +59,7 @@ class Stacked(Table):
     def ids(self, name: Hashable) -> Labels:
         if name is None:
             return Labels(np.tile(np.arange(self.n), 2), list(self.wide.row_numbers(self.n)))
-        ids = self.wide.ids(name)
+        ids = Table.ids(self.wide, name)  # each is on one row, so none merge to make up a pair
         if (repeated := ids.counts() > 1).any():
             raise InputError(
                 f"the pair id {quoted(ids.levels[repeated.argmax()])} is on several rows, but wide "
