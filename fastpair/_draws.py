@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpair._checks import Signs, one_of, whole_number
-from fastpair._errors import InputError, quoted
+from fastpair._errors import InputError
 
 if TYPE_CHECKING:  # NumPy imports its random module only when it is used
     from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
@@ -32,7 +32,7 @@ def as_generator(rng: Rng) -> Generator:
         return np.random.Generator(np.random.PCG64(rng))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(
-            f"rng must be None, a non-negative integer or a NumPy generator, not {quoted(rng)}"
+            f"rng must be None, a non-negative integer or a NumPy generator, not {rng!r}"
         ) from None
 
 

@@ -190,6 +190,12 @@ class TestWide:
         )
         assert experiment.fit()["R2"] == long.fit()["R2"]
 
+    def test_the_rows_of_a_file_are_named_by_line(self, cli, tmp_path):
+        (tmp_path / "a.csv").write_text("id,a,b\nx,1,2\nX,4,3\ny,5,\nz,9,2\n")
+        flags = [tmp_path / "a.csv", "--wide", "--outcome=a,b"]
+        assert "'b' has no value for pair 4, in line 4" in cli("analyze", *flags)[2]
+        assert "3 pairs" in cli("analyze", *flags, "--pair=id", "--missing=drop")[1]
+
     def test_several_outcomes(self, wide):
         outcomes = [("posttest_a", "posttest_b"), ("pretest_a", "pretest_b")]
         fit = fp.Experiment.from_wide(wide, outcome=outcomes, treatment="treated_a").fit()

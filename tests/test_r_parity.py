@@ -218,7 +218,7 @@ def test_power_agrees_with_power_t_test(R, n, effect):
 )
 def test_r_scripts(R, script, expected):
     """from_r.R stops unless reticulate and plain lm give the same estimates and p-value."""
-    old_reticulate = R("function() as.numeric(packageVersion('reticulate') < '1.34')")[0]
+    old_reticulate = R("function() as.numeric(packageVersion('reticulate') <= '1.28')")[0]
     too_new = script == "from_r.R" and old_reticulate and sys.version_info >= (3, 12)
     if too_new and not os.environ.get("CI"):
         pytest.skip("this reticulate cannot start Python 3.12 or later")

@@ -139,7 +139,8 @@ def _merge_spellings(labels: Labels, only_to: int | None) -> Labels:
         return labels
     if only_to and (labels.counts() >= only_to).all():
         return labels
-    keys, first = list(map(folded, labels.levels)), {}  # type: ignore[var-annotated]
+    keys = list(map(folded, labels.levels))
+    first: dict[str, str] = {}
     rows = dict.fromkeys(keys, 0)
     for key, level, count in zip(keys, labels.levels, labels.counts(), strict=True):
         first.setdefault(key, level)

@@ -154,7 +154,8 @@ def to_grid(records: Iterable[tuple[int, list[str]]], unit: str) -> Grid:
     """Records are a number and cells, the header first. Empty ones are passed over."""
     filled = (record for record in records if "".join(record[1]).strip())
     number, header = next(filled, (0, []))
-    lines, widths, columns = [number], [len(header)], [[] for _ in range(len(header) + 1)]  # type: ignore[var-annotated]
+    lines, widths = [number], [len(header)]
+    columns: list[list[str]] = [[] for _ in range(len(header) + 1)]  # one to spare, for row names
     named = len(header) - next((i for i, x in enumerate(reversed(header)) if x.strip()), 0)
     # In batches, because columns of strings take far less memory than rows of them.
     while batch := list(itertools.islice(filled, 512)):
