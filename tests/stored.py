@@ -1,0 +1,146 @@
+"""One of everything that users can pickle, and the facts that must survive.
+
+As a script, this stores them for the installed release, unless that has been done.
+"""
+
+import dataclasses
+import pickle
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+import fastpair as fp
+
+FOLDER = Path(__file__).parent / "snapshots" / "stored"
+ROLES = {"treatment": "z", "pair": "pair"}
+
+
+def trial():
+    """Twenty pairs of clusters. Pair p03 has a gap, and `twice` repeats `x`."""
+    rng = np.random.default_rng(0)
+    cluster = np.repeat(np.arange(40), rng.integers(1, 5, 40))
+    x, y, w = rng.normal(size=(3, len(cluster))).round(3)
+    z = cluster % 2
+    y = np.where(cluster == 7, np.nan, y + x + z)
+    return {
+        "pair": [f"p{i:02}" for i in cluster // 2],
+        "cluster": cluster,
+        "z": np.where(z, "drug", "placebo"),
+        "site": rng.choice(["north", "south", "west"], len(cluster)),
+        **{"x": x, "twice": 2 * x, "y": y, "w": w.astype(np.float32)},
+    }
+
+
+def experiments():
+    clustered = {**ROLES, "treated": "drug", "cluster": "cluster", "missing": "drop"}
+    tv = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+    wide = {"a": [5, 2, 9, 4], "b": [3, 6, 6, 1], "xa": [1, 4, 2, 7], "xb": [2, 2, 5, 3]}
+    return {
+        "arrays": fp.Experiment([1, -2, 3, 4, 0, 6, 7], [1, -1, 1, 1, -1, 1, -1]),
+        "formula": fp.Experiment.from_frame(
+            fp.load_tv(), **tv, covariates="pretest + I(pretest**2)", level_covariates="pretest"
+        ),
+        "clusters": fp.Experiment.from_frame(
+            trial(), outcome="y", covariates=["x", "twice", "site"], **clustered
+        ),
+        "units": fp.Experiment.from_frame(
+            trial(), outcome=["y", "w"], covariates=["x"], weights="units", **clustered
+        ),
+        "wide": fp.Experiment.from_wide(wide, outcome=("a", "b"), covariates=[("xa", "xb")]),
+    }
+
+
+def examples():
+    found = {}
+    for name, experiment in experiments().items():
+        found[name] = experiment
+        found[f"{name} design"] = experiment.design
+        found[f"{name} fit"] = experiment.fit(se="HC2", level=0.9, reference="normal")
+        found[f"{name} estimate"] = experiment.fit()["C"]
+        found[f"{name} test"] = experiment.test(estimator="C", draws=200, rng=1, keep=True)
+        found[f"{name} ranks"] = experiment.test(
+            estimator="R1", statistic="signed_rank", alternative="less", draws=200, rng=[1, 2]
+        )
+        found[f"{name} interval"] = experiment.interval(estimator="R1", se="HC1", draws=200, rng=1)
+        found[f"{name} balance"] = experiment.balance()
+
+    population = found["population"] = fp.simulation.generate(9, rng=1)
+    walk = found["walk"] = population.design.walk(population.delta, population.eta, se="HC0")
+    walk.flip(2)
+    found["fit of a walk"] = walk.fit()
+    replay = found["replay"] = population.design.replay(1, population.eta, draws=9, rng=1)
+    found["draws"] = replay["R1"]
+    found["summary"] = replay.summary(null=0.5)
+    found["performance"] = found["summary"]["C"]
+    found["power"] = fp.power(population.design, 1, sd=1, samples=9, rng=1)
+    found["sensitivity"] = found["power"]["C"]
+    found["pairing"] = fp.match_units({"x": [1, 2, 4, 8, 9], "site": [*"aabba"]})
+    try:
+        replay["R2"]
+    except fp.InputError as error:
+        found["error"] = error
+    return found
+
+
+def names():
+    """Functions and classes pickle by name, as in a stored ``functools.partial``."""
+    return {name: getattr(fp, name) for name in fp.__all__ if name != "simulation"}
+
+
+def facts(value):
+    """Everything public about a value, as plain data. What can compute is made to."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return list(map(facts, value))
+    if isinstance(value, Exception):
+        return [str(value), isinstance(value, fp.InputError), isinstance(value, KeyError)]
+    if not type(value).__module__.startswith("fastpair"):
+        return value
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    members = {*dir(value), *(field.name for field in fields)}
+    found = {name: getattr(value, name) for name in members if not name.startswith("_")}
+    found = {name: facts(x) for name, x in found.items() if not callable(x)}
+    if isinstance(value, Mapping):
+        found["rows"] = {name: facts(row) for name, row in value.items()}
+    return {"type": type(value).__name__, **found, **computed(value)}
+
+
+def computed(value):
+    if isinstance(value, fp.Experiment):
+        options = {"estimator": "R1", "draws": 200, "rng": 1}
+        return {
+            "fit()": facts(value.fit(se="HC3"))["rows"],
+            "test()": facts(value.test(null=0.5, **options).p_value),
+            "interval()": facts(value.interval(level=0.6, **options).high),
+            "balance()": facts(value.balance().standardized),
+        }
+    if isinstance(value, fp.Design):
+        replay = value.replay(1, np.arange(value.n_pairs), draws=3, rng=1)
+        return {"replay()": facts(replay)["rows"]}
+    if isinstance(value, fp.Fit):
+        return {"leverage()": facts(value.leverage("R1")), "to_dict()": value.to_dict()}
+    if isinstance(value, fp.RandomizationTest):
+        return {"to_dict()": value.to_dict()}
+    if isinstance(value, fp.Interval):
+        from matplotlib.figure import Figure
+
+        curve = value.plot(ax=Figure().subplots()).lines[0].get_xydata()[::40]
+        return {"to_dict()": value.to_dict(), "plot()": facts(curve)}
+    if isinstance(value, fp.Walk):
+        return {"fit()": facts(value.fit())["rows"]}
+    if isinstance(value, fp.Replay):
+        return {"summary()": value.summary().to_dict()}
+    if isinstance(value, fp.simulation.Population):
+        return {"randomize()": facts(value.randomize(rng=1).y)}
+    return {}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fp.FastpairWarning)
+    if not (path := FOLDER / f"{fp.__version__}.pickle").exists():
+        values = examples()
+        expected = {name: facts(value) for name, value in values.items()}
+        path.write_bytes(pickle.dumps({"values": values, "facts": expected, "names": names()}))
