@@ -9,7 +9,7 @@ import numpy as np
 from harness import machine, print_table
 
 import fastpair as fp
-from fastpair import _matching
+from fastpair._planning import matching as _matching
 
 
 def shapes(n: int) -> dict[str, Any]:

@@ -1,21 +1,23 @@
 """Regression-assisted estimates and randomization inference for paired experiments."""
 
-from fastpair import simulation
-from fastpair._balance import Balance
+import sys as _sys
+
+from fastpair import _migration, simulation
+from fastpair._compute.machine import instruction_set, instruction_sets
+from fastpair._data.example import load_tv
 from fastpair._design import Design
 from fastpair._errors import FastpairWarning, InputError
-from fastpair._example import load_tv
 from fastpair._experiment import Experiment
-from fastpair._fit import Estimate, Fit
-from fastpair._interval import Interval
-from fastpair._machine import instruction_set, instruction_sets
-from fastpair._pairing import Pairing, match_units, pair_units
-from fastpair._power import Power, Sensitivity, power
-from fastpair._replay import Draws, Performance, Replay, Summary
-from fastpair._test import RandomizationTest
-from fastpair._walk import Walk
+from fastpair._inference.balance import Balance
+from fastpair._inference.fit import Estimate, Fit
+from fastpair._inference.interval import Interval
+from fastpair._inference.randomization import RandomizationTest
+from fastpair._inference.replay import Draws, Performance, Replay, Summary
+from fastpair._inference.walk import Walk
+from fastpair._planning.pairing import Pairing, match_units, pair_units
+from fastpair._planning.power import Power, Sensitivity, power
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Balance",
@@ -43,3 +45,8 @@ __all__ = [
     "power",
     "simulation",
 ]
+
+# Pickle stores this name, so private modules can move.
+for _name in set(__all__) - {"simulation"}:
+    globals()[_name].__module__ = __name__
+_migration.install_old_modules(_sys.modules[__name__])

@@ -19,15 +19,16 @@ from fastpair._checks import (
     frozen,
     whole_number,
 )
+from fastpair._compute.draws import MOST_DRAWS, Rng, Source, as_seed, key_of, pack
+from fastpair._compute.factorization import ROUNDING, Models, factorize
+from fastpair._compute.runner import Progress, Runner
 from fastpair._core.engine import random_signs
 from fastpair._core.problem import largest_of
-from fastpair._draws import MOST_DRAWS, Rng, Source, as_seed, key_of, pack
 from fastpair._errors import InputError, counted, listed, warn
-from fastpair._model import ROUNDING, factorize
-from fastpair._replay import Replay, replay
-from fastpair._results import Study
-from fastpair._run import Progress, Runner
-from fastpair._walk import Walk
+from fastpair._inference.replay import Replay, replay
+from fastpair._inference.results import Study
+from fastpair._inference.walk import Walk
+from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -38,7 +39,7 @@ Units: TypeAlias = tuple[Floats, Floats]  # K × n for unit 1 and for unit 2
 MOST_COVARIATES = 1000  # columns of D, and of M
 
 
-class Design:
+class Design(Stored):
     """The covariates of n pairs, factorized once. Immutable, so threads can share it.
 
     Parameters
@@ -55,7 +56,7 @@ class Design:
     Design(5 pairs, K_D=1, K_M=1)
     """
 
-    __slots__ = ("_D", "_M", "_models", "_names", "_spread", "_study")
+    __slots__ = ("_D", "_M", "_description", "_factorizations", "_names", "_spread")
 
     def __init__(self, D: ArrayLike, M: ArrayLike | None = None) -> None:
         d = _covariates(D, "D")
@@ -129,7 +130,7 @@ class Design:
             M -= M.sum(axis=1, keepdims=True) / n
         self._D, self._M, self._names = frozen(D), frozen(M), tuple(names_D)
         self._spread: Floats | None = None
-        self._models, share_D, share_M = factorize(D, M, size_D, size_M)
+        self._factorizations, share_D, share_M = factorize(D, M, size_D, size_M)
 
         dropped: list[str] = []
         notes = []
@@ -152,15 +153,33 @@ class Design:
                         f"dropped from the {side} as constant or collinear with earlier "
                         f"columns: {listed(lost)}"
                     )
-        self._study = Study(n, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes))
+        self._description = Study(
+            n, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
+        )
+
+    def _state(self) -> State:
+        return {
+            "D": self._D,
+            "M": self._M,
+            "names": self._names,
+            "spread": self._spread,
+            "factorizations": self._factorizations.to_state(),
+            "description": self._description.to_state(),
+        }
+
+    def _restore(self, state: State) -> None:
+        self._D, self._M = state["D"], state["M"]
+        self._names, self._spread = state["names"], state["spread"]
+        self._factorizations = Models.from_state(state["factorizations"])
+        self._description = Study.from_state(state["description"])
 
     def _warn(self) -> None:
-        for note in self._study.notes:
+        for note in self._description.notes:
             warn(note)
 
     @property
     def n_pairs(self) -> int:
-        return self._study.n_pairs
+        return self._description.n_pairs
 
     @property
     def D(self) -> Floats:
@@ -174,7 +193,7 @@ class Design:
 
     @property
     def dropped_covariates(self) -> tuple[str, ...]:
-        return self._study.dropped_covariates
+        return self._description.dropped_covariates
 
     def __repr__(self) -> str:
         return f"Design({counted(self.n_pairs, 'pair')}, K_D={len(self._D)}, K_M={len(self._M)})"
@@ -229,7 +248,7 @@ class Design:
             raise InputError("give either v, or draws and rng, not both")
         check_kept(12 * count, "replay fewer draws at a time")
         with Runner(count, workers, executor, progress) as runner:
-            result = replay(self._models, delta, eta, se, source, count, seed, runner)
+            result = replay(self._factorizations, delta, eta, se, source, count, seed, runner)
         for name, reason in result.unavailable.items():
             if name != "R2P":
                 warn(reason)
@@ -242,7 +261,9 @@ class Design:
         n = self.n_pairs
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         signs = np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)
-        return Walk(self._models, self._study, delta, eta, se, signs)
+        walk = Walk.__new__(Walk)
+        walk._start(self._factorizations, self._description, delta, eta, se, signs)
+        return walk
 
 
 def _covariates(values: ArrayLike, name: str, n: int | None = None, row: str = "pair") -> Floats:

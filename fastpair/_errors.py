@@ -12,13 +12,9 @@ from typing import Any
 class InputError(ValueError):
     """The input cannot be analysed. The message names the cause and the way out."""
 
-    __module__ = "fastpair"
-
 
 class FastpairWarning(UserWarning):
     """Something was dropped or is not what was asked for. The result records it too."""
-
-    __module__ = "fastpair"
 
 
 class MissingEstimator(InputError, KeyError):

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._balance import Balance, balance
 from fastpair._checks import (
     Floats,
     Signs,
@@ -21,17 +20,19 @@ from fastpair._checks import (
     probability,
     real_number,
 )
+from fastpair._compute.draws import Reference, Rng
+from fastpair._compute.factorization import REGRESSIONS, hc_code
+from fastpair._compute.runner import Progress, Runner
 from fastpair._core.problem import Problem, largest_of
 from fastpair._design import Design
-from fastpair._draws import Reference, Rng
 from fastpair._errors import InputError, counted, warn
-from fastpair._fit import Fit, assemble
-from fastpair._interval import Interval, invert_test, work_of
-from fastpair._model import REGRESSIONS, hc_code
-from fastpair._results import Result
-from fastpair._run import Progress, Runner
-from fastpair._sample import Method, Sample
-from fastpair._test import RandomizationTest, randomization_test
+from fastpair._inference.balance import Balance, balance
+from fastpair._inference.fit import Fit, assemble
+from fastpair._inference.interval import Interval, invert_test, work_of
+from fastpair._inference.observations import Method, Sample
+from fastpair._inference.randomization import RandomizationTest, randomization_test
+from fastpair._inference.results import Result
+from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result", bound=Result)
 
 
-class Experiment:
+class Experiment(Stored):
     """A paired experiment that has been run. Immutable.
 
     Parameters
@@ -73,11 +74,11 @@ class Experiment:
         if not count:
             raise InputError("y has no columns: give at least one outcome")
         self._design = design or Design(np.empty((n, 0)))
-        study = self._design._study
+        study = self._design._description
         if given.ndim == 2:
             study = replace(study, outcomes=tuple(f"y{j}" for j in range(count)), several=True)
         self._sample = Sample(
-            self._design._models,
+            self._design._factorizations,
             frozen(outcomes),
             frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
             np.ones(n),
@@ -174,9 +175,16 @@ class Experiment:
     def _of(cls, design: Design, sample: Sample) -> Experiment:
         experiment = cls.__new__(cls)
         experiment._design, experiment._sample = design, sample
-        for note in sample.study.notes:
+        for note in sample.description.notes:
             warn(note)
         return experiment
+
+    def _state(self) -> State:
+        return {"design": self._design, "observations": self._sample.to_state()}
+
+    def _restore(self, state: State) -> None:
+        self._design = state["design"]
+        self._sample = Sample.from_state(state["observations"], self._design._factorizations)
 
     @property
     def design(self) -> Design:
@@ -189,7 +197,7 @@ class Experiment:
     @property
     def y(self) -> Floats:
         """Treated minus control, read-only. With ``weights="units"``, times the weights."""
-        return frozen(self._sample.y.T if self._sample.study.several else self._sample.y[0])
+        return frozen(self._sample.y.T if self._sample.description.several else self._sample.y[0])
 
     @property
     def v(self) -> Signs:
@@ -198,7 +206,7 @@ class Experiment:
     @property
     def pair_ids(self) -> list[Hashable]:
         """The id of each row of `y`, of the design and of `Fit.leverage`."""
-        return list(self._sample.study.pair_ids or range(self.n_pairs))
+        return list(self._sample.description.pair_ids or range(self.n_pairs))
 
     def __repr__(self) -> str:
         return f"Experiment({counted(len(self._sample.y), 'outcome')}, {self._design!r})"
@@ -225,10 +233,10 @@ class Experiment:
             for name, model in sample.models.items()
         ]
         fit = assemble(
-            np.array(solved), sample.models, sample.v, sample.study, se, level, reference
+            np.array(solved), sample.models, sample.v, sample.description, se, level, reference
         )
         if notes := sample.leverage_notes([name for name in REGRESSIONS if name in fit], se):
-            fit = replace(fit, _study=replace(fit._study, notes=(*fit.notes, *notes)))
+            fit = replace(fit, _description=replace(fit._description, notes=(*fit.notes, *notes)))
         return self._announced(fit)
 
     def test(
@@ -311,6 +319,6 @@ class Experiment:
 
     def _announced(self, result: _Result) -> _Result:
         """Warn of the notes that are new on this result."""
-        for note in result.notes[len(self._sample.study.notes) :]:
+        for note in result.notes[len(self._sample.description.notes) :]:
             warn(note)
         return result

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import as_outcome
+from fastpair._compute.factorization import potential_outcomes, regression_of, start_walker
 from fastpair._core.engine import BLOCK, Walker
 from fastpair._design import Design
 from fastpair._errors import InputError
-from fastpair._model import potential_outcomes, regression_of, start_walker
 
 
 def open_walker(
@@ -17,7 +17,7 @@ def open_walker(
 ) -> Walker:
     if not isinstance(design, Design):
         raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
-    model, n = design._models[regression_of(estimator)], design.n_pairs
+    model, n = design._factorizations[regression_of(estimator)], design.n_pairs
     if model.df < 1:
         raise InputError(model.shortage(estimator))
     outcomes = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpair import _checks, _design, _draws, _experiment
+from fastpair import _checks, _design, _experiment, _stored
+from fastpair._compute import draws as _draws
 
 __all__ = ["SURFACES", "Population", "generate"]
 
@@ -17,7 +18,7 @@ _CONTROL = {"parallel": _TREATED, "nonparallel": np.array([13.7, 13.7, 3.0, 27.4
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class Population(_stored.Stored):
     """n pairs with known potential outcomes. The effect in the superpopulation is 0.
 
     `x1` and `x2` are the observed covariates of the two units. Under assignment v, the

@@ -130,7 +130,7 @@ def test_designs_and_results_are_immutable():
 
 
 def test_the_core_checks_its_own_bounds():
-    model, eta, zero = DESIGN._models["R2"], np.ones((1, 40)), np.zeros(1)
+    model, eta, zero = DESIGN._factorizations["R2"], np.ones((1, 40)), np.zeros(1)
     problem = Problem(model, eta, None, zero, -1, False)
     one = np.zeros((1, 1), dtype=np.uint64)
     engine = Engine(problem, one, 1, "portable")

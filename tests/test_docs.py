@@ -43,9 +43,9 @@ def test_examples(page, cli, tmp_path, monkeypatch):
             assert doctest.OutputChecker().check_output(expected or "...", out, LENIENT), out
 
 
-@pytest.mark.parametrize("module", ["_design", "_experiment", "simulation"])
+@pytest.mark.parametrize("module", ["fastpair", "fastpair.simulation"])
 def test_docstring_examples(module):
-    result = doctest.testmod(importlib.import_module(f"fastpair.{module}"))
+    result = doctest.testmod(importlib.import_module(module))
     assert result.attempted > result.failed == 0
 
 

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 import fastpair as fp
-from fastpair import _matching
+from fastpair._planning import matching as _matching
 
 quiet = pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
 

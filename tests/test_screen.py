@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 from support import ALTERNATIVES, ESTIMATORS, cases, make_case
 
 import fastpair as fp
+from fastpair._compute.factorization import start_engine
 from fastpair._core.problem import Problem
 from fastpair._core.tally import tally
-from fastpair._model import start_engine
 
 
 def run(case, eta, thresholds, draws, side, keep, population=False):
-    problem = Problem(case.design._models["R2"], eta, None, np.zeros(len(eta)), -1, population)
+    problem = Problem(
+        case.design._factorizations["R2"], eta, None, np.zeros(len(eta)), -1, population
+    )
     return tally(start_engine(problem, 7, draws), 0, draws, thresholds, side, True, False, keep)
 
 

@@ -1,9 +1,12 @@
 """What users stored with any release opens whole."""
 
+import copy
 import pickle
+import pickletools
+import typing
 
 import pytest
-from stored import FOLDER, facts
+from stored import FOLDER, examples, facts, names
 
 import fastpair as fp
 
@@ -32,3 +35,38 @@ def test_all_that_a_release_stored_opens_whole(path):
         assert_holds(facts(pickle.loads(pickle.dumps(value))), stored["facts"][name], name)
         assert repr(value)
     assert stored["names"] == {name: getattr(fp, name) for name in stored["names"]}
+
+
+@pytest.fixture(scope="module")
+def values():
+    """All but the error, which is no result."""
+    return [value for name, value in examples().items() if name != "error"]
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_pickles_name_nothing_private(values, protocol):
+    stored = pickle.dumps([values, names()], protocol)
+    texts = {x for _, x, _ in pickletools.genops(stored) if isinstance(x, str)}
+    modules = {text.split()[0] for text in texts if text.startswith("fastpair")}
+    assert modules == {"fastpair", "fastpair.simulation"}
+    assert_holds(facts(pickle.loads(stored)[0]), facts(values), protocol)
+
+
+def test_a_state_from_a_later_release_is_refused(values):
+    for value in values:
+        later = {**value.__getstate__(), "format_version": 99}
+        with pytest.raises(fp.InputError, match=r"later release .* format 99.* upgrade"):
+            object.__new__(type(value)).__setstate__(later)
+
+
+def test_what_is_opened_is_read_only_and_copies_leave_the_original_alone():
+    test = fp.Experiment([1, 2, 4]).test(keep=True)
+    assert not pickle.loads(pickle.dumps(test, 4)).null_distribution.flags.writeable
+    population = fp.simulation.generate(9, rng=1)
+    copy.copy(population)
+    assert population.eta.flags.writeable
+
+
+def test_annotations_resolve_under_the_public_names(values):
+    hints = {type(value): typing.get_type_hints(type(value)) for value in values}
+    assert hints[fp.Estimate]["df"] is int

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 from fastpair import __version__
 from fastpair._cli import analyze, pair
+from fastpair._display.tables import printable
 from fastpair._errors import FastpairWarning, InputError, MissingExtra
-from fastpair._tables import printable
 
 EXAMPLES = """examples:
   fastpair analyze --example

@@ -12,14 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fastpair._balance import balance
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table
+from fastpair._compute.draws import as_seed
 from fastpair._data.files import READERS, SPREADSHEETS, FileTable
 from fastpair._design import Design
-from fastpair._draws import as_seed
+from fastpair._display.tables import printable
 from fastpair._errors import InputError, quoted, warn
-from fastpair._pairing import METRICS, match_units
-from fastpair._tables import printable
+from fastpair._inference.balance import balance
+from fastpair._planning.pairing import METRICS, match_units
 
 PURPOSE = "form optimal pairs and assign treatment at random"
 EXAMPLES = """example:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fastpair._balance import Balance
 from fastpair._errors import InputError, quoted, require
-from fastpair._fit import Fit
-from fastpair._interval import Interval
-from fastpair._results import per_outcome
-from fastpair._test import RandomizationTest
+from fastpair._inference.balance import Balance
+from fastpair._inference.fit import Fit
+from fastpair._inference.interval import Interval
+from fastpair._inference.randomization import RandomizationTest
+from fastpair._inference.results import per_outcome
 
 FORMAT_VERSION = 1
 PLOT_ENDINGS = (".png", ".pdf", ".svg")

@@ -1,8 +1,8 @@
 from threading import Event
 
 from fastpair._checks import Floats, Signs
+from fastpair._compute.draws import Source
 from fastpair._core.problem import Problem
-from fastpair._draws import Source
 
 BLOCK: int
 CLASSICAL: int

@@ -1,5 +1,5 @@
 from fastpair._checks import Floats
-from fastpair._model import Model
+from fastpair._compute.factorization import Model
 
 LEVERAGE_ONE: float
 

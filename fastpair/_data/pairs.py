@@ -16,7 +16,7 @@ from fastpair._data.covariates import Covariates, Terms, Variable, as_list, gaps
 from fastpair._data.labels import Labels
 from fastpair._design import Design, Units
 from fastpair._errors import InputError, counted, listed, quoted
-from fastpair._sample import Sample
+from fastpair._inference.observations import Sample
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
 
@@ -75,13 +75,13 @@ def read_pairs(
     )
     y1, y0 = means.stacked([means(y[rows].astype(np.float64)) for _, y in outcomes])
     study = replace(
-        design._study,
+        design._description,
         outcomes=tuple(table.spelling(name) for name, _ in outcomes),
         several=not isinstance(roles.outcome, str | int),
-        contrast=contrast or design._study.contrast,
+        contrast=contrast or design._description.contrast,
         pair_ids=kept.levels,
         dropped_pairs=tuple(itertools.compress(pairs.levels, ~complete)),
-        notes=(*notes, *design._study.notes),
+        notes=(*notes, *design._description.notes),
     )
     if roles.cluster is not None:
         study = replace(
@@ -90,7 +90,7 @@ def read_pairs(
             estimand=f"average treatment effect over {weights}",
         )
     return design, Sample(
-        design._models,
+        design._factorizations,
         frozen((y1 - y0) * share),
         frozen(np.ones(len(share), dtype=np.int8)),
         share,

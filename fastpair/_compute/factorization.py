@@ -8,11 +8,12 @@ from threading import Event
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Signs, frozen, one_of
+from fastpair._compute.draws import Source, pack
+from fastpair._compute.machine import instruction_set
 from fastpair._core.engine import CLASSICAL, Engine, Walker
 from fastpair._core.problem import LEVERAGE_ONE, Problem, largest_of, orthonormalize
-from fastpair._draws import Source, pack
 from fastpair._errors import counted
-from fastpair._machine import instruction_set
+from fastpair._stored import State
 
 REGRESSIONS = ("C", "R1", "R2")
 ESTIMATORS = (*REGRESSIONS, "R2P")
@@ -47,6 +48,17 @@ class Model:
         return f"{estimator} has no residual degrees of freedom: {cause}"
 
 
+class Models(dict[str, Model]):
+    """Those of C, R1 and R2."""
+
+    def to_state(self) -> State:
+        return {name: dict(vars(model)) for name, model in self.items()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Models:
+        return cls({name: Model(**arrays) for name, arrays in state.items()})
+
+
 def regression_of(estimator: str) -> str:
     return one_of(estimator, "estimator", ESTIMATORS).removesuffix("P")
 
@@ -57,7 +69,7 @@ def hc_code(se: str) -> int:
 
 def factorize(
     D: Floats, M: Floats, size_D: Floats, size_M: Floats
-) -> tuple[dict[str, Model], Floats, Floats]:
+) -> tuple[Models, Floats, Floats]:
     """Return the three regressions and, for each column of D and of the centred M, the share
     of it that the columns before it leave: 0 if it is dropped. The sizes are those of the
     unit-level values, against which rounding is judged.
@@ -84,7 +96,7 @@ def factorize(
         "R1": Model(D, none, Q, W[-1:], slack, health_D, noise_D),
         "R2": Model(D, M, Q, W, slack_R2, max(health_D, health_M), max(noise_D, noise_M)),
     }
-    return models, share_D, share_M
+    return Models(models), share_D, share_M
 
 
 def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> tuple[Floats, Floats]:

@@ -4,8 +4,6 @@ Each draw is as extreme as the observed one in a few ranges of the null value, w
 finds. A value is accepted where enough ranges overlap.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,16 +14,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastpair._checks import Floats
+from fastpair._compute.factorization import seconds_per_draw, start_engine
+from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.problem import Problem, largest_of
+from fastpair._display.tables import Table
 from fastpair._errors import InputError, counted, quoted
-from fastpair._model import seconds_per_draw, start_engine
-from fastpair._overlap import Hull, overlap_at_once, overlap_by_bins
-from fastpair._results import PerOutcome, per_outcome
-from fastpair._run import Runner
-from fastpair._sample import Method, Sample
-from fastpair._tables import Table
-from fastpair._test import TIE, Inference
+from fastpair._inference.observations import Method, Sample
+from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
+from fastpair._inference.randomization import TIE, Inference
+from fastpair._inference.results import PerOutcome, per_outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,16 +46,16 @@ class Interval(Inference):
     has_gaps: PerOutcome
     _curves: Floats  # outcomes × (null values, p-values) × points
 
-    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the p-value against the null value. Needs the extra ``plot``."""
-        from fastpair._plots import plot_p_curve
+        from fastpair._display.plots import plot_p_curve
 
         return plot_p_curve(self, ax, outcome)
 
     def _table(self) -> Table:
         rows = [list(row) for row in per_outcome(self.outcomes, self.low, self.high)]
         title = f"{100 * self.level:g}% randomization interval for a constant effect"
-        return self._study.table(title, ["low", "high"], rows, self._footer())
+        return self._description.table(title, ["low", "high"], rows, self._footer())
 
 
 def work_of(sample: Sample, method: Method) -> int:
@@ -78,11 +76,11 @@ def invert_test(sample: Sample, method: Method, level: float, runner: Runner) ->
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
 
     hulls, curves, notes = [], [], method.notes(sample)
-    for j, outcome in enumerate(sample.study.outcomes):
+    for j, outcome in enumerate(sample.description.outcomes):
         hull, curve = _invert_one(sample, method, j, need, runner)
         hulls.append(hull)
         curves.append(curve)
-        subject = "the interval" + (f" for {quoted(outcome)}" if sample.study.several else "")
+        subject = "the interval" + (f" for {quoted(outcome)}" if sample.description.several else "")
         if hull.has_gaps:
             notes.append(f"{subject} has gaps: the test rejects some values inside it")
         if (hull.low == -np.inf and method.side >= 0) or (hull.high == np.inf and method.side <= 0):

@@ -11,9 +11,9 @@ from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from fastpair._checks import whole_number
+from fastpair._compute.machine import usable_cores
 from fastpair._core.engine import BLOCK
 from fastpair._errors import InputError, quoted
-from fastpair._machine import usable_cores
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future

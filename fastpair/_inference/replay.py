@@ -1,7 +1,5 @@
 """The estimators over many assignments of known potential outcomes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
@@ -10,25 +8,26 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, frozen, real_number
-from fastpair._core.problem import Problem
-from fastpair._draws import Source
-from fastpair._errors import InputError, counted
-from fastpair._fit import critical_values
-from fastpair._model import (
+from fastpair._compute.draws import Source
+from fastpair._compute.factorization import (
     ESTIMATORS,
-    Model,
+    Models,
     potential_outcomes,
     regression_of,
     seconds_per_draw,
     start_engine,
 )
-from fastpair._results import ByEstimator, plain_fields
-from fastpair._run import Runner
-from fastpair._tables import Table
+from fastpair._compute.runner import Runner
+from fastpair._core.problem import Problem
+from fastpair._display.tables import Table
+from fastpair._errors import InputError, counted
+from fastpair._inference.fit import critical_values
+from fastpair._inference.results import ByEstimator, plain_fields
+from fastpair._stored import Stored
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class Draws(Stored):
     """One estimator's results, with an entry for each draw."""
 
     estimate: Floats
@@ -43,7 +42,7 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Performance:
+class Performance(Stored):
     """How one estimator did over the draws."""
 
     bias: float
@@ -115,7 +114,7 @@ class Replay(ByEstimator[Draws]):
 
 
 def replay(
-    models: dict[str, Model],
+    models: Models,
     delta: Floats,
     eta: Floats,
     se: str,

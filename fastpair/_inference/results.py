@@ -1,16 +1,15 @@
 """What all results share: the study they describe, and access by estimator."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
 from fastpair._checks import Floats, frozen
+from fastpair._display.tables import Table, Tabular
 from fastpair._errors import MissingEstimator, counted, listed, quoted
-from fastpair._tables import Table, Tabular
+from fastpair._stored import State, Stored
 
 _Row = TypeVar("_Row")
 PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of several outcomes
@@ -31,6 +30,13 @@ class Study:
     dropped_covariates: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def to_state(self) -> State:
+        return dict(vars(self))
+
+    @classmethod
+    def from_state(cls, state: State) -> "Study":
+        return cls(**state)
+
     def shaped(self, values: Floats) -> PerOutcome:
         return frozen(np.array(values)) if self.several else values[0].item()
 
@@ -50,38 +56,40 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Tabular):
-    _study: Study
+class Result(Tabular, Stored):
+    _description: Study
+
+    _PARTS: ClassVar = {"description": Study}
 
     @property
     def n_pairs(self) -> int:
-        return self._study.n_pairs
+        return self._description.n_pairs
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return self._study.outcomes
+        return self._description.outcomes
 
     @property
     def dropped_pairs(self) -> tuple[Hashable, ...]:
         """The ids of the pairs that ``missing="drop"`` left out."""
-        return self._study.dropped_pairs
+        return self._description.dropped_pairs
 
     @property
     def n_dropped(self) -> int:
-        return len(self._study.dropped_pairs)
+        return len(self._description.dropped_pairs)
 
     @property
     def dropped_covariates(self) -> tuple[str, ...]:
-        return self._study.dropped_covariates
+        return self._description.dropped_covariates
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Every warning that bears on this result."""
-        return self._study.notes
+        return self._description.notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByEstimator(Tabular, Mapping[str, _Row]):
+class ByEstimator(Tabular, Stored, Mapping[str, _Row]):
     """A mapping from "C", "R1", "R2" and "R2P". `unavailable` says why any is absent."""
 
     _rows: dict[str, _Row] = field(kw_only=True)

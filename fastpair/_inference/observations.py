@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of
+from fastpair._compute.draws import Reference, Source, pack
+from fastpair._compute.factorization import Model, Models, hc_code, regression_of, start_engine
 from fastpair._core.problem import LEVERAGE_ONE, Problem
-from fastpair._draws import Reference, Source, pack
 from fastpair._errors import InputError, counted, listed
-from fastpair._fit import leverage
-from fastpair._model import Model, hc_code, regression_of, start_engine
-from fastpair._results import Study
+from fastpair._inference.fit import leverage
+from fastpair._inference.results import Study
+from fastpair._stored import State
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 STATISTICS = ("t", "estimate", "signed_rank")
@@ -21,13 +22,24 @@ STATISTICS = ("t", "estimate", "signed_rank")
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    models: dict[str, Model]
+    models: Models
     y: Floats  # outcomes × n, treated minus control, times the weights
     v: Signs
     weights: Floats  # by which an effect common to all pairs enters y
     magnitude: Floats  # per outcome: the largest value from which y was computed
     precision: Floats  # per outcome: the relative rounding error of those values
-    study: Study
+    description: Study
+
+    def to_state(self) -> State:
+        """Without the factorizations, which the design stores."""
+        arrays = {
+            name: getattr(self, name) for name in ("y", "v", "weights", "magnitude", "precision")
+        }
+        return {**arrays, "description": self.description.to_state()}
+
+    @classmethod
+    def from_state(cls, state: State, models: Models) -> Sample:
+        return cls(models, **{**state, "description": Study.from_state(state["description"])})
 
     @cached_property
     def observed(self) -> Source:
@@ -41,7 +53,7 @@ class Sample:
         """Name the pairs that a sandwich variance has to leave out."""
         if se == "classical":
             return []
-        notes, ids = [], self.study.pair_ids
+        notes, ids = [], self.description.pair_ids
         for name in estimators:
             at = np.flatnonzero(leverage(self.models[regression_of(name)], self.v) > LEVERAGE_ONE)
             if len(at):
@@ -53,7 +65,7 @@ class Sample:
         return notes
 
     def noted(self, notes: list[str]) -> Study:
-        return replace(self.study, notes=(*self.study.notes, *notes))
+        return replace(self.description, notes=(*self.description.notes, *notes))
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,15 @@ class Method:
         one_of(self.alternative, "alternative", SIDES)
         one_of(self.statistic, "statistic", STATISTICS)
         hc_code(self.se)
+
+    def to_state(self) -> State:
+        names = {key: getattr(self, key) for key in ("estimator", "alternative", "statistic", "se")}
+        return {**names, "draws": self.reference.count, "seed": self.reference.seed}
+
+    @classmethod
+    def from_state(cls, state: State) -> Method:
+        names = {key: state[key] for key in ("estimator", "alternative", "statistic", "se")}
+        return cls(**names, reference=Reference(state["draws"], state["seed"]))
 
     @property
     def side(self) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fastpair._checks import one_of, whole_number
 from fastpair._errors import InputError, require
-from fastpair._fit import TARGETS, Fit
-from fastpair._interval import Interval
-from fastpair._results import Result
-from fastpair._test import RandomizationTest
+from fastpair._inference.fit import TARGETS, Fit
+from fastpair._inference.interval import Interval
+from fastpair._inference.randomization import RandomizationTest
+from fastpair._inference.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def plot_null_distribution(test: RandomizationTest, ax: Axes | None, outcome: in
     label = f"observed {observed:.3g}, {test.alternative} p = {p:.3g}"
     ax.axvline(observed if np.isfinite(observed) else np.nan, color=ACCENT, label=label)
     infinite = f" ({len(drawn) - len(finite)} infinite not shown)" * (len(finite) < len(drawn))
-    ax.set(xlabel=test._method.statistic_name, ylabel="assignments" + infinite)
+    ax.set(xlabel=test._options.statistic_name, ylabel="assignments" + infinite)
     ax.set_title(f"Null distribution for {name}")
     ax.margins(y=0.15)
     ax.legend(loc="upper left", frameon=False)

@@ -1,24 +1,22 @@
 """The randomization test of a constant effect."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Integers, check_kept, frozen
+from fastpair._compute.draws import Source
+from fastpair._compute.factorization import seconds_per_draw, start_engine
+from fastpair._compute.runner import Runner
 from fastpair._core.problem import Problem, largest_of
 from fastpair._core.tally import tally
-from fastpair._draws import Source
-from fastpair._fit import ratio
-from fastpair._model import seconds_per_draw, start_engine
-from fastpair._results import PerOutcome, Result, per_outcome, plain_fields
-from fastpair._run import Runner
-from fastpair._sample import Method, Sample
-from fastpair._tables import Table
+from fastpair._display.tables import Table
+from fastpair._inference.fit import ratio
+from fastpair._inference.observations import Method, Sample
+from fastpair._inference.results import PerOutcome, Result, Study, per_outcome, plain_fields
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,37 +28,39 @@ TIE = 1e-10  # covers the kernel's own rounding, relative to the scale of the st
 class Inference(Result):
     """What a test and an interval both say about their method."""
 
-    _method: Method
+    _options: Method
+
+    _PARTS: ClassVar = {"description": Study, "options": Method}
 
     @property
     def estimator(self) -> str:
-        return self._method.estimator
+        return self._options.estimator
 
     @property
     def alternative(self) -> str:
-        return self._method.alternative
+        return self._options.alternative
 
     @property
     def exact(self) -> bool:
         """Whether all 2ⁿ assignments were enumerated."""
-        return self._method.reference.exact
+        return self._options.reference.exact
 
     @property
     def draws(self) -> int:
-        return self._method.reference.count
+        return self._options.reference.count
 
     @property
     def seed(self) -> int | None:
         """Passed as ``rng``, it repeats the draws. None if the result is exact."""
-        return self._method.reference.seed
+        return self._options.reference.seed
 
     def to_dict(self) -> dict[str, Any]:
         return {
             **plain_fields(self, without="null_distribution"),
             "estimator": self.estimator,
             "alternative": self.alternative,
-            "statistic_type": self._method.statistic,
-            "se": self._method.se if self._method.studentized else None,
+            "statistic_type": self._options.statistic,
+            "se": self._options.se if self._options.studentized else None,
             "exact": self.exact,
             "draws": self.draws,
             "seed": self.seed,
@@ -68,7 +68,7 @@ class Inference(Result):
         }
 
     def _footer(self) -> list[str]:
-        return [f"{self._method.describe()}.", *(f"Note: {note}" for note in self.notes)]
+        return [f"{self._options.describe()}.", *(f"Note: {note}" for note in self.notes)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,9 +82,9 @@ class RandomizationTest(Inference):
     p_adjusted: Floats | None
     null_distribution: Floats | None
 
-    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the null distribution. Needs ``keep=True`` and the extra ``plot``."""
-        from fastpair._plots import plot_null_distribution
+        from fastpair._display.plots import plot_null_distribution
 
         return plot_null_distribution(self, ax, outcome)
 
@@ -96,7 +96,7 @@ class RandomizationTest(Inference):
             columns["max-T adjusted p"] = self.p_adjusted
         rows = [list(row) for row in per_outcome(self.outcomes, *columns.values())]
         title = "Randomization test of a constant effect"
-        return self._study.table(title, list(columns), rows, self._footer())
+        return self._description.table(title, list(columns), rows, self._footer())
 
 
 def randomization_test(

@@ -1,7 +1,5 @@
 """Power and the smallest detectable effect, by replaying simulated experiments."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,22 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
+from fastpair._compute.draws import Rng, as_generator, as_seed, key_of
+from fastpair._compute.factorization import REGRESSIONS, Models, factorize
+from fastpair._compute.runner import Runner
 from fastpair._core.problem import largest_of
 from fastpair._design import Design
-from fastpair._draws import Rng, as_generator, as_seed, key_of
+from fastpair._display.tables import Table
 from fastpair._errors import InputError, counted, warn
 from fastpair._experiment import Experiment
-from fastpair._model import REGRESSIONS, Model, factorize
-from fastpair._replay import replay
-from fastpair._results import ByEstimator, plain_fields
-from fastpair._run import Runner
-from fastpair._tables import Table
+from fastpair._inference.replay import replay
+from fastpair._inference.results import ByEstimator, plain_fields
+from fastpair._stored import Stored
 
 DRAWS_PER_SAMPLE = 64
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class Sensitivity(Stored):
     """One estimator's power at the assumed effect, and the effect that has the target power."""
 
     power: float
@@ -120,7 +119,7 @@ def power(
     unavailable: dict[str, str] = {}
     for s in range(samples):
         rows = np.arange(n) if pairs is None else generator.integers(design.n_pairs, size=n)
-        models = design._models if pairs is None else _resampled(design, rows)
+        models = design._factorizations if pairs is None else _resampled(design, rows)
         varying = delta.take(rows, axis=1)
         levels = predicted.take(rows, axis=1) + noise * generator.standard_normal(n)
         runner, key = Runner(DRAWS_PER_SAMPLE, 1, None, False), key_of(as_seed(generator))
@@ -162,7 +161,7 @@ def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     return (slopes[kd:] @ model.W)[None], (slopes[:kd] @ model.Q)[None], sd
 
 
-def _resampled(design: Design, rows: Any) -> dict[str, Model]:
+def _resampled(design: Design, rows: Any) -> Models:
     D, M = design._D.take(rows, axis=1), design._M.take(rows, axis=1)
     return factorize(D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M))[0]
 

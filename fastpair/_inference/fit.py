@@ -1,20 +1,33 @@
 """The estimates under one assignment, with t or normal intervals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of, probability
+from fastpair._compute.factorization import (
+    ESTIMATORS,
+    REGRESSIONS,
+    Model,
+    Models,
+    regression_of,
+    start_walker,
+)
 from fastpair._core.engine import CLASSICAL
 from fastpair._core.problem import Problem
+from fastpair._display.tables import Table
 from fastpair._errors import InputError, counted
-from fastpair._model import ESTIMATORS, REGRESSIONS, Model, regression_of, start_walker
-from fastpair._results import ByEstimator, PerOutcome, Result, Study, per_outcome, plain_fields
-from fastpair._tables import Table
+from fastpair._inference.results import (
+    ByEstimator,
+    PerOutcome,
+    Result,
+    Study,
+    per_outcome,
+    plain_fields,
+)
+from fastpair._stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +51,7 @@ BROOM_NAMES = {
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Stored):
     """One estimator's row. With several outcomes, each field is an array."""
 
     estimate: PerOutcome
@@ -57,13 +70,15 @@ class Fit(Result, ByEstimator[Estimate]):
     se: str
     level: float
     reference: str
-    _models: dict[str, Model]
+    _factorizations: Models
     _v: Signs
+
+    _PARTS: ClassVar = {"description": Study, "factorizations": Models}
 
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat value of each pair, as R's ``hatvalues`` gives it."""
         self[estimator]  # raises if it is unavailable
-        return leverage(self._models[regression_of(estimator)], self._v)
+        return leverage(self._factorizations[regression_of(estimator)], self._v)
 
     def tidy(self) -> dict[str, list[Any]]:
         """Columns under broom's names, ready for any data frame constructor."""
@@ -75,7 +90,7 @@ class Fit(Result, ByEstimator[Estimate]):
         return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        study = self._study
+        study = self._description
         return {
             "n_pairs": self.n_pairs,
             "design": study.design,
@@ -95,9 +110,9 @@ class Fit(Result, ByEstimator[Estimate]):
             "notes": list(self.notes),
         }
 
-    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the estimates with their intervals. Needs the extra ``plot``."""
-        from fastpair._plots import plot_estimates
+        from fastpair._display.plots import plot_estimates
 
         return plot_estimates(self, ax, outcome)
 
@@ -125,7 +140,7 @@ class Fit(Result, ByEstimator[Estimate]):
             *(f"Note: {note}" for note in self.notes),
         ]
         header = ["", "target effect", "estimate", "SE", "df", "p", "low", "high"]
-        return self._study.table(self._study.heading(), header, rows, notes)
+        return self._description.table(self._description.heading(), header, rows, notes)
 
 
 def leverage(model: Model, v: Signs) -> Floats:
@@ -160,7 +175,7 @@ def _upper_quantile(tail: float, df: float | None) -> float:
 
 def assemble(
     solved: Floats,
-    models: dict[str, Model],
+    models: Models,
     v: Signs,
     study: Study,
     se: str,

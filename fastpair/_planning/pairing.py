@@ -1,7 +1,5 @@
 """Form pairs before the experiment, as in Greevy et al. (2004)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, Integers, as_columns, frozen, one_of
+from fastpair._compute.factorization import ROUNDING
 from fastpair._core.problem import largest_of
+from fastpair._display.tables import Table, Tabular
 from fastpair._errors import InputError, counted, listed, quoted, warn
-from fastpair._matching import MOST_OPTIMAL, Distances, match
-from fastpair._model import ROUNDING
-from fastpair._tables import Table, Tabular
+from fastpair._planning.matching import MOST_OPTIMAL, Distances, match
+from fastpair._stored import Stored
 
 if TYPE_CHECKING:
     from fastpair._data import columns
@@ -23,7 +22,7 @@ METRICS = ("mahalanobis", "rank")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pairing(Tabular):
+class Pairing(Tabular, Stored):
     """`pairs` is n × 2 row indices, and `left_out` the rows that an odd count left over."""
 
     pairs: Integers
@@ -50,7 +49,7 @@ class Pairing(Tabular):
 def pair_units(
     X: Any = None,
     *,
-    covariates: Covariates = None,
+    covariates: "Covariates" = None,
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,
@@ -79,7 +78,7 @@ def pair_units(
 def match_units(
     X: Any = None,
     *,
-    covariates: Covariates = None,
+    covariates: "Covariates" = None,
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,
@@ -144,7 +143,7 @@ def match_units(
 
 
 def _frame_columns(
-    table: columns.Table, covariates: Covariates, factors: Any, strata: Any
+    table: "columns.Table", covariates: "Covariates", factors: Any, strata: Any
 ) -> tuple[list[str], Floats]:
     from fastpair._data.covariates import Terms, gaps
 
@@ -203,7 +202,7 @@ def _mahalanobis(values: Floats, ranked: bool) -> Distances:
     return lambda a, b: cdist(points[a], points[b])
 
 
-def _groups(table: columns.Table | None, strata: Any, n: int) -> list[Integers]:
+def _groups(table: "columns.Table | None", strata: Any, n: int) -> list[Integers]:
     from fastpair._data.columns import Frame
 
     if strata is None:

@@ -1,7 +1,5 @@
 """How far the covariates differ between the arms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +7,15 @@ import numpy as np
 
 from fastpair._checks import Floats, Signs, frozen
 from fastpair._design import Design
+from fastpair._display.tables import Table, Tabular
 from fastpair._errors import counted
-from fastpair._fit import ratio
-from fastpair._results import plain_fields
-from fastpair._tables import Table, Tabular
+from fastpair._inference.fit import ratio
+from fastpair._inference.results import plain_fields
+from fastpair._stored import Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Balance(Tabular):
+class Balance(Tabular, Stored):
     """Each covariate's mean treated-minus-control difference.
 
     `standardized` divides it by the covariate's standard deviation over all units. It is NaN

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-TV_FILE = os.path.join(os.path.dirname(__file__), "examples", "tv.csv")
+TV_FILE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "examples", "tv.csv")
 
 
 def load_tv() -> dict[str, list[float]]:

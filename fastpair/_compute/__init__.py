@@ -1,0 +1,1 @@
+"""Factorized regressions, draws, and the threads and executors that run them."""

@@ -1,0 +1,82 @@
+"""One assignment that moves a pair at a time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fastpair._checks import Floats, Signs, frozen, whole_number
+from fastpair._compute.factorization import (
+    Models,
+    potential_outcomes,
+    regression_of,
+    start_walker,
+)
+from fastpair._inference.fit import Fit, assemble
+from fastpair._inference.results import Study
+from fastpair._migration import from_walk_arguments
+from fastpair._stored import State, Stored
+
+
+class Walk(Stored):
+    """The fit of Y = Δ + vη as v changes. `Design.walk` makes one. Use it from one thread."""
+
+    def __init__(self, *stored: Any) -> None:
+        """Only the pickles of 0.1.0 call this."""
+        self._restore(from_walk_arguments(*stored))
+
+    def _start(
+        self, models: Models, study: Study, delta: Floats, eta: Floats, se: str, v: Signs
+    ) -> None:
+        self._factorizations, self._description = models, study
+        self._delta, self._eta, self._se = delta, eta, se
+        self._v = v.copy()
+        self._walkers = {
+            name: start_walker(potential_outcomes(model, delta, eta, se, name == "R2"), v)
+            for name, model in models.items()
+        }
+
+    def _state(self) -> State:
+        return {
+            "factorizations": self._factorizations.to_state(),
+            "description": self._description.to_state(),
+            "delta": self._delta,
+            "eta": self._eta,
+            "se": self._se,
+            "v": self.v,
+        }
+
+    def _restore(self, state: State) -> None:
+        models = Models.from_state(state["factorizations"])
+        study = Study.from_state(state["description"])
+        self._start(models, study, state["delta"], state["eta"], state["se"], state["v"])
+
+    @property
+    def v(self) -> Signs:
+        """A copy of the current assignment."""
+        return self._v.copy()
+
+    def flip(self, i: int) -> None:
+        """Swap treatment and control in pair `i`: a rank-one update, whatever n is."""
+        i = whole_number(i, "the index of the pair", 0, len(self._v) - 1)
+        for walker in self._walkers.values():
+            walker.flip(i)
+        self._v[i] = -self._v[i]
+
+    def fit(self, *, level: float = 0.95, reference: str = "t") -> Fit:
+        """The estimates under the current assignment."""
+        solved = np.array([walker.current() for walker in self._walkers.values()])
+        return assemble(
+            solved[:, :, None],
+            self._factorizations,
+            frozen(self.v),
+            self._description,
+            self._se,
+            level,
+            reference,
+        )
+
+    def leverage(self, estimator: str = "R2") -> Floats:
+        """The hat values under the current assignment."""
+        return self._walkers[regression_of(estimator)].leverage()

@@ -1,0 +1,73 @@
+"""Opens the unversioned pickles of 0.1.0, which name private modules and hold raw attributes."""
+
+from __future__ import annotations
+
+import sys
+from types import ModuleType
+from typing import Any
+
+# Old private attributes and their keys in format 1. Others just lose their underscore.
+_KEYS = {
+    "_study": "description",
+    "study": "description",
+    "_models": "factorizations",
+    "_method": "options",
+    "_sample": "observations",
+}
+
+
+def from_unversioned(state: Any) -> dict[str, Any]:
+    """The state in format 1."""
+    if isinstance(state, tuple):  # a class with slots
+        _, state = state
+    plain = {_KEYS.get(name, name.lstrip("_")): _plain(value) for name, value in state.items()}
+    if "reference" in plain and "statistic" in plain:  # the options of a test or an interval
+        reference = plain.pop("reference")
+        plain.update(draws=reference["count"], seed=reference["seed"])
+    if "models" in plain:  # the observations of an experiment, whose design has them too
+        del plain["models"]
+        plain.pop("observed", None)  # a cache
+    return plain
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return from_unversioned(vars(value)) if isinstance(value, _Attributes) else value
+
+
+class _Attributes:
+    """Takes the place of a private class."""
+
+
+def from_walk_arguments(models: Any, study: Any, delta: Any, eta: Any, se: str, v: Any) -> Any:
+    """A walk was stored as a call of its class."""
+    return from_unversioned(
+        {"_models": models, "_study": study, "delta": delta, "eta": eta, "se": se, "v": v}
+    )
+
+
+def install_old_modules(package: ModuleType) -> None:
+    """Pickle imports the module that it stored, and finds these in `sys.modules`."""
+    public = {
+        "_balance": ["Balance"],
+        "_example": ["load_tv"],
+        "_fit": ["Estimate", "Fit"],
+        "_interval": ["Interval"],
+        "_machine": ["instruction_set", "instruction_sets"],
+        "_pairing": ["Pairing", "match_units", "pair_units"],
+        "_power": ["Power", "Sensitivity", "power"],
+        "_replay": ["Draws", "Performance", "Replay", "Summary"],
+        "_test": ["RandomizationTest"],
+        "_walk": ["Walk"],
+    }
+    modules: dict[str, dict[str, Any]] = {
+        "_draws": {"Reference": _Attributes},
+        "_model": {"Model": _Attributes},
+        "_results": {"Study": _Attributes},
+        "_sample": {"Method": _Attributes, "Sample": _Attributes},
+        **{old: {x: getattr(package, x) for x in names} for old, names in public.items()},
+    }
+    for old, members in modules.items():
+        module = sys.modules[f"fastpair.{old}"] = ModuleType(f"fastpair.{old}")
+        vars(module).update(members)

@@ -1,0 +1,1 @@
+"""Before the experiment: pairing and power."""

@@ -1,0 +1,61 @@
+"""Pickles: a public class name and a versioned state of plain values."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from fastpair._errors import InputError, quoted
+from fastpair._migration import from_unversioned
+
+State: TypeAlias = dict[str, Any]
+
+# Raise it when a release stores what the one before could not read, and migrate the old one.
+FORMAT_VERSION = 1
+
+
+class Stored:
+    """By default the state is the attributes, without their underscores.
+
+    It may hold built-in values, arrays and public classes. A private class is listed in
+    `_PARTS`, and gives its own plain form through `to_state` and `from_state`.
+    """
+
+    __slots__ = ()
+    _PARTS: ClassVar[dict[str, Any]] = {}
+
+    def __getstate__(self) -> State:
+        return {"format_version": FORMAT_VERSION, **self._state()}
+
+    def __setstate__(self, state: Any) -> None:
+        name = type(self).__name__
+        if not (isinstance(state, dict) and "format_version" in state):
+            state = from_unversioned(state)
+        elif state["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"this {name} was stored by a later release of fastpair, in format "
+                f"{quoted(state['format_version'])}; this one reads up to {FORMAT_VERSION}: "
+                "upgrade fastpair to open it"
+            )
+        self._restore({key: _frozen(x) for key, x in state.items() if key != "format_version"})
+
+    def _state(self) -> State:
+        state = {name.lstrip("_"): value for name, value in vars(self).items()}
+        return {key: x.to_state() if key in self._PARTS else x for key, x in state.items()}
+
+    def _restore(self, state: State) -> None:
+        fields = getattr(self, "__dataclass_fields__", ())
+        for key, value in state.items():
+            name = f"_{key}" if f"_{key}" in fields else key
+            vars(self)[name] = self._PARTS[key].from_state(value) if key in self._PARTS else value
+
+
+def _frozen(value: Any) -> Any:
+    """Pickle makes arrays writeable. This freezes views, as `copy.copy` shares the originals."""
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        value = value.view()
+        value.flags.writeable = False
+    return value
