@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastpair._core.problem import largest_of
+from fastpair._core.regression import largest_of
 from fastpair._errors import InputError, listed, quoted
 
 Floats = NDArray[np.float64]

@@ -19,14 +19,14 @@ from fastpair._checks import (
     frozen,
     whole_number,
 )
-from fastpair._compute.draws import MOST_DRAWS, Rng, Source, as_seed, key_of, pack
-from fastpair._compute.factorization import ROUNDING, Models, factorize
+from fastpair._compute.draws import MOST_DRAWS, DrawSource, Rng, as_seed, key_of, pack
+from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
 from fastpair._compute.runner import Progress, Runner
 from fastpair._core.engine import random_signs
-from fastpair._core.problem import largest_of
+from fastpair._core.regression import largest_of
 from fastpair._errors import InputError, counted, listed, warn
 from fastpair._inference.replay import Replay, replay
-from fastpair._inference.results import Study
+from fastpair._inference.results import Description
 from fastpair._inference.walk import Walk
 from fastpair._stored import State, Stored
 
@@ -153,7 +153,7 @@ class Design(Stored):
                         f"dropped from the {side} as constant or collinear with earlier "
                         f"columns: {listed(lost)}"
                     )
-        self._description = Study(
+        self._description = Description(
             n, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
         )
 
@@ -170,8 +170,8 @@ class Design(Stored):
     def _restore(self, state: State) -> None:
         self._D, self._M = state["D"], state["M"]
         self._names, self._spread = state["names"], state["spread"]
-        self._factorizations = Models.from_state(state["factorizations"])
-        self._description = Study.from_state(state["description"])
+        self._factorizations = Factorizations.from_state(state["factorizations"])
+        self._description = Description.from_state(state["description"])
 
     def _warn(self) -> None:
         for note in self._description.notes:
@@ -236,7 +236,7 @@ class Design(Stored):
         """
         n = self.n_pairs
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
-        source: Source
+        source: DrawSource
         if v is None:
             count = whole_number(1000 if draws is None else draws, "draws", 1, MOST_DRAWS)
             seed = as_seed(rng)

@@ -17,9 +17,9 @@ def open_walker(
 ) -> Walker:
     if not isinstance(design, Design):
         raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
-    model, n = design._factorizations[regression_of(estimator)], design.n_pairs
-    if model.df < 1:
-        raise InputError(model.shortage(estimator))
+    factorization, n = design._factorizations[regression_of(estimator)], design.n_pairs
+    if factorization.df < 1:
+        raise InputError(factorization.shortage(estimator))
     outcomes = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
-    problem = potential_outcomes(model, *outcomes, se, estimator == "R2P")
-    return start_walker(problem, np.ones(n, dtype=np.int8), BLOCK)
+    regression = potential_outcomes(factorization, *outcomes, se, estimator == "R2P")
+    return start_walker(regression, np.ones(n, dtype=np.int8), BLOCK)

@@ -8,15 +8,15 @@ from support import ALTERNATIVES, ESTIMATORS, cases, make_case
 
 import fastpair as fp
 from fastpair._compute.factorization import start_engine
-from fastpair._core.problem import Problem
+from fastpair._core.regression import Regression
 from fastpair._core.tally import tally
 
 
 def run(case, eta, thresholds, draws, side, keep, population=False):
-    problem = Problem(
+    regression = Regression(
         case.design._factorizations["R2"], eta, None, np.zeros(len(eta)), -1, population
     )
-    return tally(start_engine(problem, 7, draws), 0, draws, thresholds, side, True, False, keep)
+    return tally(start_engine(regression, 7, draws), 0, draws, thresholds, side, True, False, keep)
 
 
 def check_thresholds_on_draws(case, side=0, population=False, outcomes=1):

@@ -9,7 +9,7 @@ from fastpair._cli.report import FORMATS, Report, check_plot_file
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, cuts, open_table
 from fastpair._compute.draws import as_seed
 from fastpair._compute.factorization import ESTIMATORS, STANDARD_ERRORS
-from fastpair._data.columns import Table
+from fastpair._data.columns import DataTable
 from fastpair._data.example import TV_FILE
 from fastpair._errors import InputError, quoted, warn
 from fastpair._experiment import Experiment
@@ -160,7 +160,7 @@ def _load(options: argparse.Namespace) -> Experiment:
     )
 
 
-def _sides(table: Table, text: str) -> str | tuple[str, str]:
+def _sides(table: DataTable, text: str) -> str | tuple[str, str]:
     if table.matches(text) or "," not in text:
         return text
     found = [cut for cut in cuts(text) if all(map(table.matches, cut))]

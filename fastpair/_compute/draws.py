@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # NumPy imports its random module only when it is used
     from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
 Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
-Source: TypeAlias = int | NDArray[np.uint64] | None  # as the engine takes it
+DrawSource: TypeAlias = int | NDArray[np.uint64] | None  # as the engine takes it
 
 MOST_EXACT_PAIRS = 36
 MOST_DRAWS = 2**53
@@ -65,14 +65,14 @@ def pack(v: Signs) -> NDArray[np.uint64]:
 
 
 @dataclass(frozen=True)
-class Reference:
+class DrawPlan:
     """The assignments against which the observed one is compared."""
 
     count: int
     seed: int | None  # None if they are all 2ⁿ
 
     @classmethod
-    def choose(cls, n: int, draws: int | str, rng: Rng) -> Reference:
+    def choose(cls, n: int, draws: int | str, rng: Rng) -> DrawPlan:
         if isinstance(draws, str):
             one_of(draws, "draws, unless it is a number,", ["exact"])
             if n > MOST_EXACT_PAIRS:
@@ -89,7 +89,7 @@ class Reference:
         return self.seed is None
 
     @property
-    def source(self) -> Source:
+    def source(self) -> DrawSource:
         return None if self.seed is None else key_of(self.seed)
 
     @property

@@ -8,10 +8,10 @@ from threading import Event
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Signs, frozen, one_of
-from fastpair._compute.draws import Source, pack
+from fastpair._compute.draws import DrawSource, pack
 from fastpair._compute.machine import instruction_set
 from fastpair._core.engine import CLASSICAL, Engine, Walker
-from fastpair._core.problem import LEVERAGE_ONE, Problem, largest_of, orthonormalize
+from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of, orthonormalize
 from fastpair._errors import counted
 from fastpair._stored import State
 
@@ -22,7 +22,7 @@ ROUNDING = 16 * EPSILON  # of the unit-level values: a column below this is zero
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Factorization:
     """The regression of Y on an intercept, VD and M. Matrices are K × n and of full rank."""
 
     D: Floats
@@ -48,15 +48,15 @@ class Model:
         return f"{estimator} has no residual degrees of freedom: {cause}"
 
 
-class Models(dict[str, Model]):
+class Factorizations(dict[str, Factorization]):
     """Those of C, R1 and R2."""
 
     def to_state(self) -> State:
-        return {name: dict(vars(model)) for name, model in self.items()}
+        return {name: dict(vars(factorization)) for name, factorization in self.items()}
 
     @classmethod
-    def from_state(cls, state: State) -> Models:
-        return cls({name: Model(**arrays) for name, arrays in state.items()})
+    def from_state(cls, state: State) -> Factorizations:
+        return cls({name: Factorization(**arrays) for name, arrays in state.items()})
 
 
 def regression_of(estimator: str) -> str:
@@ -69,7 +69,7 @@ def hc_code(se: str) -> int:
 
 def factorize(
     D: Floats, M: Floats, size_D: Floats, size_M: Floats
-) -> tuple[Models, Floats, Floats]:
+) -> tuple[Factorizations, Floats, Floats]:
     """Return the three regressions and, for each column of D and of the centred M, the share
     of it that the columns before it leave: 0 if it is dropped. The sizes are those of the
     unit-level values, against which rounding is judged.
@@ -91,12 +91,12 @@ def factorize(
     D, health_D, noise_D = _kept(D, share_D, size_D)
     M, health_M, noise_M = _kept(M, share_M, size_M)
     Q, W, none = frozen(Q), frozen(W), D[:0]
-    models = {
-        "C": Model(none, none, none, W[-1:], np.ones(n), 0.0, 0.0),
-        "R1": Model(D, none, Q, W[-1:], slack, health_D, noise_D),
-        "R2": Model(D, M, Q, W, slack_R2, max(health_D, health_M), max(noise_D, noise_M)),
+    factorizations = {
+        "C": Factorization(none, none, none, W[-1:], np.ones(n), 0.0, 0.0),
+        "R1": Factorization(D, none, Q, W[-1:], slack, health_D, noise_D),
+        "R2": Factorization(D, M, Q, W, slack_R2, max(health_D, health_M), max(noise_D, noise_M)),
     }
-    return Models(models), share_D, share_M
+    return Factorizations(factorizations), share_D, share_M
 
 
 def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> tuple[Floats, Floats]:
@@ -120,21 +120,23 @@ def _kept(columns: Floats, shares: Floats, sizes: Floats) -> tuple[Floats, float
     return frozen(columns), health, min(noise, 1e-8)
 
 
-def start_engine(problem: Problem, source: Source, most: int, stop: Event | None = None) -> Engine:
-    return Engine(problem, source, most, instruction_set(), stop)
+def start_engine(
+    regression: Regression, source: DrawSource, most: int, stop: Event | None = None
+) -> Engine:
+    return Engine(regression, source, most, instruction_set(), stop)
 
 
-def start_walker(problem: Problem, v: Signs, most: int = 1) -> Walker:
-    return Walker(problem, pack(v), most, instruction_set())
+def start_walker(regression: Regression, v: Signs, most: int = 1) -> Walker:
+    return Walker(regression, pack(v), most, instruction_set())
 
 
 def potential_outcomes(
-    model: Model, delta: Floats, eta: Floats, se: str, population: bool
-) -> Problem:
-    return Problem(model, eta, delta, np.zeros(1), hc_code(se), population)
+    factorization: Factorization, delta: Floats, eta: Floats, se: str, population: bool
+) -> Regression:
+    return Regression(factorization, eta, delta, np.zeros(1), hc_code(se), population)
 
 
-def seconds_per_draw(problem: Problem) -> float:
+def seconds_per_draw(regression: Regression) -> float:
     """A rough guess, used only to size tasks."""
-    terms = problem.shared_terms + problem.outcomes * problem.outcome_terms
-    return 1e-9 * (3 + terms * (1 + problem.n * (0.4 if problem.robust else 0.016)))
+    terms = regression.shared_terms + regression.outcomes * regression.outcome_terms
+    return 1e-9 * (3 + terms * (1 + regression.n * (0.4 if regression.robust else 0.016)))

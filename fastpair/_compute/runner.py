@@ -25,7 +25,7 @@ Progress: TypeAlias = Callable[[int, int], object] | bool | None
 MOST_WORKERS = 4096
 SMALL_JOB = 0.002  # seconds; starting threads would cost more than it saves
 THREAD_TASK = 0.03  # seconds
-REMOTE_TASK = 0.5  # seconds; longer, because the problem travels with each task
+REMOTE_TASK = 0.5  # seconds; longer, because the regression travels with each task
 REMOTE_WORKERS = 16  # assumed of an executor, which has no standard way to tell
 BAR_DELAY = 1.0  # seconds
 

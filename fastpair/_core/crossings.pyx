@@ -6,7 +6,7 @@ the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
 
     f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
 
-The problem has three outcomes, eta0, u and their sum, which give p, r and q. eta0 and u are
+The regression has three outcomes, eta0, u and their sum, which give p, r and q. eta0 and u are
 scaled so that their estimates vary by about 1 over the draws. A difference below the share
 `tie` of its terms is rounding, and counts as 0.
 """
@@ -152,7 +152,7 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
                    double tie):
     """Return the starts and ends of all ranges. `observed` holds 3 estimates over 3 SEs."""
     engine.check_range(first, count)
-    if engine.problem.outcomes != 3 or observed.shape[0] != 2 or observed.shape[1] != 3:
+    if engine.regression.outcomes != 3 or observed.shape[0] != 2 or observed.shape[1] != 3:
         raise ValueError("shapes differ")
     result = np.empty((2, count * <object> MOST_RANGES))
     cdef double[:, ::1] out = result

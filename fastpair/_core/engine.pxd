@@ -1,11 +1,11 @@
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
 from fastpair._core.kernel cimport fp_block, fp_draws, fp_kernel, fp_model
-from fastpair._core.problem cimport Problem, Refit
+from fastpair._core.regression cimport Regression, Refit
 
 
 cdef class Engine:
-    cdef Problem problem
+    cdef Regression regression
     cdef Refit refit
     cdef const fp_kernel *kernel
     cdef fp_model model

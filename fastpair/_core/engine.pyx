@@ -15,7 +15,7 @@ from fastpair._core.kernel cimport (
     FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM, FP_STRETCH,
     fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable,
 )
-from fastpair._core.problem cimport Problem, Refit
+from fastpair._core.regression cimport Regression, Refit
 
 BLOCK = FP_BLOCK
 CLASSICAL = FP_CLASSICAL
@@ -55,18 +55,18 @@ cdef class Engine:
     ends a run with InterruptedError.
     """
 
-    def __cinit__(self, Problem problem not None, source, int64_t most, str kernel, stop=None):
-        self.arguments = (problem, source, 1, kernel, stop)
-        self.problem, self.refit, self.model = problem, Refit(problem), problem.model
+    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel, stop=None):
+        self.arguments = (regression, source, 1, kernel, stop)
+        self.regression, self.refit, self.model = regression, Refit(regression), regression.model
         self.stop, self.polls = stop, True
         self.kernel = find_kernel(kernel)
         if self.kernel == NULL:
             raise ValueError("no such kernel on this CPU")
-        self.draws.words = (problem.n + 63) // 64
+        self.draws.words = (regression.n + 63) // 64
         if source is None:
-            if problem.n > 62:
+            if regression.n > 62:
                 raise ValueError("too many pairs to enumerate")
-            self.draws.kind, self.draws.rows = FP_GRAY, <int64_t> 1 << problem.n
+            self.draws.kind, self.draws.rows = FP_GRAY, <int64_t> 1 << regression.n
         elif isinstance(source, int):
             self.draws.kind, self.draws.key, self.draws.rows = FP_RANDOM, source, <int64_t> 1 << 62
         else:
@@ -76,9 +76,9 @@ cdef class Engine:
             self.draws.kind, self.draws.rows = FP_GIVEN, self.given.shape[0]
             self.draws.given = &self.given[0, 0]
 
-        self.chunk = min(problem.outcomes, <Py_ssize_t> FP_CHUNK)
+        self.chunk = min(regression.outcomes, <Py_ssize_t> FP_CHUNK)
         # An odd stride spreads the sums over the sets of the cache.
-        cdef Py_ssize_t stride = (problem.shared_terms + self.chunk * problem.outcome_terms) | 1
+        cdef Py_ssize_t stride = (regression.shared_terms + self.chunk * regression.outcome_terms) | 1
         cdef Py_ssize_t capacity = FP_BLOCK, k = self.model.k
         while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
             capacity //= 2
@@ -128,7 +128,7 @@ cdef class Engine:
             raise ValueError("no such draws")
 
     cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil:
-        """Sum a range of the problem's terms over all pairs, into the sums from `slot` on."""
+        """Sum a range of the regression's terms over all pairs, into the sums from `slot` on."""
         cdef Py_ssize_t n = self.model.n, most = FP_BATCH * (2 if self.block.doubt else 1)
         cdef Py_ssize_t batches = (terms + most - 1) // most, batch, pair, end
         while batches:
@@ -136,11 +136,11 @@ cdef class Engine:
             while pair < n:
                 end = min(pair + FP_STRETCH, n)
                 if self.block.doubt:
-                    self.kernel.screen_sums(&self.draws, &self.block, self.problem.term + term,
+                    self.kernel.screen_sums(&self.draws, &self.block, self.regression.term + term,
                                             batch, slot, pair, end,
-                                            self.problem.scales[pair // FP_STRETCH])
+                                            self.regression.scales[pair // FP_STRETCH])
                 else:
-                    self.kernel.add_sums(&self.draws, &self.block, self.problem.term + term,
+                    self.kernel.add_sums(&self.draws, &self.block, self.regression.term + term,
                                          batch, slot, pair, end)
                 if self.poll(<double> (end - pair) * batch * (self.block.count + 32)):
                     self.block.count = 0  # the sums are unfinished
@@ -151,11 +151,11 @@ cdef class Engine:
 
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil:
         """Sum the terms of the chunk of outcomes from `outcome` on, and G unless it is there."""
-        cdef Py_ssize_t shared = self.problem.shared_terms, each = self.problem.outcome_terms
-        cdef Py_ssize_t own = each * min(self.chunk, self.problem.outcomes - outcome), pair = 0
+        cdef Py_ssize_t shared = self.regression.shared_terms, each = self.regression.outcome_terms
+        cdef Py_ssize_t own = each * min(self.chunk, self.regression.outcomes - outcome), pair = 0
         cdef bint same_draws = first == self.block.first and count == self.block.count
         cdef bint next_in_gray_code = (
-            self.draws.kind == FP_GRAY and self.chunk == self.problem.outcomes
+            self.draws.kind == FP_GRAY and self.chunk == self.regression.outcomes
             and count == self.block.count == FP_BLOCK and first % FP_BLOCK == 0
             and first == self.block.first + FP_BLOCK
         )
@@ -163,7 +163,7 @@ cdef class Engine:
         if next_in_gray_code:
             while not first >> pair & 1:
                 pair += 1
-            self.kernel.flip(&self.block, self.problem.term, shared + own, pair,
+            self.kernel.flip(&self.block, self.regression.term, shared + own, pair,
                              -1 if first >> (pair + 1) & 1 else 1)
             return 0
         if outcome == 0:
@@ -174,7 +174,7 @@ cdef class Engine:
 
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil:
         """Turn the sums of a chunk of outcomes into the block's results."""
-        cdef Py_ssize_t outcomes = min(self.chunk, self.problem.outcomes - outcome)
+        cdef Py_ssize_t outcomes = min(self.chunk, self.regression.outcomes - outcome)
         cdef Py_ssize_t count = self.block.count, start = 0, i
         cdef double k = self.model.k, work = (k + self.model.kd + 8) * (k + outcomes)
         work *= k if self.model.hc == FP_CLASSICAL else k + self.model.n
@@ -182,7 +182,7 @@ cdef class Engine:
         self.refitted = False
         while start < count:
             self.refitted |= self.kernel.solve(
-                &self.model, &self.draws, &self.block, self.problem.outcome + outcome, outcomes,
+                &self.model, &self.draws, &self.block, self.regression.outcome + outcome, outcomes,
                 start, min(start + step, count))
             if self.poll(work * min(step, count)):
                 return -1
@@ -197,7 +197,7 @@ cdef class Engine:
         """Replace the NaN results of one draw. Its outcomes share the factorization."""
         cdef Py_ssize_t n = self.model.n, j, column, at
         cdef bint factorized = False
-        for j in range(min(self.chunk, self.problem.outcomes - outcome)):
+        for j in range(min(self.chunk, self.regression.outcomes - outcome)):
             at = j * self.block.capacity + draw
             self.df[at] = n - self.model.kd - self.model.k
             if not isnan(self.block.estimate[at]):
@@ -234,13 +234,13 @@ cdef class Engine:
     def estimates(self, int64_t first, int64_t count):
         """Return estimate, SE, R2P's SE if wanted, and df, as 4 × outcomes × draws."""
         self.check_range(first, count)
-        result = np.empty((4, self.problem.outcomes, count))
+        result = np.empty((4, self.regression.outcomes, count))
         cdef double[:, :, ::1] out = result
         cdef Py_ssize_t done = 0, outcome, at, i
         cdef int status = 0
         with nogil:
             while done < count and status == 0:
-                for outcome in range(self.problem.outcomes):
+                for outcome in range(self.regression.outcomes):
                     at = outcome % self.chunk * self.block.capacity
                     if at == 0:
                         status = self.advance(first + done, count - done, outcome)
@@ -262,8 +262,8 @@ cdef class Walker(Engine):
     Its Python methods keep the GIL, so they cannot overlap.
     """
 
-    def __cinit__(self, Problem problem not None, source, int64_t most, str kernel):
-        if self.draws.kind != FP_GIVEN or problem.outcomes != 1:
+    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel):
+        if self.draws.kind != FP_GIVEN or regression.outcomes != 1:
             raise ValueError("a walk takes one assignment and one outcome")
         self.words = <uint64_t *> calloc(self.block.capacity, 8 * self.draws.words)
         if self.words == NULL:
@@ -289,8 +289,8 @@ cdef class Walker(Engine):
         if not 0 <= pair < self.model.n or self.block.count != 1:
             return -1
         cdef uint64_t bit = <uint64_t> 1 << pair % 64
-        self.kernel.flip(&self.block, self.problem.term,
-                         self.problem.shared_terms + self.problem.outcome_terms, pair,
+        self.kernel.flip(&self.block, self.regression.term,
+                         self.regression.shared_terms + self.regression.outcome_terms, pair,
                          -1 if self.words[pair // 64] & bit else 1)
         self.words[pair // 64] ^= bit
         return 0
@@ -311,6 +311,6 @@ cdef class Walker(Engine):
         # The sandwich finds the hat values on its way.
         self.model.hc, self.block.leverage = 0, &out[0]
         cdef int status = self.solve(0)
-        self.model.hc, self.block.leverage = self.problem.model.hc, NULL
+        self.model.hc, self.block.leverage = self.regression.model.hc, NULL
         self.check(status)
         return result

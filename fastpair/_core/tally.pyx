@@ -23,8 +23,8 @@ cdef bint worth_screening(Engine engine):
     cdef Py_ssize_t n = engine.model.n
     return (
         engine.draws.kind == FP_RANDOM and engine.model.hc == FP_CLASSICAL
-        and not engine.problem.has_delta and n >= FEWEST_SCREENED
-        and 0 < engine.problem.shared_terms <= n  # with more, the bound on A is too loose
+        and not engine.regression.has_delta and n >= FEWEST_SCREENED
+        and 0 < engine.regression.shared_terms <= n  # with more, the bound on A is too loose
         and engine.model.blur * sqrt(n) < 0.02
     )
 
@@ -65,7 +65,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     statistics the screen settled.
     """
     engine.check_range(first, count)
-    cdef Py_ssize_t outcomes = engine.problem.outcomes, capacity = engine.block.capacity
+    cdef Py_ssize_t outcomes = engine.regression.outcomes, capacity = engine.block.capacity
     if thresholds.shape[0] != outcomes:
         raise ValueError("shapes differ")
     counted = np.zeros((outcomes, 2), dtype=np.int64)

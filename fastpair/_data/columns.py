@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Mask, Signs
 from fastpair._data import numerals
-from fastpair._data.labels import Labels, factorize
+from fastpair._data.labels import Labels, encode_labels
 from fastpair._errors import InputError, as_text, listed, quoted
 
 FEW_LEVELS = 20  # more levels than this are suspect if they look like numbers or like ids
@@ -56,13 +56,13 @@ class Column:
         return self.values.dtype.kind in "biuf"
 
     def labels(self) -> Labels:
-        found = factorize(self.values if self.numeric else self.values.tolist())
+        found = encode_labels(self.values if self.numeric else self.values.tolist())
         codes = np.full(len(self.present), -1, dtype=np.int64)
         codes[self.present] = found.codes
         return Labels(codes, found.levels)
 
 
-class Table:
+class DataTable:
     """Named columns of one length. Subclasses say how to load one."""
 
     typed = True  # False if text is how this source stores its numbers
@@ -252,7 +252,7 @@ class Table:
         return labels.spread(is_treated.astype(np.int8), -1), contrast
 
 
-class Frame(Table):
+class Frame(DataTable):
     """A dict of columns, or a frame of any library that narwhals knows."""
 
     def __init__(self, frame: Any) -> None:
@@ -285,5 +285,5 @@ class Frame(Table):
         return Column.of(values)
 
 
-def as_table(frame: Any) -> Table:
-    return frame if isinstance(frame, Table) else Frame(frame)
+def as_table(frame: Any) -> DataTable:
+    return frame if isinstance(frame, DataTable) else Frame(frame)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import LARGEST, Floats, Integers, Mask
-from fastpair._data.columns import Table
+from fastpair._data.columns import DataTable
 from fastpair._data.labels import Labels
 from fastpair._design import MOST_COVARIATES
 from fastpair._errors import InputError, as_text, quoted, require
@@ -40,7 +40,7 @@ def formula_variables(text: str) -> list[str]:
 class Terms:
     """The variables behind a covariate specification, and the columns that they make."""
 
-    def __init__(self, table: Table, spec: Covariates, factors: Sequence[Hashable]) -> None:
+    def __init__(self, table: DataTable, spec: Covariates, factors: Sequence[Hashable]) -> None:
         self.table = table
         self.formula = spec if isinstance(spec, str) and not table.matches(spec) else None
         if self.formula is not None and self.formula.isidentifier():

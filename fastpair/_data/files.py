@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fastpair._checks import Floats
 from fastpair._data import numerals
-from fastpair._data.columns import Column, Table
+from fastpair._data.columns import Column, DataTable
 from fastpair._data.labels import Labels
 from fastpair._data.text import (
     HEADER_WITHIN,
@@ -33,7 +33,7 @@ from fastpair._errors import InputError, MissingExtra, listed, quoted, require
 GAPS = {"", ".", "na", "n/a", "nan", "#n/a", "null"}
 
 
-class FileTable(Table):
+class FileTable(DataTable):
     """Forgives what typing and exporting do: stray spaces, letter case, numbers as text."""
 
     typed = False

@@ -22,7 +22,7 @@ class Labels(NamedTuple):
 
     def renamed(self, names: Sequence[Any]) -> Labels:
         """Levels that get the same name merge, and those named None become gaps."""
-        merged = factorize(names)
+        merged = encode_labels(names)
         return Labels(self.spread(merged.codes, -1), merged.levels)
 
     def of_rows(self, rows: Integers | Mask) -> Labels:
@@ -37,7 +37,7 @@ class Labels(NamedTuple):
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
 
 
-def factorize(values: Sequence[Any] | NDArray[Any]) -> Labels:
+def encode_labels(values: Sequence[Any] | NDArray[Any]) -> Labels:
     """Sorting the levels makes results independent of the order of rows."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
         unique, codes = np.unique(values, return_inverse=True)

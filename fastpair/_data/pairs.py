@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import LARGEST, Floats, Integers, Mask, Signs, frozen, one_of, precision
-from fastpair._core.problem import largest_of
-from fastpair._data.columns import Table
+from fastpair._core.regression import largest_of
+from fastpair._data.columns import DataTable
 from fastpair._data.covariates import Covariates, Terms, Variable, as_list, gaps
 from fastpair._data.labels import Labels
 from fastpair._design import Design, Units
 from fastpair._errors import InputError, counted, listed, quoted
-from fastpair._inference.observations import Sample
+from fastpair._inference.observations import Observations
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
 
@@ -33,8 +33,8 @@ class Roles:
 
 
 def read_pairs(
-    table: Table, roles: Roles, treated: Hashable, missing: str, weights: str
-) -> tuple[Design, Sample]:
+    table: DataTable, roles: Roles, treated: Hashable, missing: str, weights: str
+) -> tuple[Design, Observations]:
     """The treated unit becomes unit 1, and pairs are in the order of their ids."""
     drop = one_of(missing, "missing", ("raise", "drop")) == "drop"
     by_units = one_of(weights, "weights", ("clusters", "units")) == "units"
@@ -74,7 +74,7 @@ def read_pairs(
         *differenced, *(differenced if g is f else units_of(g)), share if by_units else None
     )
     y1, y0 = means.stacked([means(y[rows].astype(np.float64)) for _, y in outcomes])
-    study = replace(
+    description = replace(
         design._description,
         outcomes=tuple(table.spelling(name) for name, _ in outcomes),
         several=not isinstance(roles.outcome, str | int),
@@ -84,19 +84,19 @@ def read_pairs(
         notes=(*notes, *design._description.notes),
     )
     if roles.cluster is not None:
-        study = replace(
-            study,
+        description = replace(
+            description,
             design=f"pair-matched clusters with {counted(len(rows), 'unit')}",
             estimand=f"average treatment effect over {weights}",
         )
-    return design, Sample(
+    return design, Observations(
         design._factorizations,
         frozen((y1 - y0) * share),
         frozen(np.ones(len(share), dtype=np.int8)),
         share,
         np.maximum(largest_of(y1), largest_of(y0)) * share.max(),
         np.array([precision(y) for _, y in outcomes]),
-        study,
+        description,
     )
 
 
@@ -121,7 +121,7 @@ class ArmMeans:
         return both[:, : self.n], both[:, self.n :]
 
 
-def _check_roles(table: Table, roles: Roles, covariates: list[Any]) -> None:
+def _check_roles(table: DataTable, roles: Roles, covariates: list[Any]) -> None:
     outcomes = [table.spelling(name) for name in as_list(roles.outcome)]
     if not outcomes:
         raise InputError("name at least one outcome column")
@@ -179,7 +179,7 @@ def _others(pairs: Labels, wrong: Mask) -> str:
 
 
 def _complete_pairs(
-    table: Table,
+    table: DataTable,
     roles: Roles,
     pairs: Labels,
     arm: Signs,

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Signs
-from fastpair._data.columns import Column, Table
+from fastpair._data.columns import Column, DataTable
 from fastpair._data.covariates import as_list
 from fastpair._data.labels import Labels
 from fastpair._data.pairs import Roles
 from fastpair._errors import InputError, quoted
 
 
-class Stacked(Table):
+class Stacked(DataTable):
     """A name is a tuple of two columns, a variable that stands for one, or a shared column."""
 
-    def __init__(self, wide: Table, variables: Mapping[str, Any], outcome: Any) -> None:
+    def __init__(self, wide: DataTable, variables: Mapping[str, Any], outcome: Any) -> None:
         super().__init__([*variables, *wide.names])
         self.wide, self.variables = wide, variables
         self.n = len(wide.column(self.sides(outcome)[0]).present)
@@ -59,7 +59,7 @@ class Stacked(Table):
     def ids(self, name: Hashable) -> Labels:
         if name is None:
             return Labels(np.tile(np.arange(self.n), 2), list(self.wide.row_numbers(self.n)))
-        ids = Table.ids(self.wide, name)  # each is on one row, so none merge to make up a pair
+        ids = DataTable.ids(self.wide, name)  # each is on one row, so none merge to make up a pair
         if (repeated := ids.counts() > 1).any():
             raise InputError(
                 f"the pair id {quoted(ids.levels[repeated.argmax()])} is on several rows, but wide "
@@ -101,8 +101,8 @@ def _joined(first: Labels, second: Labels) -> Labels:
 
 
 def stack(
-    wide: Table, roles: Roles, variables: Mapping[str, Any], treated: Hashable
-) -> tuple[Table, Roles]:
+    wide: DataTable, roles: Roles, variables: Mapping[str, Any], treated: Hashable
+) -> tuple[DataTable, Roles]:
     outcome = roles.outcome
     # R and JSON have no tuples, so a list of two plain names is one outcome too.
     single = not isinstance(outcome, list) or not all(

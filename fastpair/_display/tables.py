@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Table:
+class DisplayTable:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -53,7 +53,7 @@ class Table:
 class Tabular:
     """A result that shows itself as a table."""
 
-    def _table(self) -> Table:
+    def _table(self) -> DisplayTable:
         raise NotImplementedError
 
     def __repr__(self) -> str:

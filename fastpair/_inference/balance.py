@@ -7,7 +7,7 @@ import numpy as np
 
 from fastpair._checks import Floats, Signs, frozen
 from fastpair._design import Design
-from fastpair._display.tables import Table, Tabular
+from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import counted
 from fastpair._inference.fit import ratio
 from fastpair._inference.results import plain_fields
@@ -30,8 +30,8 @@ class Balance(Tabular, Stored):
     def tidy(self) -> dict[str, list[Any]]:
         return {name: list(column) for name, column in plain_fields(self).items()}
 
-    def _table(self) -> Table:
-        return Table(
+    def _table(self) -> DisplayTable:
+        return DisplayTable(
             f"Balance over {counted(self._n_pairs, 'pair')} (treated minus control)",
             ["covariate", "difference", "in SDs"],
             list(zip(*self.tidy().values(), strict=True)),

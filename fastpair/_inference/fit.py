@@ -10,20 +10,20 @@ from fastpair._checks import Floats, Signs, one_of, probability
 from fastpair._compute.factorization import (
     ESTIMATORS,
     REGRESSIONS,
-    Model,
-    Models,
+    Factorization,
+    Factorizations,
     regression_of,
     start_walker,
 )
 from fastpair._core.engine import CLASSICAL
-from fastpair._core.problem import Problem
-from fastpair._display.tables import Table
+from fastpair._core.regression import Regression
+from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
 from fastpair._inference.results import (
     ByEstimator,
+    Description,
     PerOutcome,
     Result,
-    Study,
     per_outcome,
     plain_fields,
 )
@@ -70,10 +70,10 @@ class Fit(Result, ByEstimator[Estimate]):
     se: str
     level: float
     reference: str
-    _factorizations: Models
+    _factorizations: Factorizations
     _v: Signs
 
-    _PARTS: ClassVar = {"description": Study, "factorizations": Models}
+    _PARTS: ClassVar = {"description": Description, "factorizations": Factorizations}
 
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat value of each pair, as R's ``hatvalues`` gives it."""
@@ -90,12 +90,12 @@ class Fit(Result, ByEstimator[Estimate]):
         return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        study = self._description
+        description = self._description
         return {
             "n_pairs": self.n_pairs,
-            "design": study.design,
-            "estimand": study.estimand,
-            "contrast": study.contrast,
+            "design": description.design,
+            "estimand": description.estimand,
+            "contrast": description.contrast,
             "outcomes": list(self.outcomes),
             "se": self.se,
             "level": self.level,
@@ -128,7 +128,7 @@ class Fit(Result, ByEstimator[Estimate]):
             for name, row in self.items()
         ]
 
-    def _table(self) -> Table:
+    def _table(self) -> DisplayTable:
         shown = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high"]
         rows: list[list[object]] = [
             [outcome, name, TARGETS[name], *(values[field] for field in shown)]
@@ -143,9 +143,11 @@ class Fit(Result, ByEstimator[Estimate]):
         return self._description.table(self._description.heading(), header, rows, notes)
 
 
-def leverage(model: Model, v: Signs) -> Floats:
-    problem = Problem(model, np.zeros((1, len(v))), None, np.zeros(1), CLASSICAL, False)
-    return start_walker(problem, v).leverage()
+def leverage(factorization: Factorization, v: Signs) -> Floats:
+    regression = Regression(
+        factorization, np.zeros((1, len(v))), None, np.zeros(1), CLASSICAL, False
+    )
+    return start_walker(regression, v).leverage()
 
 
 def ratio(estimate: Floats, error: Floats) -> Floats:
@@ -175,14 +177,14 @@ def _upper_quantile(tail: float, df: float | None) -> float:
 
 def assemble(
     solved: Floats,
-    models: Models,
+    factorizations: Factorizations,
     v: Signs,
-    study: Study,
+    description: Description,
     se: str,
     level: float,
     reference: str,
 ) -> Fit:
-    """Build a fit from the engine's results: regressions × (estimate, SE, R2P's, df) × outcomes."""
+    """`solved` is regressions × (estimate, SE, R2P's, df) × outcomes."""
     from scipy.special import ndtr, stdtr
 
     results = solved.take([0, 1, 2, 2], axis=0)
@@ -194,26 +196,35 @@ def assemble(
     tail = stdtr(df, below) if reference == "t" else ndtr(below)
     table = np.array([estimate, error, statistic, 2 * tail, estimate - margin, estimate + margin])
     table.flags.writeable = False
-    columns = table.swapaxes(0, 1) if study.several else table[:, :, 0].T.tolist()
+    columns = table.swapaxes(0, 1) if description.several else table[:, :, 0].T.tolist()
 
     rows, unavailable, notes = {}, {}, []
     for name, (b, s, t, p, low, high), left in zip(
         ESTIMATORS, columns, df[:, 0].tolist(), strict=True
     ):
-        model = models[name.removesuffix("P")]
+        factorization = factorizations[name.removesuffix("P")]
         if left < 1:
-            unavailable[name] = model.shortage(name)
+            unavailable[name] = factorization.shortage(name)
         else:
             rows[name] = Estimate(b, s, t, int(left), p, low, high)
         if name in REGRESSIONS and left < 1:
             notes.append(unavailable[name])
-        elif name in REGRESSIONS and left > model.df:
+        elif name in REGRESSIONS and left > factorization.df:
             notes.append(
-                f"{name} drops {counted(int(left) - model.df, 'column')} aliased with earlier "
+                f"{name} drops {counted(int(left) - factorization.df, 'column')} aliased with earlier "
                 "ones under this assignment, as lm does"
             )
     if not rows:
         raise InputError(unavailable["C"])
     if notes:
-        study = replace(study, notes=(*study.notes, *notes))
-    return Fit(study, se, float(level), reference, models, v, _rows=rows, unavailable=unavailable)
+        description = replace(description, notes=(*description.notes, *notes))
+    return Fit(
+        description,
+        se,
+        float(level),
+        reference,
+        factorizations,
+        v,
+        _rows=rows,
+        unavailable=unavailable,
+    )

@@ -8,12 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of
-from fastpair._compute.draws import Reference, Source, pack
-from fastpair._compute.factorization import Model, Models, hc_code, regression_of, start_engine
-from fastpair._core.problem import LEVERAGE_ONE, Problem
+from fastpair._compute.draws import DrawPlan, DrawSource, pack
+from fastpair._compute.factorization import (
+    Factorization,
+    Factorizations,
+    hc_code,
+    regression_of,
+    start_engine,
+)
+from fastpair._core.regression import LEVERAGE_ONE, Regression
 from fastpair._errors import InputError, counted, listed
 from fastpair._inference.fit import leverage
-from fastpair._inference.results import Study
+from fastpair._inference.results import Description
 from fastpair._stored import State
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
@@ -21,14 +27,14 @@ STATISTICS = ("t", "estimate", "signed_rank")
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    models: Models
+class Observations:
+    factorizations: Factorizations
     y: Floats  # outcomes × n, treated minus control, times the weights
     v: Signs
     weights: Floats  # by which an effect common to all pairs enters y
     magnitude: Floats  # per outcome: the largest value from which y was computed
     precision: Floats  # per outcome: the relative rounding error of those values
-    description: Study
+    description: Description
 
     def to_state(self) -> State:
         """Without the factorizations, which the design stores."""
@@ -38,16 +44,18 @@ class Sample:
         return {**arrays, "description": self.description.to_state()}
 
     @classmethod
-    def from_state(cls, state: State, models: Models) -> Sample:
-        return cls(models, **{**state, "description": Study.from_state(state["description"])})
+    def from_state(cls, state: State, factorizations: Factorizations) -> Observations:
+        return cls(
+            factorizations, **{**state, "description": Description.from_state(state["description"])}
+        )
 
     @cached_property
-    def observed(self) -> Source:
+    def observed(self) -> DrawSource:
         return pack(self.v)
 
-    def solve(self, problem: Problem) -> Floats:
+    def solve(self, regression: Regression) -> Floats:
         """Estimate, SE, R2P's SE and df under the observed assignment, 4 × outcomes."""
-        return start_engine(problem, self.observed, 1).estimates(0, 1)[:, :, 0]
+        return start_engine(regression, self.observed, 1).estimates(0, 1)[:, :, 0]
 
     def leverage_notes(self, estimators: list[str], se: str) -> list[str]:
         """Name the pairs that a sandwich variance has to leave out."""
@@ -55,7 +63,9 @@ class Sample:
             return []
         notes, ids = [], self.description.pair_ids
         for name in estimators:
-            at = np.flatnonzero(leverage(self.models[regression_of(name)], self.v) > LEVERAGE_ONE)
+            at = np.flatnonzero(
+                leverage(self.factorizations[regression_of(name)], self.v) > LEVERAGE_ONE
+            )
             if len(at):
                 which = listed(at.tolist() if ids is None else [ids[int(i)] for i in at])
                 notes.append(
@@ -64,19 +74,19 @@ class Sample:
                 )
         return notes
 
-    def noted(self, notes: list[str]) -> Study:
+    def noted(self, notes: list[str]) -> Description:
         return replace(self.description, notes=(*self.description.notes, *notes))
 
 
 @dataclass(frozen=True)
-class Method:
+class InferenceOptions:
     """A randomization test, but for its null value."""
 
     estimator: str
     alternative: str
     statistic: str
     se: str
-    reference: Reference
+    plan: DrawPlan
 
     def __post_init__(self) -> None:
         regression_of(self.estimator)
@@ -86,12 +96,12 @@ class Method:
 
     def to_state(self) -> State:
         names = {key: getattr(self, key) for key in ("estimator", "alternative", "statistic", "se")}
-        return {**names, "draws": self.reference.count, "seed": self.reference.seed}
+        return {**names, "draws": self.plan.count, "seed": self.plan.seed}
 
     @classmethod
-    def from_state(cls, state: State) -> Method:
+    def from_state(cls, state: State) -> InferenceOptions:
         names = {key: state[key] for key in ("estimator", "alternative", "statistic", "se")}
-        return cls(**names, reference=Reference(state["draws"], state["seed"]))
+        return cls(**names, plan=DrawPlan(state["draws"], state["seed"]))
 
     @property
     def side(self) -> int:
@@ -101,21 +111,23 @@ class Method:
     def studentized(self) -> bool:
         return self.statistic == "t"
 
-    def model(self, sample: Sample) -> Model:
+    def factorization(self, observations: Observations) -> Factorization:
         name = regression_of(self.estimator)
         if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
             name = "R1"
-        if sample.models[name].df < 1:
-            raise InputError(sample.models[name].shortage(self.estimator))
-        return sample.models[name]
+        if observations.factorizations[name].df < 1:
+            raise InputError(observations.factorizations[name].shortage(self.estimator))
+        return observations.factorizations[name]
 
-    def problem(self, model: Model, eta: Floats, magnitude: Floats) -> Problem:
+    def regression(
+        self, factorization: Factorization, eta: Floats, magnitude: Floats
+    ) -> Regression:
         se = self.se if self.studentized else "classical"
         population = self.studentized and self.estimator == "R2P"
-        return Problem(model, eta, None, magnitude, hc_code(se), population)
+        return Regression(factorization, eta, None, magnitude, hc_code(se), population)
 
-    def notes(self, sample: Sample) -> list[str]:
-        return sample.leverage_notes([self.estimator], self.se) if self.studentized else []
+    def notes(self, observations: Observations) -> list[str]:
+        return observations.leverage_notes([self.estimator], self.se) if self.studentized else []
 
     @property
     def statistic_name(self) -> str:
@@ -126,7 +138,7 @@ class Method:
         }[self.statistic]
 
     def describe(self) -> str:
-        count, seed = self.reference.count, self.reference.seed
+        count, seed = self.plan.count, self.plan.seed
         draws = (
             f"exact over all {count:,} assignments"
             if seed is None

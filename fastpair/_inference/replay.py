@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, frozen, real_number
-from fastpair._compute.draws import Source
+from fastpair._compute.draws import DrawSource
 from fastpair._compute.factorization import (
     ESTIMATORS,
-    Models,
+    Factorizations,
     potential_outcomes,
     regression_of,
     seconds_per_draw,
     start_engine,
 )
 from fastpair._compute.runner import Runner
-from fastpair._core.problem import Problem
-from fastpair._display.tables import Table
+from fastpair._core.regression import Regression
+from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
 from fastpair._inference.fit import critical_values
 from fastpair._inference.results import ByEstimator, plain_fields
@@ -64,8 +64,8 @@ class Summary(ByEstimator[Performance]):
     def to_dict(self) -> dict[str, Any]:
         return {name: plain_fields(row) for name, row in self.items()}
 
-    def _table(self) -> Table:
-        return Table(
+    def _table(self) -> DisplayTable:
+        return DisplayTable(
             f"{counted(self.draws, 'assignment')} with a true effect of {self.effect:.6g}",
             ["", "bias", "RMSE", "mean SE", "coverage", "power"],
             [[name, *row.values()] for name, row in self.to_dict().items()],
@@ -109,47 +109,47 @@ class Replay(ByEstimator[Draws]):
             )
         return Summary(truth, null, level, self.draws, _rows=rows, unavailable=self.unavailable)
 
-    def _table(self) -> Table:
+    def _table(self) -> DisplayTable:
         return self.summary()._table()
 
 
 def replay(
-    models: Models,
+    factorizations: Factorizations,
     delta: Floats,
     eta: Floats,
     se: str,
-    source: Source,
+    source: DrawSource,
     draws: int,
     seed: int | None,
     runner: Runner,
 ) -> Replay:
-    if models["C"].df < 1:
-        raise InputError(models["C"].shortage("C"))
-    problems = {
-        name: potential_outcomes(model, delta, eta, se, name == "R2")
-        for name, model in models.items()
-        if model.df > 0
+    if factorizations["C"].df < 1:
+        raise InputError(factorizations["C"].shortage("C"))
+    regressions = {
+        name: potential_outcomes(factorization, delta, eta, se, name == "R2")
+        for name, factorization in factorizations.items()
+        if factorization.df > 0
     }
-    solved = np.empty((len(problems), 4, draws))
+    solved = np.empty((len(regressions), 4, draws))
 
     def collect(first: int, parts: list[Floats]) -> None:
         for into, part in zip(solved, parts, strict=True):
             into[:, first : first + part.shape[1]] = part
 
-    task = partial(_solve_range, list(problems.values()), source)
-    runner.run(task, draws, sum(map(seconds_per_draw, problems.values())), collect, most=2**15)
+    task = partial(_solve_range, list(regressions.values()), source)
+    runner.run(task, draws, sum(map(seconds_per_draw, regressions.values())), collect, most=2**15)
 
-    by_regression = dict(zip(problems, frozen(solved), strict=True))
+    by_regression = dict(zip(regressions, frozen(solved), strict=True))
     rows, unavailable = {}, {}
     for name in ESTIMATORS:
         if (result := by_regression.get(regression_of(name))) is None:
-            unavailable[name] = models[regression_of(name)].shortage(name)
+            unavailable[name] = factorizations[regression_of(name)].shortage(name)
         else:
             rows[name] = Draws(result[0], result[2 if name == "R2P" else 1], result[3])
     return Replay(float(delta.mean()), se, draws, seed, _rows=rows, unavailable=unavailable)
 
 
 def _solve_range(
-    problems: list[Problem], source: Source, first: int, count: int, stop: Event | None
+    regressions: list[Regression], source: DrawSource, first: int, count: int, stop: Event | None
 ) -> list[Floats]:
-    return [start_engine(p, source, count, stop).estimates(first, count)[:, 0] for p in problems]
+    return [start_engine(p, source, count, stop).estimates(first, count)[:, 0] for p in regressions]

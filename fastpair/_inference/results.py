@@ -1,4 +1,4 @@
-"""What all results share: the study they describe, and access by estimator."""
+"""What all results share: the description of the data, and access by estimator."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 import numpy as np
 
 from fastpair._checks import Floats, frozen
-from fastpair._display.tables import Table, Tabular
+from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import MissingEstimator, counted, listed, quoted
 from fastpair._stored import State, Stored
 
@@ -16,7 +16,7 @@ PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of se
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Description:
     """What was analysed, and what was left out on the way."""
 
     n_pairs: int
@@ -34,7 +34,7 @@ class Study:
         return dict(vars(self))
 
     @classmethod
-    def from_state(cls, state: State) -> "Study":
+    def from_state(cls, state: State) -> "Description":
         return cls(**state)
 
     def shaped(self, values: Floats) -> PerOutcome:
@@ -42,10 +42,10 @@ class Study:
 
     def table(
         self, title: str, header: list[str], rows: list[list[object]], notes: Sequence[str]
-    ) -> Table:
+    ) -> DisplayTable:
         """`rows` start with the outcome, which is shown only if there are several."""
         skip = 0 if self.several else 1
-        return Table(title, ["outcome", *header][skip:], [row[skip:] for row in rows], notes)
+        return DisplayTable(title, ["outcome", *header][skip:], [row[skip:] for row in rows], notes)
 
     def heading(self) -> str:
         outcome = "" if self.several else f" on {self.outcomes[0]}"
@@ -57,9 +57,9 @@ class Study:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Tabular, Stored):
-    _description: Study
+    _description: Description
 
-    _PARTS: ClassVar = {"description": Study}
+    _PARTS: ClassVar = {"description": Description}
 
     @property
     def n_pairs(self) -> int:

@@ -8,13 +8,13 @@ import numpy as np
 
 from fastpair._checks import Floats, Signs, frozen, whole_number
 from fastpair._compute.factorization import (
-    Models,
+    Factorizations,
     potential_outcomes,
     regression_of,
     start_walker,
 )
 from fastpair._inference.fit import Fit, assemble
-from fastpair._inference.results import Study
+from fastpair._inference.results import Description
 from fastpair._migration import from_walk_arguments
 from fastpair._stored import State, Stored
 
@@ -27,14 +27,20 @@ class Walk(Stored):
         self._restore(from_walk_arguments(*stored))
 
     def _start(
-        self, models: Models, study: Study, delta: Floats, eta: Floats, se: str, v: Signs
+        self,
+        factorizations: Factorizations,
+        description: Description,
+        delta: Floats,
+        eta: Floats,
+        se: str,
+        v: Signs,
     ) -> None:
-        self._factorizations, self._description = models, study
+        self._factorizations, self._description = factorizations, description
         self._delta, self._eta, self._se = delta, eta, se
         self._v = v.copy()
         self._walkers = {
-            name: start_walker(potential_outcomes(model, delta, eta, se, name == "R2"), v)
-            for name, model in models.items()
+            name: start_walker(potential_outcomes(factorization, delta, eta, se, name == "R2"), v)
+            for name, factorization in factorizations.items()
         }
 
     def _state(self) -> State:
@@ -48,9 +54,11 @@ class Walk(Stored):
         }
 
     def _restore(self, state: State) -> None:
-        models = Models.from_state(state["factorizations"])
-        study = Study.from_state(state["description"])
-        self._start(models, study, state["delta"], state["eta"], state["se"], state["v"])
+        factorizations = Factorizations.from_state(state["factorizations"])
+        description = Description.from_state(state["description"])
+        self._start(
+            factorizations, description, state["delta"], state["eta"], state["se"], state["v"]
+        )
 
     @property
     def v(self) -> Signs:

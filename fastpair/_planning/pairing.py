@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, Integers, as_columns, frozen, one_of
 from fastpair._compute.factorization import ROUNDING
-from fastpair._core.problem import largest_of
-from fastpair._display.tables import Table, Tabular
+from fastpair._core.regression import largest_of
+from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, counted, listed, quoted, warn
 from fastpair._planning.matching import MOST_OPTIMAL, Distances, match
 from fastpair._stored import Stored
@@ -37,8 +37,8 @@ class Pairing(Tabular, Stored):
     def total_distance(self) -> float:
         return float(self.distances.sum())
 
-    def _table(self) -> Table:
-        return Table(
+    def _table(self) -> DisplayTable:
+        return DisplayTable(
             "Optimal pairs" if self.optimal else "Pairs, not proven optimal",
             ["pairs", "left out", "total distance", "longest"],
             [[len(self.pairs), len(self.left_out), self.total_distance, self.distances.max()]],
@@ -84,10 +84,9 @@ def match_units(
     strata: Any = None,
 ) -> Pairing:
     """`pair_units`, with the distances, the units left out, and whether the pairs are optimal."""
-    from fastpair._data.columns import Table as Source
-    from fastpair._data.columns import as_table
+    from fastpair._data.columns import DataTable, as_table
 
-    is_frame = isinstance(X, dict | Source) or hasattr(X, "columns")
+    is_frame = isinstance(X, dict | DataTable) or hasattr(X, "columns")
     table = as_table(X) if is_frame else None
     if table is None and (covariates is not None or len(factors) or isinstance(strata, str)):
         raise InputError("columns can be named only if X is a frame")
@@ -143,7 +142,7 @@ def match_units(
 
 
 def _frame_columns(
-    table: "columns.Table", covariates: "Covariates", factors: Any, strata: Any
+    table: "columns.DataTable", covariates: "Covariates", factors: Any, strata: Any
 ) -> tuple[list[str], Floats]:
     from fastpair._data.covariates import Terms, gaps
 
@@ -202,7 +201,7 @@ def _mahalanobis(values: Floats, ranked: bool) -> Distances:
     return lambda a, b: cdist(points[a], points[b])
 
 
-def _groups(table: "columns.Table | None", strata: Any, n: int) -> list[Integers]:
+def _groups(table: "columns.DataTable | None", strata: Any, n: int) -> list[Integers]:
     from fastpair._data.columns import Frame
 
     if strata is None:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
 from fastpair._compute.draws import Rng, as_generator, as_seed, key_of
-from fastpair._compute.factorization import REGRESSIONS, Models, factorize
+from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner
-from fastpair._core.problem import largest_of
+from fastpair._core.regression import largest_of
 from fastpair._design import Design
-from fastpair._display.tables import Table
+from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, warn
 from fastpair._experiment import Experiment
 from fastpair._inference.replay import replay
@@ -45,8 +45,8 @@ class Power(ByEstimator[Sensitivity]):
     def to_dict(self) -> dict[str, Any]:
         return {name: plain_fields(row) for name, row in self.items()}
 
-    def _table(self) -> Table:
-        return Table(
+    def _table(self) -> DisplayTable:
+        return DisplayTable(
             f"Power to detect an effect of {self.effect:g} with {counted(self.n_pairs, 'pair')}",
             ["", "power", "Monte Carlo SE", f"effect with {100 * self.target:g}% power"],
             [
@@ -119,12 +119,19 @@ def power(
     unavailable: dict[str, str] = {}
     for s in range(samples):
         rows = np.arange(n) if pairs is None else generator.integers(design.n_pairs, size=n)
-        models = design._factorizations if pairs is None else _resampled(design, rows)
+        factorizations = design._factorizations if pairs is None else _resampled(design, rows)
         varying = delta.take(rows, axis=1)
         levels = predicted.take(rows, axis=1) + noise * generator.standard_normal(n)
         runner, key = Runner(DRAWS_PER_SAMPLE, 1, None, False), key_of(as_seed(generator))
         draws = replay(
-            models, varying - varying.mean(), levels, se, key, DRAWS_PER_SAMPLE, None, runner
+            factorizations,
+            varying - varying.mean(),
+            levels,
+            se,
+            key,
+            DRAWS_PER_SAMPLE,
+            None,
+            runner,
         )
         for j, name in enumerate(REGRESSIONS):
             if name in draws:
@@ -146,22 +153,27 @@ def power(
 
 def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     """The parts of Δ and η that the largest available regression predicts, and its residual SD."""
-    sample = pilot._sample
-    if len(sample.y) > 1 or (sample.weights != 1).any():
+    observations = pilot._observations
+    if len(observations.y) > 1 or (observations.weights != 1).any():
         raise InputError("a pilot must have one outcome, and weights='clusters' if it has clusters")
-    model = next((m for m in reversed(sample.models.values()) if m.df > 0), None)
-    if model is None:
-        raise InputError(sample.models["C"].shortage("C"))
-    if model.df != sample.models["R2"].df:
+    factorization = next(
+        (m for m in reversed(observations.factorizations.values()) if m.df > 0), None
+    )
+    if factorization is None:
+        raise InputError(observations.factorizations["C"].shortage("C"))
+    if factorization.df != observations.factorizations["R2"].df:
         warn("the pilot is too small for all its covariates, so some are taken to predict nothing")
-    columns, kd = np.concatenate([model.Q * sample.v, model.W]), len(model.Q)
-    slopes, _, rank, _ = np.linalg.lstsq(columns.T, sample.y[0], rcond=1e-7)
-    residual = sample.y[0] - slopes @ columns
+    columns, kd = (
+        np.concatenate([factorization.Q * observations.v, factorization.W]),
+        len(factorization.Q),
+    )
+    slopes, _, rank, _ = np.linalg.lstsq(columns.T, observations.y[0], rcond=1e-7)
+    residual = observations.y[0] - slopes @ columns
     sd = float(np.sqrt(residual @ residual / (len(residual) - rank)))
-    return (slopes[kd:] @ model.W)[None], (slopes[:kd] @ model.Q)[None], sd
+    return (slopes[kd:] @ factorization.W)[None], (slopes[:kd] @ factorization.Q)[None], sd
 
 
-def _resampled(design: Design, rows: Any) -> Models:
+def _resampled(design: Design, rows: Any) -> Factorizations:
     D, M = design._D.take(rows, axis=1), design._M.take(rows, axis=1)
     return factorize(D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M))[0]
 

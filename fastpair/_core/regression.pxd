@@ -3,7 +3,7 @@ from libc.stdint cimport int8_t
 from fastpair._core.kernel cimport fp_model, fp_outcome, fp_term
 
 
-cdef class Problem:
+cdef class Regression:
     cdef fp_model model
     cdef fp_outcome *outcome
     cdef fp_term *term
@@ -23,7 +23,7 @@ cdef class Problem:
 
 
 cdef class Refit:
-    cdef Problem problem
+    cdef Regression regression
     cdef Py_ssize_t n, columns, rank, first_level
     cdef double *basis
     cdef double *R

@@ -55,7 +55,7 @@ cdef inline const double *start_of(const double[:, ::1] matrix) noexcept nogil:
     return &matrix[0, 0] if matrix.shape[0] else NULL
 
 
-cdef class Problem:
+cdef class Regression:
     """A regression and the outcomes Y = delta + v * eta. Immutable, so threads can share it.
 
     Each row of `eta` and `delta` is an outcome; `delta` is None under a sharp null.
@@ -109,7 +109,7 @@ cdef class Problem:
         free(self.noise)
 
     def __reduce__(self):
-        return Problem, self.arguments
+        return Regression, self.arguments
 
     @property
     def robust(self):
@@ -198,9 +198,9 @@ cdef class Refit:
     Call reserve, set v, call add_column for each column in turn, then finish, then fit.
     """
 
-    def __cinit__(self, Problem problem not None):
-        self.problem, self.n = problem, problem.n
-        self.columns = problem.model.kd + problem.model.k
+    def __cinit__(self, Regression regression not None):
+        self.regression, self.n = regression, regression.n
+        self.columns = regression.model.kd + regression.model.k
 
     def __dealloc__(self):
         free(self.basis)
@@ -221,7 +221,7 @@ cdef class Refit:
         return 0
 
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
-        cdef Py_ssize_t n = self.n, kd = self.problem.model.kd, i
+        cdef Py_ssize_t n = self.n, kd = self.regression.model.kd, i
         if column == 0:
             self.rank = 0
         cdef double *x = self.basis + self.rank * n
@@ -230,9 +230,9 @@ cdef class Refit:
                 x[i] = 1
         elif column <= kd:
             for i in range(n):
-                x[i] = self.v[i] * self.problem.D[column - 1, i]
+                x[i] = self.v[i] * self.regression.D[column - 1, i]
         else:
-            multiply(x, &self.problem.M[column - 1 - kd, 0], 1, n)
+            multiply(x, &self.regression.M[column - 1 - kd, 0], 1, n)
         if extend_basis(self.basis, self.rank, n, 0, self.R + self.rank * self.columns):
             self.rank += 1
         if column <= kd:
@@ -254,13 +254,13 @@ cdef class Refit:
     cdef void fit(self, Py_ssize_t j, double *estimate, double *error,
                   double *population_error) noexcept nogil:
         cdef Py_ssize_t n = self.n, p = self.columns, df = n - self.rank, i, m
-        cdef int hc = self.problem.model.hc
-        cdef double size = self.problem.size[j], variance = 0, slopes = 0, slack, part
+        cdef int hc = self.regression.model.hc
+        cdef double size = self.regression.size[j], variance = 0, slopes = 0, slack, part
         cdef double *b = self.b
         for i in range(n):
-            self.residual[i] = self.v[i] * self.problem.eta[j, i] / size
-            if self.problem.has_delta:
-                self.residual[i] += self.problem.delta[j, i] / size
+            self.residual[i] = self.v[i] * self.regression.eta[j, i] / size
+            if self.regression.has_delta:
+                self.residual[i] += self.regression.delta[j, i] / size
         cdef double left = project_out(self.residual, self.basis, self.rank, n, b)
         for m in range(self.rank - 1, -1, -1):
             b[m] /= self.R[m * p + m]
@@ -271,7 +271,7 @@ cdef class Refit:
                 part += self.R[m * p + i] * b[m]
             slopes += part * part
 
-        cdef double gain = norm(self.weights, n), noise = self.problem.noise[j]
+        cdef double gain = norm(self.weights, n), noise = self.regression.noise[j]
         if hc == FP_CLASSICAL:
             variance = (left * gain) * (left * gain) / df
         else:

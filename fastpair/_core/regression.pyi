@@ -1,19 +1,19 @@
 from fastpair._checks import Floats
-from fastpair._compute.factorization import Model
+from fastpair._compute.factorization import Factorization
 
 LEVERAGE_ONE: float
 
 def largest_of(columns: Floats) -> Floats: ...
 def orthonormalize(columns: Floats, floors: Floats) -> tuple[Floats, Floats]: ...
 
-class Problem:
+class Regression:
     n: int
     outcomes: int
     shared_terms: int
     outcome_terms: int
     def __init__(
         self,
-        model: Model,
+        factorization: Factorization,
         eta: Floats,
         delta: Floats | None,
         magnitude: Floats,
