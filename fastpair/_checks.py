@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastpair._core.regression import largest_of
 from fastpair._errors import InputError, listed, quoted
 
 Floats = NDArray[np.float64]
@@ -21,6 +20,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 EPSILON: float = 2.0**-52
 LARGEST = 1e290  # leaves room to add and subtract
+MOST_COVARIATES = 1000  # columns of D, and of M
 MOST_KEPT = 2**31  # values that a result may hold
 
 
@@ -61,7 +61,7 @@ def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "p
     if n is not None and len(array) != n:
         raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
     columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
-    if not all(size <= LARGEST for size in largest_of(columns).tolist()):
+    if columns.size and not -LARGEST <= columns.min() <= columns.max() <= LARGEST:
         at, column = np.argwhere(~(np.abs(columns.T) <= LARGEST))[0]
         where = f", column {column}" if array.ndim == 2 else ""
         raise InputError(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import (
+    MOST_COVARIATES,
     Floats,
     Signs,
     as_columns,
@@ -19,14 +20,20 @@ from fastpair._checks import (
     frozen,
     whole_number,
 )
-from fastpair._compute.draws import MOST_DRAWS, DrawSource, Rng, as_seed, key_of, pack
-from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
+from fastpair._compute.draws import (
+    MOST_DRAWS,
+    Rng,
+    as_seed,
+    given_draws,
+    key_of,
+    random_assignments,
+)
 from fastpair._compute.runner import Progress, Runner
-from fastpair._core.engine import random_signs
 from fastpair._core.regression import largest_of
-from fastpair._errors import InputError, counted, listed, warn
+from fastpair._core.values import DrawSource, RandomDraws
+from fastpair._errors import InputError, counted, warn
+from fastpair._inference.matrices import DesignMatrices, PairColumns, UnitColumns
 from fastpair._inference.replay import Replay, replay
-from fastpair._inference.results import Description
 from fastpair._inference.walk import Walk
 from fastpair._stored import State, Stored
 
@@ -34,9 +41,6 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 Transform: TypeAlias = Callable[[Floats], ArrayLike]
-Units: TypeAlias = tuple[Floats, Floats]  # K × n for unit 1 and for unit 2
-
-MOST_COVARIATES = 1000  # columns of D, and of M
 
 
 class Design(Stored):
@@ -56,12 +60,15 @@ class Design(Stored):
     Design(5 pairs, K_D=1, K_M=1)
     """
 
-    __slots__ = ("_D", "_M", "_description", "_factorizations", "_names", "_spread")
+    __slots__ = ("_matrices",)
 
     def __init__(self, D: ArrayLike, M: ArrayLike | None = None) -> None:
         d = _covariates(D, "D")
         m = d[:0] if M is None else _covariates(M, "M", d.shape[1])
-        self._factorize(d, m, largest_of(d), largest_of(m), _numbered("D", d), _numbered("M", m))
+        self._matrices = DesignMatrices.of_pairs(
+            PairColumns(d, _numbered("D", d), largest_of(d)),
+            PairColumns(m, _numbered("M", m), largest_of(m)),
+        )
         self._warn()
 
     @classmethod
@@ -78,135 +85,66 @@ class Design(Stored):
         if len(first) != len(second):
             raise InputError(f"x1 has {counted(len(first), 'column')}, but x2 has {len(second)}")
 
-        def transformed(function: Transform | None, name: str) -> tuple[Units, list[str]]:
+        def transformed(function: Transform | None, name: str) -> UnitColumns:
             if function is None:
-                return (first, second), _numbered("x", first)
+                return UnitColumns(first, second, _numbered("x", first))
             if not callable(function):
                 raise InputError(f"{name} must be a function of the array of units, or None")
-            n, stacked = first.shape[1], np.concatenate([first.T, second.T])
+            n = first.shape[1]
+            stacked = np.concatenate([first.T, second.T])
             result = function(stacked[:, 0] if as_numbers(x1, "x1").ndim == 1 else stacked)
             both = _covariates(result, f"{name}(x)", 2 * n, "unit")
-            return (both[:, :n], both[:, n:]), _numbered(f"{name}(x)", both)
+            return UnitColumns(both[:, :n], both[:, n:], _numbered(f"{name}(x)", both))
 
         differenced = transformed(f, "f")
-        design = cls._of_units(*differenced, *(differenced if g is f else transformed(g, "g")))
+        levels = differenced if g is f else transformed(g, "g")
+        design = cls._of(DesignMatrices.of_units(differenced, levels))
         design._warn()
         return design
 
     @classmethod
-    def _of_units(
-        cls,
-        f: Units,
-        f_names: Sequence[str],
-        g: Units,
-        g_names: Sequence[str],
-        weights: Floats | None = None,
-    ) -> Design:
-        """`weights` have mean 1 and scale each pair's row."""
-        D, M = np.subtract(*f, order="C"), np.add(*g, order="C")
-        M /= 2
-        size_D, size_M = (np.maximum(largest_of(x[0]), largest_of(x[1])) for x in (f, g))
-        if weights is not None:
-            # Centring at the weighted mean makes Σ w m = 0, so the intercept of R2 still
-            # estimates the weighted effect.
-            D, M = D * weights, (M - (M * weights).mean(axis=1, keepdims=True)) * weights
-            size_D, size_M = size_D * weights.max(), size_M * weights.max()
+    def _of(cls, matrices: DesignMatrices) -> Design:
         design = cls.__new__(cls)
-        design._factorize(D, M, size_D, size_M, f_names, g_names)
-        design._spread = _spread_of_units(f, size_D)
+        design._matrices = matrices
         return design
 
-    def _factorize(
-        self,
-        D: Floats,
-        M: Floats,
-        size_D: Floats,
-        size_M: Floats,
-        names_D: Sequence[str],
-        names_M: Sequence[str],
-    ) -> None:
-        n = D.shape[1]
-        for _ in range(2):  # the second removes the rounding that a large offset leaves
-            M -= M.sum(axis=1, keepdims=True) / n
-        self._D, self._M, self._names = frozen(D), frozen(M), tuple(names_D)
-        self._spread: Floats | None = None
-        self._factorizations, share_D, share_M = factorize(D, M, size_D, size_M)
-
-        dropped: list[str] = []
-        notes = []
-        if 0 in share_D.tolist() + share_M.tolist():
-            sides = [
-                ("differences (D)", names_D, share_D, largest_of(D) <= ROUNDING * size_D),
-                ("levels (M)", names_M, share_M, largest_of(M) <= ROUNDING * size_M),
-            ]
-            varying = {x for _, names, _, zero in sides for x in np.array(names, object)[~zero]}
-            for side, names, shares, zero in sides:
-                # A covariate that varies only within pairs, or only between them, is ordinary.
-                lost = [
-                    name
-                    for name, share, is_zero in zip(names, shares, zero, strict=True)
-                    if not share and not (is_zero and name in varying)
-                ]
-                dropped += lost
-                if lost:
-                    notes.append(
-                        f"dropped from the {side} as constant or collinear with earlier "
-                        f"columns: {listed(lost)}"
-                    )
-        self._description = Description(
-            n, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
-        )
-
     def _state(self) -> State:
-        return {
-            "D": self._D,
-            "M": self._M,
-            "names": self._names,
-            "spread": self._spread,
-            "factorizations": self._factorizations.to_state(),
-            "description": self._description.to_state(),
-        }
+        return self._matrices.to_state()
 
     def _restore(self, state: State) -> None:
-        self._D, self._M = state["D"], state["M"]
-        self._names, self._spread = state["names"], state["spread"]
-        self._factorizations = Factorizations.from_state(state["factorizations"])
-        self._description = Description.from_state(state["description"])
+        self._matrices = DesignMatrices.from_state(state)
 
     def _warn(self) -> None:
-        for note in self._description.notes:
+        for note in self._matrices.description.notes:
             warn(note)
 
     @property
     def n_pairs(self) -> int:
-        return self._description.n_pairs
+        return self._matrices.description.n_pairs
 
     @property
     def D(self) -> Floats:
         """The differences, n × K_D, read-only."""
-        return frozen(self._D.T)
+        return frozen(self._matrices.D.T)
 
     @property
     def M(self) -> Floats:
         """The centred levels, n × K_M, read-only."""
-        return frozen(self._M.T)
+        return frozen(self._matrices.M.T)
 
     @property
     def dropped_covariates(self) -> tuple[str, ...]:
-        return self._description.dropped_covariates
+        return self._matrices.description.dropped_covariates
 
     def __repr__(self) -> str:
-        return f"Design({counted(self.n_pairs, 'pair')}, K_D={len(self._D)}, K_M={len(self._M)})"
+        columns = f"K_D={len(self._matrices.D)}, K_M={len(self._matrices.M)}"
+        return f"Design({counted(self.n_pairs, 'pair')}, {columns})"
 
     def assignments(self, draws: int, *, rng: Rng = None) -> Signs:
         """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`."""
         n, draws = self.n_pairs, whole_number(draws, "draws", 1, MOST_DRAWS)
         check_kept(draws * n, "ask for fewer draws")
-        key, signs = key_of(as_seed(rng)), np.empty((draws, n), dtype=np.int8)
-        step = 1 + 2**24 // n  # lets Ctrl-C through
-        for first in range(0, draws, step):
-            random_signs(key, n, first, signs[first : first + step])
-        return signs
+        return random_assignments(n, draws, as_seed(rng))
 
     def replay(
         self,
@@ -240,15 +178,17 @@ class Design(Stored):
         if v is None:
             count = whole_number(1000 if draws is None else draws, "draws", 1, MOST_DRAWS)
             seed = as_seed(rng)
-            source = key_of(seed)
+            source = RandomDraws(key_of(seed))
         elif draws is None and rng is None:
-            source = pack(as_signs(v, n, several=True))
-            count, seed = len(source), None
+            source = given_draws(as_signs(v, n, several=True))
+            count, seed = len(source.bits), None
         else:
             raise InputError("give either v, or draws and rng, not both")
         check_kept(12 * count, "replay fewer draws at a time")
         with Runner(count, workers, executor, progress) as runner:
-            result = replay(self._factorizations, delta, eta, se, source, count, seed, runner)
+            result = replay(
+                self._matrices.factorizations, delta, eta, se, source, count, seed, runner
+            )
         for name, reason in result.unavailable.items():
             if name != "R2P":
                 warn(reason)
@@ -262,7 +202,9 @@ class Design(Stored):
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         signs = np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)
         walk = Walk.__new__(Walk)
-        walk._start(self._factorizations, self._description, delta, eta, se, signs)
+        walk._start(
+            self._matrices.factorizations, self._matrices.description, delta, eta, se, signs
+        )
         return walk
 
 
@@ -278,13 +220,3 @@ def _covariates(values: ArrayLike, name: str, n: int | None = None, row: str = "
 
 def _numbered(name: str, columns: Floats) -> list[str]:
     return [f"{name}[:, {j}]" for j in range(len(columns))]
-
-
-def _spread_of_units(units: Units, sizes: Floats) -> Floats:
-    """The standard deviation of each covariate over all 2n units."""
-    scaled = np.concatenate(units, axis=1)
-    scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
-    scaled -= scaled.mean(axis=1, keepdims=True)
-    return np.asarray(
-        np.sqrt(np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1)) * sizes
-    )

@@ -21,15 +21,16 @@ from fastpair._checks import (
     real_number,
 )
 from fastpair._compute.draws import DrawPlan, Rng
-from fastpair._compute.factorization import REGRESSIONS, hc_code
 from fastpair._compute.runner import Progress, Runner
-from fastpair._core.regression import Regression, largest_of
+from fastpair._core.regression import largest_of
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
-from fastpair._inference.fit import Fit, assemble
+from fastpair._inference.fit import Fit, fit_observed
 from fastpair._inference.interval import Interval, invert_test, work_of
-from fastpair._inference.observations import InferenceOptions, Observations
+from fastpair._inference.matrices import DesignMatrices
+from fastpair._inference.observations import Observations
+from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result
 from fastpair._stored import State, Stored
@@ -61,7 +62,7 @@ class Experiment(Stored):
     0.015625
     """
 
-    __slots__ = ("_design", "_observations")
+    __slots__ = ("_data", "_design")
 
     def __init__(
         self, y: ArrayLike, v: ArrayLike | None = None, design: Design | None = None
@@ -74,19 +75,19 @@ class Experiment(Stored):
         if not count:
             raise InputError("y has no columns: give at least one outcome")
         self._design = design or Design(np.empty((n, 0)))
-        description = self._design._description
+        description = self._design._matrices.description
         if given.ndim == 2:
             description = replace(
                 description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
             )
-        self._observations = Observations(
-            self._design._factorizations,
-            frozen(outcomes),
-            frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
-            np.ones(n),
-            largest_of(outcomes),
-            np.full(count, precision(given)),
-            description,
+        self._data = Observations(
+            self._design._matrices.factorizations,
+            y=frozen(outcomes),
+            v=frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
+            weights=np.ones(n),
+            magnitude=largest_of(outcomes),
+            precision=np.full(count, precision(given)),
+            description=description,
         )
 
     @classmethod
@@ -174,20 +175,21 @@ class Experiment(Stored):
         return cls._of(*read_pairs(table, roles, treated, missing, "clusters"))
 
     @classmethod
-    def _of(cls, design: Design, observations: Observations) -> Experiment:
+    def _of(cls, matrices: DesignMatrices, data: Observations) -> Experiment:
         experiment = cls.__new__(cls)
-        experiment._design, experiment._observations = design, observations
-        for note in observations.description.notes:
+        experiment._design = Design._of(matrices)
+        experiment._data = data
+        for note in data.description.notes:
             warn(note)
         return experiment
 
     def _state(self) -> State:
-        return {"design": self._design, "observations": self._observations.to_state()}
+        return {"design": self._design, "observations": self._data.to_state()}
 
     def _restore(self, state: State) -> None:
         self._design = state["design"]
-        self._observations = Observations.from_state(
-            state["observations"], self._design._factorizations
+        self._data = Observations.from_state(
+            state["observations"], self._design._matrices.factorizations
         )
 
     @property
@@ -201,27 +203,23 @@ class Experiment(Stored):
     @property
     def y(self) -> Floats:
         """Treated minus control, read-only. With ``weights="units"``, times the weights."""
-        return frozen(
-            self._observations.y.T
-            if self._observations.description.several
-            else self._observations.y[0]
-        )
+        return frozen(self._data.y.T if self._data.description.several else self._data.y[0])
 
     @property
     def v(self) -> Signs:
-        return frozen(self._observations.v[:])
+        return frozen(self._data.v[:])
 
     @property
     def pair_ids(self) -> list[Hashable]:
         """The id of each row of `y`, of the design and of `Fit.leverage`."""
-        return list(self._observations.description.pair_ids or range(self.n_pairs))
+        return list(self._data.description.pair_ids or range(self.n_pairs))
 
     def __repr__(self) -> str:
-        return f"Experiment({counted(len(self._observations.y), 'outcome')}, {self._design!r})"
+        return f"Experiment({counted(len(self._data.y), 'outcome')}, {self._design!r})"
 
     def balance(self) -> Balance:
         """Each covariate's treated-minus-control difference."""
-        return balance(self._design, self._observations.v)
+        return balance(self._design._matrices, self._data.v)
 
     def fit(self, *, se: str = "classical", level: float = 0.95, reference: str = "t") -> Fit:
         """Estimate the average effect by C, R1, R2 and R2P, as ``lm`` would.
@@ -234,28 +232,7 @@ class Experiment(Stored):
         reference : "t" or "normal"
             The distribution for the intervals and p-values.
         """
-        observations, hc = self._observations, hc_code(se)
-        eta = np.zeros_like(observations.y)
-        solved = [
-            observations.solve(
-                Regression(
-                    factorization, eta, observations.y, observations.magnitude, hc, name == "R2"
-                )
-            )
-            for name, factorization in observations.factorizations.items()
-        ]
-        fit = assemble(
-            np.array(solved),
-            observations.factorizations,
-            observations.v,
-            observations.description,
-            se,
-            level,
-            reference,
-        )
-        if notes := observations.leverage_notes([name for name in REGRESSIONS if name in fit], se):
-            fit = replace(fit, _description=replace(fit._description, notes=(*fit.notes, *notes)))
-        return self._announced(fit)
+        return self._announced(fit_observed(self._data, se, level, reference))
 
     def test(
         self,
@@ -297,7 +274,7 @@ class Experiment(Stored):
         progress : bool or function of (done, total), optional
             By default, a long run shows a bar if standard error is a terminal.
         """
-        outcomes, given = len(self._observations.y), as_numbers(null, "null")
+        outcomes, given = len(self._data.y), as_numbers(null, "null")
         if given.shape not in ((), (outcomes,)):
             raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")
         nulls = np.array(
@@ -306,7 +283,7 @@ class Experiment(Stored):
         plan = DrawPlan.choose(self.n_pairs, draws, rng)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(plan.count, workers, executor, progress) as runner:
-            result = randomization_test(self._observations, options, nulls, bool(keep), runner)
+            result = randomization_test(self._data, options, nulls, bool(keep), runner)
         return self._announced(result)
 
     def interval(
@@ -331,12 +308,12 @@ class Experiment(Stored):
         level = probability(level, "level")
         plan = DrawPlan.choose(self.n_pairs, draws, rng)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
-        with Runner(work_of(self._observations, options), workers, executor, progress) as runner:
-            result = invert_test(self._observations, options, level, runner)
+        with Runner(work_of(self._data, options), workers, executor, progress) as runner:
+            result = invert_test(self._data, options, level, runner)
         return self._announced(result)
 
     def _announced(self, result: _Result) -> _Result:
         """Warn of the notes that are new on this result."""
-        for note in result.notes[len(self._observations.description.notes) :]:
+        for note in result.notes[len(self._data.description.notes) :]:
             warn(note)
         return result

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import as_outcome
-from fastpair._compute.factorization import potential_outcomes, regression_of, start_walker
+from fastpair._compute.engines import potential_outcomes, start_walker
 from fastpair._core.engine import BLOCK, Walker
 from fastpair._design import Design
 from fastpair._errors import InputError
@@ -17,9 +17,9 @@ def open_walker(
 ) -> Walker:
     if not isinstance(design, Design):
         raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
-    factorization, n = design._factorizations[regression_of(estimator)], design.n_pairs
+    factorization, n = design._matrices.factorizations.of(estimator), design.n_pairs
     if factorization.df < 1:
         raise InputError(factorization.shortage(estimator))
     outcomes = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
-    regression = potential_outcomes(factorization, *outcomes, se, estimator == "R2P")
+    regression = potential_outcomes(factorization, *outcomes, se, population=estimator == "R2P")
     return start_walker(regression, np.ones(n, dtype=np.int8), BLOCK)

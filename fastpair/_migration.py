@@ -27,6 +27,8 @@ def from_unversioned(state: Any) -> dict[str, Any]:
     if "models" in plain:  # the observations of an experiment, whose design has them too
         del plain["models"]
         plain.pop("observed", None)  # a cache
+    if "curves" in plain:
+        plain["curve_nulls"], plain["curve_p_values"] = plain.pop("curves").swapaxes(0, 1)
     return plain
 
 

@@ -42,7 +42,7 @@ int main(void)
     fp_model model = {.n = N, .kd = KD, .k = K, .Q = columns[0], .W = columns[KD + 1],
                       .slack = slack, .min_health = 1e-4, .population = 1};
     const fp_block block = {.count = DRAWS, .capacity = DRAWS, .stride = TERMS, .sums = room[0],
-                            .scratch = room[1], .estimate = room[2], .error = room[3],
+                            .factors = room[1], .estimate = room[2], .error = room[3],
                             .population_error = room[4], .packed = room[5]};
 
     for (int screened = 0; screened < 2; screened++) {

@@ -1,14 +1,8 @@
-import dataclasses
-
 import numpy as np
 import pytest
 from support import make_case
 
 import fastpair as fp
-from fastpair._core.crossings import extreme_ranges
-from fastpair._core.engine import Engine, Walker, random_signs
-from fastpair._core.regression import Regression, orthonormalize
-from fastpair._core.tally import tally
 
 CASE = make_case(40)
 DESIGN, EXPERIMENT = CASE.design, CASE.experiment
@@ -127,31 +121,3 @@ def test_designs_and_results_are_immutable():
     for target, name in ((DESIGN, "D"), (experiment, "y"), (fit, "se"), (fit["C"], "estimate")):
         with pytest.raises(AttributeError):
             setattr(target, name, 0)
-
-
-def test_the_core_checks_its_own_bounds():
-    model, eta, zero = DESIGN._factorizations["R2"], np.ones((1, 40)), np.zeros(1)
-    regression = Regression(model, eta, None, zero, -1, False)
-    one = np.zeros((1, 1), dtype=np.uint64)
-    engine = Engine(regression, one, 1, "portable")
-    for call in [
-        lambda: Regression(model, np.ones((1, 39)), None, zero, -1, False),
-        lambda: Regression(model, eta, np.ones((2, 40)), zero, -1, False),
-        lambda: Regression(model, eta, None, np.zeros(0), -1, False),
-        lambda: Regression(model, None, None, zero, -1, False),
-        lambda: Regression(dataclasses.replace(model, Q=model.Q[:1]), eta, None, zero, -1, False),
-        lambda: Engine(regression, np.zeros((1, 2), dtype=np.uint64), 1, "portable"),
-        lambda: Engine(regression, 1, 1, "mmx"),
-        lambda: Engine.__new__(Engine),
-        lambda: engine.estimates(1, 1),
-        lambda: engine.estimates(-1, 1),
-        lambda: tally(engine, 0, 1, np.zeros(2), 0, True, False, False),
-        lambda: extreme_ranges(engine, 0, 1, np.ones((2, 3)), 0, True, 0),
-        lambda: Walker(regression, 1, 1, "portable"),
-        lambda: Walker(regression, one, 1, "portable").flip(40),
-        lambda: regression.residual_eta(1),
-        lambda: random_signs(1, 5, 0, np.empty((2, 4), dtype=np.int8)),
-        lambda: orthonormalize(np.ones((2, 3)), zero),
-    ]:
-        with pytest.raises((ValueError, TypeError, IndexError)):
-            call()

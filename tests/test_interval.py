@@ -23,6 +23,10 @@ methods = st.fixed_dictionaries(
 levels = st.sampled_from([0.6, 0.9, 0.95])
 
 
+def curve(interval):
+    return np.column_stack([interval._curve_nulls[0], interval._curve_p_values[0]])
+
+
 def check_against_test(experiment, level, method):
     interval = experiment.interval(level=level, **method)
     row = experiment.fit()[method.get("estimator", "R2")]
@@ -99,7 +103,7 @@ def test_perfect_fits_at_single_null_values(seed):
     experiment = fp.Experiment(rng.integers(-1, 3, n) / 10, case.v, case.design)
     for alternative, se in itertools.product(ALTERNATIVES, ["classical", "HC3"]):
         method = {"alternative": alternative, "se": se}
-        null, p = check_against_test(experiment, 0.8, method)._curves[0, :, 53]
+        null, p = curve(check_against_test(experiment, 0.8, method))[53]
         assert experiment.test(null=null, **method).p_value == p
 
 
@@ -145,7 +149,7 @@ def test_a_constant_outcome_gives_a_point(value):
 
 def test_the_curve_is_the_tests_p_value():
     experiment = tv_experiment()
-    for null, p in experiment.interval()._curves[0].T[3::20]:
+    for null, p in curve(experiment.interval())[3::20]:
         assert experiment.test(null=null).p_value == p
 
 

@@ -7,31 +7,33 @@ from hypothesis import strategies as st
 from support import ALTERNATIVES, ESTIMATORS, cases, make_case
 
 import fastpair as fp
-from fastpair._compute.factorization import start_engine
+from fastpair._compute.engines import start_engine
 from fastpair._core.regression import Regression
 from fastpair._core.tally import tally
+from fastpair._core.values import Comparison, RandomDraws
 
 
 def run(case, eta, thresholds, draws, side, keep, population=False):
-    regression = Regression(
-        case.design._factorizations["R2"], eta, None, np.zeros(len(eta)), -1, population
-    )
-    return tally(start_engine(regression, 7, draws), 0, draws, thresholds, side, True, False, keep)
+    factorization = case.design._matrices.factorizations["R2"]
+    regression = Regression(factorization, eta, None, np.zeros(len(eta)), -1, population)
+    engine = start_engine(regression, RandomDraws(7), draws)
+    return tally(engine, 0, draws, thresholds, Comparison(side, True), mirror=False, keep=keep)
 
 
 def check_thresholds_on_draws(case, side=0, population=False, outcomes=1):
     """The hardest thresholds are a draw's own statistic and the next double above it."""
     eta = np.array([np.roll(case.v * case.y, j) for j in range(outcomes)])
-    t = run(case, eta, np.zeros(outcomes), 300, side, True, population)[1]
+    t = run(case, eta, np.zeros(outcomes), 300, side, True, population).statistics
     t = side * t if side else np.abs(t)
     settled = 0
     for draw in range(12):
         own = t[:, draw] if draw % 2 else np.full(outcomes, t[:, draw].max())
         for thresholds in (own.copy(), np.nextafter(own, np.inf)):
-            counts, _, screened = run(case, eta, thresholds, 300, side, False, population)
+            found = run(case, eta, thresholds, 300, side, False, population)
+            counts = np.column_stack([found.single, found.family])
             reached = [x >= thresholds[:, None] for x in (t, np.maximum.accumulate(t))]
             assert (np.sum(reached, axis=2) == counts.T).all()
-            settled += screened
+            settled += found.screened
     return settled / (24 * t.size)
 
 

@@ -8,12 +8,13 @@ from typing import Any
 from fastpair._cli.report import FORMATS, Report, check_plot_file
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, cuts, open_table
 from fastpair._compute.draws import as_seed
-from fastpair._compute.factorization import ESTIMATORS, STANDARD_ERRORS
+from fastpair._compute.engines import STANDARD_ERRORS
+from fastpair._compute.factorization import ESTIMATORS
 from fastpair._data.columns import DataTable
 from fastpair._data.example import TV_FILE
 from fastpair._errors import InputError, quoted, warn
 from fastpair._experiment import Experiment
-from fastpair._inference.observations import SIDES, STATISTICS
+from fastpair._inference.options import SIDES, STATISTICS
 
 PURPOSE = "estimate the effect, test it by randomization, and give its interval"
 EXAMPLES = """examples:

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table
-from fastpair._compute.draws import as_seed
+from fastpair._compute.draws import as_seed, random_assignments
 from fastpair._data.files import READERS, SPREADSHEETS, FileTable
-from fastpair._design import Design
 from fastpair._display.tables import printable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._inference.balance import balance
+from fastpair._inference.matrices import DesignMatrices, UnitColumns
 from fastpair._planning.pairing import METRICS, match_units
 
 PURPOSE = "form optimal pairs and assign treatment at random"
@@ -77,9 +77,9 @@ def run(options: argparse.Namespace) -> None:
         strata=options.strata,
     )
     first, second = pairing.pairs.T
-    units = pairing._columns[:, first], pairing._columns[:, second]
-    design = Design._of_units(units, pairing._names, units, pairing._names)
-    v = design.assignments(1, rng=seed)[0]
+    units = UnitColumns(pairing._columns[:, first], pairing._columns[:, second], pairing._names)
+    matrices = DesignMatrices.of_units(units, units)
+    (v,) = random_assignments(len(first), 1, seed)
 
     ids, arms = np.full((2, pairing._columns.shape[1]), "", dtype=object)
     ids[first] = ids[second] = np.arange(1, len(v) + 1).astype(str)
@@ -88,7 +88,7 @@ def run(options: argparse.Namespace) -> None:
     data = table.text.with_columns(added) if table.text else _as_csv(table, added)
     _write(output, data, options.overwrite)
     written = f"Assigned with seed {seed}; written to {printable(options.output)}."
-    print(pairing, balance(design, v), written, sep="\n\n", file=sys.stdout)
+    print(pairing, balance(matrices, v), written, sep="\n\n", file=sys.stdout)
 
 
 def _as_csv(table: FileTable, added: dict[str, list[str]]) -> bytes:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastpair._checks import Signs, one_of, whole_number
+from fastpair._core.engine import random_signs
+from fastpair._core.values import AllDraws, DrawSource, GivenDraws, RandomDraws
 from fastpair._errors import InputError
 
 if TYPE_CHECKING:  # NumPy imports its random module only when it is used
     from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
 Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
-DrawSource: TypeAlias = int | NDArray[np.uint64] | None  # as the engine takes it
 
 MOST_EXACT_PAIRS = 36
 MOST_DRAWS = 2**53
@@ -56,12 +58,20 @@ def _first_word(generator: Generator) -> int:
     return word << 32 | int(stream.random_raw()) if isinstance(stream, np.random.MT19937) else word
 
 
-def pack(v: Signs) -> NDArray[np.uint64]:
+def given_draws(v: Signs) -> GivenDraws:
     """One or several assignments as rows of bits."""
     v = v.reshape(-1, v.shape[-1])
     packed = np.zeros((len(v), (v.shape[1] + 63) // 64 * 8), dtype=np.uint8)
     packed[:, : (v.shape[1] + 7) // 8] = np.packbits(v < 0, axis=1, bitorder="little")
-    return packed.view("<u8").astype(np.uint64, copy=False)
+    return GivenDraws(packed.view("<u8").astype(np.uint64, copy=False))
+
+
+def random_assignments(n: int, draws: int, seed: int) -> Signs:
+    key, signs = key_of(seed), np.empty((draws, n), dtype=np.int8)
+    step = 1 + 2**24 // n  # lets Ctrl-C through
+    for first in range(0, draws, step):
+        random_signs(key, n, first, signs[first : first + step])
+    return signs
 
 
 @dataclass(frozen=True)
@@ -88,9 +98,9 @@ class DrawPlan:
     def exact(self) -> bool:
         return self.seed is None
 
-    @property
+    @cached_property
     def source(self) -> DrawSource:
-        return None if self.seed is None else key_of(self.seed)
+        return AllDraws() if self.seed is None else RandomDraws(key_of(self.seed))
 
     @property
     def added(self) -> int:

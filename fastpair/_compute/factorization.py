@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, Signs, frozen, one_of
-from fastpair._compute.draws import DrawSource, pack
-from fastpair._compute.machine import instruction_set
-from fastpair._core.engine import CLASSICAL, Engine, Walker
-from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of, orthonormalize
+from fastpair._checks import EPSILON, Floats, frozen, one_of
+from fastpair._core.regression import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._core.values import Basis
 from fastpair._errors import counted
 from fastpair._stored import State
 
 REGRESSIONS = ("C", "R1", "R2")
 ESTIMATORS = (*REGRESSIONS, "R2P")
-STANDARD_ERRORS = {"classical": CLASSICAL, "HC0": 0, "HC1": 1, "HC2": 2, "HC3": 3}
 ROUNDING = 16 * EPSILON  # of the unit-level values: a column below this is zero
 
 
 @dataclass(frozen=True, eq=False)
 class Factorization:
-    """The regression of Y on an intercept, VD and M. Matrices are K × n and of full rank."""
+    """The regressors: an intercept, VD and M. Matrices are K × n and of full rank."""
 
     D: Floats
     M: Floats
@@ -51,6 +48,9 @@ class Factorization:
 class Factorizations(dict[str, Factorization]):
     """Those of C, R1 and R2."""
 
+    def of(self, estimator: str) -> Factorization:
+        return self[regression_of(estimator)]
+
     def to_state(self) -> State:
         return {name: dict(vars(factorization)) for name, factorization in self.items()}
 
@@ -59,84 +59,65 @@ class Factorizations(dict[str, Factorization]):
         return cls({name: Factorization(**arrays) for name, arrays in state.items()})
 
 
+class Factorized(NamedTuple):
+    factorizations: Factorizations
+    shares_D: Floats  # of each column, what those before it leave: 0 if it is dropped
+    shares_M: Floats
+
+
+class _KeptColumns(NamedTuple):
+    columns: Floats
+    min_health: float
+    noise: float
+
+
 def regression_of(estimator: str) -> str:
     return one_of(estimator, "estimator", ESTIMATORS).removesuffix("P")
 
 
-def hc_code(se: str) -> int:
-    return STANDARD_ERRORS[one_of(se, "se", STANDARD_ERRORS)]
-
-
-def factorize(
-    D: Floats, M: Floats, size_D: Floats, size_M: Floats
-) -> tuple[Factorizations, Floats, Floats]:
-    """Return the three regressions and, for each column of D and of the centred M, the share
-    of it that the columns before it leave: 0 if it is dropped. The sizes are those of the
-    unit-level values, against which rounding is judged.
-    """
+def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorized:
+    """M is centred. Rounding is judged against the sizes, which are of the unit-level values."""
     n = D.shape[1]
-    Q, share_D = orthonormalize(D, ROUNDING * size_D)
+    Q, shares_D = orthonormalize(D, ROUNDING * size_D)
     leverage = np.einsum("kn,kn->n", Q, Q)
     alone = leverage > LEVERAGE_ONE
 
-    W, share_M = _beside_intercept(M, size_M, np.empty((0, n)))
+    W, shares_M = _beside_intercept(M, size_M, np.empty((0, n)))
     if len(M) and alone.any():
         # VD spans these pairs' indicators under every v, so lm always drops what they explain.
         indicators = np.equal.outer(np.flatnonzero(alone), np.arange(n))
-        survives = _beside_intercept(M, size_M, indicators.astype(float))[1] > 0
-        W, share_M = _beside_intercept(M * survives[:, None], size_M, np.empty((0, n)))
-    slack = np.where(alone, 0.0, 1 - leverage)
-    slack_R2 = np.where(np.einsum("kn,kn->n", W, W) > LEVERAGE_ONE, 0.0, slack)
+        survives = _beside_intercept(M, size_M, indicators.astype(float)).shares > 0
+        W, shares_M = _beside_intercept(M * survives[:, None], size_M, np.empty((0, n)))
+    slack_R1 = np.where(alone, 0.0, 1 - leverage)
+    slack_R2 = np.where(np.einsum("kn,kn->n", W, W) > LEVERAGE_ONE, 0.0, slack_R1)
 
-    D, health_D, noise_D = _kept(D, share_D, size_D)
-    M, health_M, noise_M = _kept(M, share_M, size_M)
-    Q, W, none = frozen(Q), frozen(W), D[:0]
-    factorizations = {
-        "C": Factorization(none, none, none, W[-1:], np.ones(n), 0.0, 0.0),
-        "R1": Factorization(D, none, Q, W[-1:], slack, health_D, noise_D),
-        "R2": Factorization(D, M, Q, W, slack_R2, max(health_D, health_M), max(noise_D, noise_M)),
-    }
-    return Factorizations(factorizations), share_D, share_M
+    d, m = _kept(D, shares_D, size_D), _kept(M, shares_M, size_M)
+    Q, W = frozen(Q), frozen(W)
+    none, intercept = d.columns[:0], W[-1:]
+    health, noise = max(d.min_health, m.min_health), max(d.noise, m.noise)
+    factorizations = Factorizations(
+        C=Factorization(none, none, none, intercept, np.ones(n), min_health=0.0, noise=0.0),
+        R1=Factorization(d.columns, none, Q, intercept, slack_R1, d.min_health, d.noise),
+        R2=Factorization(d.columns, m.columns, Q, W, slack_R2, health, noise),
+    )
+    return Factorized(factorizations, shares_D, shares_M)
 
 
-def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> tuple[Floats, Floats]:
+def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> Basis:
     """A basis of e, `before` and M, with e moved to the end, and the shares of M."""
     columns = np.concatenate([np.ones((1, M.shape[1])), before, M])
     floors = np.concatenate([np.zeros(1 + len(before)), ROUNDING * sizes])
-    basis, shares = orthonormalize(columns, floors)
-    return np.concatenate([basis[1:], basis[:1]]), shares[1 + len(before) :]
+    vectors, shares = orthonormalize(columns, floors)
+    return Basis(np.concatenate([vectors[1:], vectors[:1]]), shares[1 + len(before) :])
 
 
-def _kept(columns: Floats, shares: Floats, sizes: Floats) -> tuple[Floats, float, float]:
-    """The columns that stay, with the min_health and the noise that they imply."""
+def _kept(columns: Floats, shares: Floats, sizes: Floats) -> _KeptColumns:
     if 0 in shares.tolist():
         kept = shares > 0
         columns, shares, sizes = columns[kept], shares[kept], sizes[kept]
     if not len(columns):
-        return frozen(columns), 0.0, 0.0
+        return _KeptColumns(frozen(columns), min_health=0.0, noise=0.0)
     # The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7.
     health = max(1e-4, (2e-6 / min(shares.tolist())) ** 2)
     noise = EPSILON * max((sizes / largest_of(columns) / shares).tolist())
-    return frozen(columns), health, min(noise, 1e-8)
-
-
-def start_engine(
-    regression: Regression, source: DrawSource, most: int, stop: Event | None = None
-) -> Engine:
-    return Engine(regression, source, most, instruction_set(), stop)
-
-
-def start_walker(regression: Regression, v: Signs, most: int = 1) -> Walker:
-    return Walker(regression, pack(v), most, instruction_set())
-
-
-def potential_outcomes(
-    factorization: Factorization, delta: Floats, eta: Floats, se: str, population: bool
-) -> Regression:
-    return Regression(factorization, eta, delta, np.zeros(1), hc_code(se), population)
-
-
-def seconds_per_draw(regression: Regression) -> float:
-    """A rough guess, used only to size tasks."""
-    terms = regression.shared_terms + regression.outcomes * regression.outcome_terms
-    return 1e-9 * (3 + terms * (1 + regression.n * (0.4 if regression.robust else 0.016)))
+    return _KeptColumns(frozen(columns), health, min(noise, 1e-8))

@@ -44,10 +44,9 @@ TARGET static ptrdiff_t close_calls(const double *t, const double *doubt, ptrdif
     return listed;
 }
 
-/* counts[0] += draws that reach the threshold; counts[1] += draws whose largest statistic
- * over the outcomes so far does. */
-TARGET static void tally(const double *statistic, ptrdiff_t count, int side, double threshold,
-                         double *largest, int64_t *counts)
+/* Also raises `largest`, each draw's largest statistic over the outcomes so far. */
+TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side, double threshold,
+                              double *largest)
 {
     bits single = {0}, family = {0};
     for (ptrdiff_t d = 0; d < count; d += LANES) {
@@ -59,7 +58,9 @@ TARGET static void tally(const double *statistic, ptrdiff_t count, int side, dou
         single -= wanted & ~(bits)(x < threshold);
         family -= wanted & ~(bits)(*most < threshold);
     }
-    EACH_LANE counts[0] += single[lane], counts[1] += family[lane];
+    fp_counts counts = {0, 0};
+    EACH_LANE counts.single += single[lane], counts.family += family[lane];
+    return counts;
 }
 
 /* The null values at which a draw's t equals the observed t (`same`) and its negative

@@ -1,12 +1,6 @@
-from fastpair._checks import Floats
 from fastpair._core.engine import Engine
+from fastpair._core.values import Comparison, Fitted, Ranges
 
 def extreme_ranges(
-    engine: Engine,
-    first: int,
-    count: int,
-    observed: Floats,
-    side: int,
-    studentize: bool,
-    tie: float,
-) -> Floats: ...
+    engine: Engine, first: int, count: int, observed: Fitted, comparison: Comparison, tie: float
+) -> Ranges: ...

@@ -16,8 +16,11 @@ import numpy as np
 from libc.math cimport INFINITY, M_E, fabs, isnan
 from libc.stdint cimport int64_t
 
+from fastpair._core.arena cimport take_doubles
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport fp_curve
+
+from fastpair._core.values import Ranges
 
 cdef enum:
     MOST_RANGES = 4  # six breakpoints leave seven segments
@@ -147,29 +150,34 @@ cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double tie, double 
     return found
 
 
-def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
-                   const double[:, ::1] observed not None, int side, bint studentize,
+def extreme_ranges(Engine engine not None, int64_t first, int64_t count, observed, comparison,
                    double tie):
-    """Return the starts and ends of all ranges. `observed` holds 3 estimates over 3 SEs."""
+    """The `Ranges` of all these draws. `observed` is the `Fitted` of the three outcomes."""
     engine.check_range(first, count)
-    if engine.regression.outcomes != 3 or observed.shape[0] != 2 or observed.shape[1] != 3:
+    cdef const double[::1] seen_estimate = observed.estimate, seen_error = observed.population_error
+    if not engine.regression.outcomes == seen_estimate.shape[0] == seen_error.shape[0] == 3:
         raise ValueError("shapes differ")
-    result = np.empty((2, count * <object> MOST_RANGES))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t step = engine.block.capacity, done = 0, found = 0, i
-    cdef double *same = engine.spare
-    cdef double *opposite = engine.spare + step
-    cdef double *error = engine.errors()
-    cdef fp_curve seen = curve_at(&observed[0, 0], &observed[1, 0], 1, tie)
-    if not studentize:
+    cdef int side = comparison.side
+    cdef bint studentized = comparison.studentized
+    cdef fp_curve seen = curve_at(&seen_estimate[0], &seen_error[0], 1, tie)
+    if not studentized:
         seen.p, seen.q, seen.r = 1, 0, 0
+
+    cdef Py_ssize_t step = engine.block.capacity, done = 0, found = 0, i
+    room = Ranges(*np.empty((2, count * <object> MOST_RANGES)))
+    cdef double[::1] starts = room.starts, ends = room.ends
+    cdef double *same = take_doubles(&engine.arena, step)
+    cdef double *opposite = take_doubles(&engine.arena, step)
+    if engine.arena.exhausted:
+        raise MemoryError()
+    cdef double *error = engine.errors()
     cdef int status = 0
     with nogil:
         while done < count:
             status = engine.advance(first + done, count - done, 0)
             if status:
                 break
-            if not studentize:
+            if not studentized:
                 for i in range(step):
                     error[i], error[step + i], error[2 * step + i] = 1, 0, 1
             engine.kernel.crossings(&seen, engine.block.estimate, error, step, engine.block.count,
@@ -178,16 +186,16 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count,
                 if isnan(same[i]):
                     found += careful_ranges(
                         curve_at(engine.block.estimate + i, error + i, step, tie),
-                        seen, side, tie, &out[0, found], &out[1, found])
+                        seen, side, tie, &starts[found], &ends[found])
                     engine.work += 1e4
                     continue
                 if side == 0:
-                    out[0, found] = min(same[i], opposite[i])
-                    out[1, found] = max(same[i], opposite[i])
+                    starts[found] = min(same[i], opposite[i])
+                    ends[found] = max(same[i], opposite[i])
                 else:
-                    out[0, found] = same[i] if side > 0 else -INFINITY
-                    out[1, found] = INFINITY if side > 0 else same[i]
+                    starts[found] = same[i] if side > 0 else -INFINITY
+                    ends[found] = INFINITY if side > 0 else same[i]
                 found += 1
             done += engine.block.count
     engine.check(status)
-    return result[:, :found]
+    return Ranges(room.starts[:found], room.ends[:found])

@@ -1,5 +1,6 @@
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
+from fastpair._core.arena cimport Arena
 from fastpair._core.kernel cimport fp_block, fp_draws, fp_kernel, fp_model
 from fastpair._core.regression cimport Regression, Refit
 
@@ -12,16 +13,16 @@ cdef class Engine:
     cdef fp_draws draws
     cdef fp_block block
     cdef const uint64_t[:, ::1] given
-    cdef void *memory
-    cdef double *df
-    cdef double *spare
-    cdef double *doubt
-    cdef Py_ssize_t chunk
+    cdef Arena arena
+    cdef double *df  # of each result in a block that had refits
+    cdef Py_ssize_t chunk  # outcomes that are solved together
     cdef bint refitted, polls
-    cdef double work
-    cdef object stop, failure
-    cdef tuple arguments  # for a twin that fits one draw at a time
+    cdef double work  # since the last poll
+    cdef object source, kernel_name, stop, failure
 
+    cdef choose_draws(self, source)
+    cdef allocate(self, int64_t most)
+    cdef Engine single_twin(self)
     cdef int poll(self, double work) noexcept nogil
     cdef int poll_with_gil(self) noexcept with gil
     cdef check(self, int status)

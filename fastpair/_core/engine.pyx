@@ -7,15 +7,17 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
-from libc.stdint cimport int8_t, int64_t, uint64_t, uintptr_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdint cimport int8_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from fastpair._core.arena cimport Arena, release, take_doubles, take_zeroed
 from fastpair._core.kernel cimport (
     FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM, FP_STRETCH,
-    fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable,
+    fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable, fp_term,
 )
 from fastpair._core.regression cimport Regression, Refit
+
+from fastpair._core.values import AllDraws, Fitted, RandomDraws
 
 BLOCK = FP_BLOCK
 CLASSICAL = FP_CLASSICAL
@@ -40,7 +42,8 @@ def random_signs(uint64_t key, Py_ssize_t n, int64_t first, int8_t[:, ::1] out n
     """Fill `out` with the random draws from `first` on."""
     if n < 1 or out.shape[1] != n:
         raise ValueError("shapes differ")
-    cdef fp_draws draws = fp_draws(FP_RANDOM, (n + 63) // 64, key, NULL, 0)
+    cdef fp_draws draws = fp_draws(
+        kind=FP_RANDOM, words=(n + 63) // 64, key=key, given=NULL, rows=0)
     cdef Py_ssize_t row
     with nogil:
         for row in range(out.shape[0]):
@@ -50,56 +53,75 @@ def random_signs(uint64_t key, Py_ssize_t n, int64_t first, int8_t[:, ::1] out n
 cdef class Engine:
     """The working memory of one thread.
 
-    `source` is the key of random draws, a matrix of packed draws, or None for all 2^n.
-    `most` is the most draws that will be asked for at once. Setting the event `stop`
-    ends a run with InterruptedError.
+    `source` is a `DrawSource`, and `most` the most draws that will be asked for at once.
+    Setting the event `stop` ends a run with InterruptedError.
     """
 
-    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel, stop=None):
-        self.arguments = (regression, source, 1, kernel, stop)
-        self.regression, self.refit, self.model = regression, Refit(regression), regression.model
-        self.stop, self.polls = stop, True
+    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel,
+                  stop=None):
+        self.regression = regression
+        self.model = regression.model
+        self.refit = Refit(regression)
+        self.stop = stop
+        self.polls = True
+        self.kernel_name = kernel
         self.kernel = find_kernel(kernel)
         if self.kernel == NULL:
             raise ValueError("no such kernel on this CPU")
-        self.draws.words = (regression.n + 63) // 64
-        if source is None:
-            if regression.n > 62:
-                raise ValueError("too many pairs to enumerate")
-            self.draws.kind, self.draws.rows = FP_GRAY, <int64_t> 1 << regression.n
-        elif isinstance(source, int):
-            self.draws.kind, self.draws.key, self.draws.rows = FP_RANDOM, source, <int64_t> 1 << 62
-        else:
-            self.given = source
-            if self.given.shape[0] < 1 or self.given.shape[1] != self.draws.words:
-                raise ValueError("shapes differ")
-            self.draws.kind, self.draws.rows = FP_GIVEN, self.given.shape[0]
-            self.draws.given = &self.given[0, 0]
-
-        self.chunk = min(regression.outcomes, <Py_ssize_t> FP_CHUNK)
-        # An odd stride spreads the sums over the sets of the cache.
-        cdef Py_ssize_t stride = (regression.shared_terms + self.chunk * regression.outcome_terms) | 1
-        cdef Py_ssize_t capacity = FP_BLOCK, k = self.model.k
-        while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
-            capacity //= 2
-        cdef Py_ssize_t results = self.chunk * capacity
-        cdef Py_ssize_t scratch = 8 * k * (k + 2 + self.chunk) + stride
-        self.memory = malloc(8 * (5 * results + (4 + FP_BATCH + stride) * capacity + scratch) + 64)
-        if self.memory == NULL:
-            raise MemoryError()
-        self.block.capacity, self.block.stride = capacity, stride
-        self.block.estimate = <double *> ((<uintptr_t> self.memory + 63) // 64 * 64)
-        self.block.error = self.block.estimate + results
-        self.block.population_error = self.block.error + results
-        self.df = self.block.population_error + results
-        self.doubt = self.df + results
-        self.spare = self.doubt + results
-        self.block.packed = self.spare + 4 * capacity
-        self.block.sums = self.block.packed + FP_BATCH * capacity
-        self.block.scratch = self.block.sums + stride * capacity
+        self.choose_draws(source)
+        self.allocate(most)
 
     def __dealloc__(self):
-        free(self.memory)
+        release(&self.arena)
+
+    cdef choose_draws(self, source):
+        self.source = source
+        self.draws.words = (self.model.n + 63) // 64
+        if isinstance(source, AllDraws):
+            if self.model.n > 62:
+                raise ValueError("too many pairs to enumerate")
+            self.draws.kind = FP_GRAY
+            self.draws.rows = <int64_t> 1 << self.model.n
+        elif isinstance(source, RandomDraws):
+            self.draws.kind = FP_RANDOM
+            self.draws.key = source.key
+            self.draws.rows = <int64_t> 1 << 62
+        else:
+            self.given = source.bits
+            if self.given.shape[0] < 1 or self.given.shape[1] != self.draws.words:
+                raise ValueError("shapes differ")
+            self.draws.kind = FP_GIVEN
+            self.draws.given = &self.given[0, 0]
+            self.draws.rows = self.given.shape[0]
+
+    cdef allocate(self, int64_t most):
+        cdef Regression regression = self.regression
+        self.chunk = min(regression.outcomes, <Py_ssize_t> FP_CHUNK)
+        # An odd stride spreads the sums over the sets of the cache.
+        cdef Py_ssize_t stride = regression.shared_terms + self.chunk * regression.outcome_terms | 1
+        cdef Py_ssize_t capacity = FP_BLOCK
+        while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
+            capacity //= 2
+        self.block.capacity = capacity
+        self.block.stride = stride
+
+        cdef Arena *arena = &self.arena
+        cdef Py_ssize_t results = self.chunk * capacity, k = self.model.k
+        self.block.sums = take_doubles(arena, stride * capacity)
+        self.block.factors = take_doubles(arena, 8 * k * (k + 2 + self.chunk))
+        self.block.change = take_doubles(arena, stride)
+        self.block.estimate = take_doubles(arena, results)
+        self.block.error = take_doubles(arena, results)
+        self.block.population_error = take_doubles(arena, results)
+        self.df = take_doubles(arena, results)
+        if arena.exhausted:
+            raise MemoryError()
+
+    cdef Engine single_twin(self):
+        """An engine on the same draws that fits one draw of one outcome at a time."""
+        cdef Engine twin = Engine(self.regression, self.source, 1, self.kernel_name, self.stop)
+        twin.chunk = 1
+        return twin
 
     cdef int poll(self, double work) noexcept nogil:
         self.work += work
@@ -131,28 +153,33 @@ cdef class Engine:
         """Sum a range of the regression's terms over all pairs, into the sums from `slot` on."""
         cdef Py_ssize_t n = self.model.n, most = FP_BATCH * (2 if self.block.doubt else 1)
         cdef Py_ssize_t batches = (terms + most - 1) // most, batch, pair, end
+        cdef const fp_term *first_term = self.regression.term + term
         while batches:
-            batch, pair = terms // batches, 0
+            batch = terms // batches
+            pair = 0
             while pair < n:
                 end = min(pair + FP_STRETCH, n)
                 if self.block.doubt:
-                    self.kernel.screen_sums(&self.draws, &self.block, self.regression.term + term,
-                                            batch, slot, pair, end,
-                                            self.regression.scales[pair // FP_STRETCH])
+                    self.kernel.screen_sums(&self.draws, &self.block, first_term, batch, slot, pair,
+                                            end, self.regression.stretch_scales[pair // FP_STRETCH])
                 else:
-                    self.kernel.add_sums(&self.draws, &self.block, self.regression.term + term,
-                                         batch, slot, pair, end)
+                    self.kernel.add_sums(&self.draws, &self.block, first_term, batch, slot, pair,
+                                         end)
                 if self.poll(<double> (end - pair) * batch * (self.block.count + 32)):
                     self.block.count = 0  # the sums are unfinished
                     return -1
                 pair = end
-            term, slot, terms, batches = term + batch, slot + batch, terms - batch, batches - 1
+            first_term += batch
+            slot += batch
+            terms -= batch
+            batches -= 1
         return 0
 
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil:
         """Sum the terms of the chunk of outcomes from `outcome` on, and G unless it is there."""
         cdef Py_ssize_t shared = self.regression.shared_terms, each = self.regression.outcome_terms
-        cdef Py_ssize_t own = each * min(self.chunk, self.regression.outcomes - outcome), pair = 0
+        cdef Py_ssize_t own = each * min(self.chunk, self.regression.outcomes - outcome)
+        cdef Py_ssize_t pair = 0
         cdef bint same_draws = first == self.block.first and count == self.block.count
         cdef bint next_in_gray_code = (
             self.draws.kind == FP_GRAY and self.chunk == self.regression.outcomes
@@ -232,10 +259,11 @@ cdef class Engine:
         return self.df[at] if self.refitted else self.model.n - self.model.kd - self.model.k
 
     def estimates(self, int64_t first, int64_t count):
-        """Return estimate, SE, R2P's SE if wanted, and df, as 4 × outcomes × draws."""
+        """A `Fitted` of outcomes × draws."""
         self.check_range(first, count)
-        result = np.empty((4, self.regression.outcomes, count))
-        cdef double[:, :, ::1] out = result
+        result = Fitted(*np.empty((len(Fitted._fields), self.regression.outcomes, count)))
+        cdef double[:, ::1] estimate = result.estimate, std_error = result.std_error
+        cdef double[:, ::1] population_error = result.population_error, df = result.df
         cdef Py_ssize_t done = 0, outcome, at, i
         cdef int status = 0
         with nogil:
@@ -247,10 +275,10 @@ cdef class Engine:
                         if status:
                             break
                     for i in range(self.block.count):
-                        out[0, outcome, done + i] = self.block.estimate[at + i]
-                        out[1, outcome, done + i] = self.block.error[at + i]
-                        out[2, outcome, done + i] = self.errors()[at + i]
-                        out[3, outcome, done + i] = self.residual_df(at + i)
+                        estimate[outcome, done + i] = self.block.estimate[at + i]
+                        std_error[outcome, done + i] = self.block.error[at + i]
+                        population_error[outcome, done + i] = self.errors()[at + i]
+                        df[outcome, done + i] = self.residual_df(at + i)
                 done += self.block.count
         self.check(status)
         return result
@@ -265,15 +293,15 @@ cdef class Walker(Engine):
     def __cinit__(self, Regression regression not None, source, int64_t most, str kernel):
         if self.draws.kind != FP_GIVEN or regression.outcomes != 1:
             raise ValueError("a walk takes one assignment and one outcome")
-        self.words = <uint64_t *> calloc(self.block.capacity, 8 * self.draws.words)
+        self.words = <uint64_t *> take_zeroed(
+            &self.arena, self.block.capacity * self.draws.words * sizeof(uint64_t))
         if self.words == NULL:
             raise MemoryError()
         memcpy(self.words, self.draws.given, 8 * self.draws.words)
-        self.draws.given, self.draws.rows, self.polls = self.words, 1, False
+        self.draws.given = self.words
+        self.draws.rows = 1
+        self.polls = False
         self.add_up(0, 1, 0)
-
-    def __dealloc__(self):
-        free(self.words)
 
     cdef void move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil:
         """Take up to a block of assignments, as rows of ±1."""
@@ -300,17 +328,23 @@ cdef class Walker(Engine):
             raise IndexError(pair)
 
     def current(self):
-        """The same four results as `estimates`, from the updated sums."""
+        """A `Fitted` with one entry, from the updated sums."""
         self.check(self.solve(0))
-        return (self.block.estimate[0], self.block.error[0], self.errors()[0],
-                self.residual_df(0))
+        return Fitted(
+            estimate=np.array([self.block.estimate[0]]),
+            std_error=np.array([self.block.error[0]]),
+            population_error=np.array([self.errors()[0]]),
+            df=np.array([self.residual_df(0)]),
+        )
 
     def leverage(self):
         result = np.empty(self.model.n)
         cdef double[::1] out = result
         # The sandwich finds the hat values on its way.
-        self.model.hc, self.block.leverage = 0, &out[0]
+        self.model.hc = 0
+        self.block.leverage = &out[0]
         cdef int status = self.solve(0)
-        self.model.hc, self.block.leverage = self.regression.model.hc, NULL
+        self.model.hc = self.regression.model.hc
+        self.block.leverage = NULL
         self.check(status)
         return result

@@ -55,7 +55,9 @@ typedef struct {
     int64_t first;
     ptrdiff_t count, capacity;
     ptrdiff_t stride; /* vectors of `sums` from one vector of draws to the next */
-    double *sums, *scratch;
+    double *sums;
+    double *factors;  /* for solve: the factors of A, unless they are small */
+    double *change;   /* for flip: what it takes from each sum */
     double *estimate, *error, *population_error;
     double *packed;   /* FP_BATCH sums of two terms each, for the screen */
     double *doubt;    /* if not NULL, the sums are screened, and this gets the bound on t */
@@ -66,6 +68,11 @@ typedef struct {
 typedef struct {
     double *value, *doubt, *outcome;
 } fp_leaders;
+
+/* Draws that reach a threshold: alone, and by their largest statistic over the outcomes so far. */
+typedef struct {
+    int64_t single, family;
+} fp_counts;
 
 /* How a statistic moves with the null value x: (a - c x) / sqrt(p - 2 q x + r x^2). */
 typedef struct {
@@ -84,8 +91,8 @@ typedef struct {
     void (*studentize)(double *estimate, const double *error, ptrdiff_t count);
     ptrdiff_t (*close_calls)(const double *t, const double *doubt, ptrdiff_t count, int side,
                              double threshold, const fp_leaders *, double outcome, int64_t *found);
-    void (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
-                  double *largest, int64_t *counts);
+    fp_counts (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
+                       double *largest);
     void (*crossings)(const fp_curve *observed, const double *estimate, const double *error,
                       ptrdiff_t capacity, ptrdiff_t count, double *same, double *opposite);
 } fp_kernel;

@@ -36,7 +36,8 @@ cdef extern from "kernel.h" nogil:
         int64_t first
         Py_ssize_t count, capacity, stride
         double *sums
-        double *scratch
+        double *factors
+        double *change
         double *estimate
         double *error
         double *population_error
@@ -48,6 +49,9 @@ cdef extern from "kernel.h" nogil:
         double *value
         double *doubt
         double *outcome
+
+    ctypedef struct fp_counts:
+        int64_t single, family
 
     ctypedef struct fp_curve:
         double a, c, p, q, r
@@ -65,7 +69,7 @@ cdef extern from "kernel.h" nogil:
         void (*studentize)(double *, const double *, Py_ssize_t) noexcept nogil
         Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
                                   const fp_leaders *, double, int64_t *) noexcept nogil
-        void (*tally)(const double *, Py_ssize_t, int, double, double *, int64_t *) noexcept nogil
+        fp_counts (*tally)(const double *, Py_ssize_t, int, double, double *) noexcept nogil
         void (*crossings)(const fp_curve *, const double *, const double *, Py_ssize_t,
                           Py_ssize_t, double *, double *) noexcept nogil
 

@@ -1,5 +1,6 @@
 from libc.stdint cimport int8_t
 
+from fastpair._core.arena cimport Arena
 from fastpair._core.kernel cimport fp_model, fp_outcome, fp_term
 
 
@@ -11,10 +12,12 @@ cdef class Regression:
     cdef bint has_delta
     cdef const double[:, ::1] D, M, Q, W, eta, delta
     cdef const double[::1] slack
-    cdef double *numbers
-    cdef double *noise
-    cdef double *size
-    cdef double *scales
+    cdef Arena arena
+    cdef double *residuals  # for each outcome: eta, any delta, then g0
+    cdef double *on_q  # the slopes of one eta on Q
+    cdef double *size  # for each outcome, a power of two above its values
+    cdef double *noise  # and their rounding, in units of that
+    cdef double *stretch_scales  # for the screen
     cdef tuple arguments
 
     cdef void take_residuals(self, Py_ssize_t j, double magnitude) noexcept nogil
@@ -25,12 +28,14 @@ cdef class Regression:
 cdef class Refit:
     cdef Regression regression
     cdef Py_ssize_t n, columns, rank, first_level
+    cdef Arena arena
     cdef double *basis
     cdef double *R
-    cdef double *weights
+    cdef double *weights  # the intercept is weights · Y
+    cdef double *weights_in_basis
     cdef double *leverage
     cdef double *residual
-    cdef double *b
+    cdef double *coefficients
     cdef int8_t *v
 
     cdef int reserve(self) noexcept nogil

@@ -1,10 +1,26 @@
+from typing import Protocol
+
 from fastpair._checks import Floats
-from fastpair._compute.factorization import Factorization
+from fastpair._core.values import Basis
 
 LEVERAGE_ONE: float
 
 def largest_of(columns: Floats) -> Floats: ...
-def orthonormalize(columns: Floats, floors: Floats) -> tuple[Floats, Floats]: ...
+def orthonormalize(columns: Floats, floors: Floats) -> Basis: ...
+
+class _Factorization(Protocol):
+    @property
+    def D(self) -> Floats: ...
+    @property
+    def M(self) -> Floats: ...
+    @property
+    def Q(self) -> Floats: ...
+    @property
+    def W(self) -> Floats: ...
+    @property
+    def slack(self) -> Floats: ...
+    @property
+    def min_health(self) -> float: ...
 
 class Regression:
     n: int
@@ -13,7 +29,7 @@ class Regression:
     outcome_terms: int
     def __init__(
         self,
-        factorization: Factorization,
+        factorization: _Factorization,
         eta: Floats,
         delta: Floats | None,
         magnitude: Floats,

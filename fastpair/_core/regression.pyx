@@ -6,12 +6,14 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int8_t
-from libc.stdlib cimport calloc, free, malloc
 
+from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.kernel cimport FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term
 from fastpair._core.linalg cimport (
     add_multiple, dot, extend_basis, largest, multiply, norm, power_above, project_out,
 )
+
+from fastpair._core.values import Basis
 
 # A pair with 1 - leverage below this is fitted exactly.
 cdef double NO_SLACK = 1e-10
@@ -35,7 +37,7 @@ def largest_of(const double[:, :] columns not None):
 
 
 def orthonormalize(const double[:, ::1] columns not None, const double[::1] floors not None):
-    """Return a basis of the rows of `columns`, and the new share of each: 0 if it is dropped."""
+    """A `Basis` of the rows of `columns`. A residual within its floor, per entry, counts as 0."""
     cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, j
     if floors.shape[0] != count or n < 1:
         raise ValueError("shapes differ")
@@ -48,7 +50,7 @@ def orthonormalize(const double[:, ::1] columns not None, const double[::1] floo
             share[j] = extend_basis(&out[0, 0], rank, n, floors[j], &unused[0])
             rank += share[j] > 0
         PyErr_CheckSignals()
-    return basis[:rank], shares
+    return Basis(basis[:rank], shares)
 
 
 cdef inline const double *start_of(const double[:, ::1] matrix) noexcept nogil:
@@ -56,19 +58,25 @@ cdef inline const double *start_of(const double[:, ::1] matrix) noexcept nogil:
 
 
 cdef class Regression:
-    """A regression and the outcomes Y = delta + v * eta. Immutable, so threads can share it.
+    """A factorization and the outcomes Y = delta + v * eta. Immutable, so threads can share it.
 
     Each row of `eta` and `delta` is an outcome; `delta` is None under a sharp null.
     `magnitude` is the size of the values from which an outcome was computed.
     """
 
-    def __cinit__(self, model, eta, delta, const double[::1] magnitude not None, int hc,
+    def __cinit__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
                   bint population):
-        self.arguments = (model, eta, delta, np.asarray(magnitude), hc, population)
-        self.D, self.M, self.Q, self.W, self.slack = model.D, model.M, model.Q, model.W, model.slack
+        self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population)
+        self.D, self.M = factorization.D, factorization.M
+        self.Q, self.W = factorization.Q, factorization.W
+        self.slack = factorization.slack
         self.has_delta = delta is not None
-        self.eta, self.delta = eta, delta if self.has_delta else eta
-        if any([x is None for x in (model.D, model.M, model.Q, model.W, model.slack, eta)]):
+        self.eta = eta
+        self.delta = delta if self.has_delta else eta
+        if (
+            self.D is None or self.M is None or self.Q is None or self.W is None
+            or self.slack is None or eta is None
+        ):
             raise ValueError("an array is missing")
 
         cdef Py_ssize_t n = self.slack.shape[0], kd = self.Q.shape[0], k = self.W.shape[0], j
@@ -83,18 +91,22 @@ cdef class Regression:
         self.n, self.outcomes = n, outcomes
         self.model.n, self.model.kd, self.model.k = n, kd, k
         self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
-        self.model.slack, self.model.min_health = &self.slack[0], model.min_health
+        self.model.slack, self.model.min_health = &self.slack[0], factorization.min_health
         self.model.hc, self.model.population = hc, population
         self.shared_terms = kd * k
         self.outcome_terms = k + kd + 1 if self.has_delta else k
 
-        self.outcome = <fp_outcome *> calloc(outcomes, sizeof(fp_outcome))
-        self.term = <fp_term *> calloc(kd * k + outcomes * self.outcome_terms, sizeof(fp_term))
-        self.numbers = <double *> calloc(outcomes, ((1 + self.has_delta) * n + k + kd) * 8)
-        self.noise = <double *> calloc(2 * outcomes + n // FP_STRETCH + 1, 8)
-        if not (self.outcome and self.term and self.numbers and self.noise):
+        cdef Arena *arena = &self.arena
+        cdef Py_ssize_t terms = self.shared_terms + outcomes * self.outcome_terms
+        self.outcome = <fp_outcome *> take_zeroed(arena, outcomes * sizeof(fp_outcome))
+        self.term = <fp_term *> take(arena, terms * sizeof(fp_term))
+        self.residuals = take_doubles(arena, outcomes * ((1 + self.has_delta) * n + k))
+        self.on_q = take_doubles(arena, kd)
+        self.size = take_doubles(arena, outcomes)
+        self.noise = take_doubles(arena, outcomes)
+        self.stretch_scales = take_doubles(arena, n // FP_STRETCH + 1)
+        if arena.exhausted:
             raise MemoryError()
-        self.size, self.scales = self.noise + outcomes, self.noise + 2 * outcomes
         for j in range(outcomes):
             self.take_residuals(j, magnitude[j])
             PyErr_CheckSignals()
@@ -103,10 +115,7 @@ cdef class Regression:
             self.measure_stretches()
 
     def __dealloc__(self):
-        free(self.outcome)
-        free(self.term)
-        free(self.numbers)
-        free(self.noise)
+        release(&self.arena)
 
     def __reduce__(self):
         return Regression, self.arguments
@@ -134,14 +143,16 @@ cdef class Regression:
         """eta on Q and delta on W. That changes no estimate and avoids most cancellation."""
         cdef Py_ssize_t n = self.n, k = self.model.k, kd = self.model.kd, i
         cdef Py_ssize_t length = (1 + self.has_delta) * n
-        cdef double *eta = self.numbers + j * (length + k + kd)
+        cdef double *eta = self.residuals + j * (length + k)
         cdef double *g0 = eta + length
         cdef double most = max(largest(&self.eta[j, 0], n), largest(&self.delta[j, 0], n))
         cdef double size = power_above(most)
         cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
 
         multiply(eta, &self.eta[j, 0], 1 / size, n)
-        project_out(eta, self.model.Q, kd, n, g0 + k)
+        project_out(eta, self.model.Q, kd, n, self.on_q)
+        for i in range(k):
+            g0[i] = 0
         if self.has_delta:
             multiply(eta + n, &self.delta[j, 0], 1 / size, n)
             project_out(eta + n, self.model.W, k, n, g0)
@@ -163,14 +174,15 @@ cdef class Regression:
         cdef Py_ssize_t n = self.n, start = 0, pairs, j
         cdef double a, b
         while start < n:
-            pairs, a, b = min(n - start, <Py_ssize_t> FP_STRETCH), 1e-100, 1e-100
+            pairs = min(n - start, <Py_ssize_t> FP_STRETCH)
+            a = b = 1e-100
             for j in range(self.model.kd):
                 a = max(a, norm(self.model.Q + j * n + start, pairs))
             for j in range(self.outcomes):
                 a = max(a, norm(self.outcome[j].eta + start, pairs))
             for j in range(self.model.k):
                 b = max(b, norm(self.model.W + j * n + start, pairs))
-            self.scales[start // FP_STRETCH] = a * b
+            self.stretch_scales[start // FP_STRETCH] = a * b
             self.model.blur += pairs * a * b / FP_STEPS / 2
             start += pairs
 
@@ -203,21 +215,25 @@ cdef class Refit:
         self.columns = regression.model.kd + regression.model.k
 
     def __dealloc__(self):
-        free(self.basis)
+        release(&self.arena)
 
     cdef int reserve(self) noexcept nogil:
         """Most runs refit nothing, so memory is taken late. Returns -1 if there is none."""
         cdef Py_ssize_t n = self.n, p = self.columns
-        if self.basis == NULL:
-            self.basis = <double *> malloc(8 * (n * (p + 3) + p * (p + 1)) + n)
-            if self.basis == NULL:
-                return -1
-            self.weights = self.basis + n * p
-            self.leverage = self.weights + n
-            self.residual = self.leverage + n
-            self.R = self.residual + n
-            self.b = self.R + p * p
-            self.v = <int8_t *> (self.b + p)
+        cdef Arena *arena = &self.arena
+        if arena.newest != NULL:
+            return 0
+        self.basis = take_doubles(arena, n * p)
+        self.R = take_doubles(arena, p * p)
+        self.weights = take_doubles(arena, n)
+        self.weights_in_basis = take_doubles(arena, p)
+        self.leverage = take_doubles(arena, n)
+        self.residual = take_doubles(arena, n)
+        self.coefficients = take_doubles(arena, p)
+        self.v = <int8_t *> take(arena, n)
+        if arena.exhausted:
+            release(arena)
+            return -1
         return 0
 
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
@@ -241,7 +257,7 @@ cdef class Refit:
     cdef void finish(self) noexcept nogil:
         """Find the hat values, and the weights with which the intercept is weights · Y."""
         cdef Py_ssize_t n = self.n, p = self.columns, i, j
-        cdef double *z = self.b
+        cdef double *z = self.weights_in_basis
         for i in range(n):
             self.weights[i] = self.leverage[i] = 0
         for j in range(self.rank):
@@ -256,7 +272,7 @@ cdef class Refit:
         cdef Py_ssize_t n = self.n, p = self.columns, df = n - self.rank, i, m
         cdef int hc = self.regression.model.hc
         cdef double size = self.regression.size[j], variance = 0, slopes = 0, slack, part
-        cdef double *b = self.b
+        cdef double *b = self.coefficients
         for i in range(n):
             self.residual[i] = self.v[i] * self.regression.eta[j, i] / size
             if self.regression.has_delta:
@@ -276,7 +292,8 @@ cdef class Refit:
             variance = (left * gain) * (left * gain) / df
         else:
             for i in range(n):
-                slack, part = 1 - self.leverage[i], self.weights[i] * self.residual[i]
+                slack = 1 - self.leverage[i]
+                part = self.weights[i] * self.residual[i]
                 if slack > NO_SLACK:
                     part *= part
                     variance += part / (slack * slack if hc == 3 else slack if hc == 2 else 1)

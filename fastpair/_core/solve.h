@@ -199,14 +199,14 @@ TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_b
                         ptrdiff_t to_draw)
 {
     vec small[5 * (5 + 2 + FP_CHUNK)];
-#define SOLVE(kd, k, scratch) \
-    return solve_sized(model, draws, block, outcome, outcomes, from_draw, to_draw, kd, k, scratch)
+#define SOLVE(kd, k, factors) \
+    return solve_sized(model, draws, block, outcome, outcomes, from_draw, to_draw, kd, k, factors)
     switch (model->k == model->kd + 1 ? model->kd : -1) {
     case 0: SOLVE(0, 1, small);
     case 1: SOLVE(1, 2, small);
     case 2: SOLVE(2, 3, small);
     case 3: SOLVE(3, 4, small);
     case 4: SOLVE(4, 5, small);
-    default: SOLVE(model->kd, model->k, (vec *)block->scratch);
+    default: SOLVE(model->kd, model->k, (vec *)block->factors);
     }
 }

@@ -199,7 +199,7 @@ TARGET static void flip(const fp_block *block, const fp_term *term, ptrdiff_t te
 {
     const ptrdiff_t stride = block->stride, vectors = (block->count + LANES - 1) / LANES;
     vec *sums = (vec *)block->sums;
-    double *change = block->scratch;
+    double *change = block->change;
     for (ptrdiff_t t = 0; t < terms; t++)
         change[t] = 2 * v * ON_GRID(term[t].a[pair] * term[t].b[pair]);
     for (ptrdiff_t d = 0; d < vectors; d++)

@@ -1,13 +1,14 @@
-from fastpair._checks import Floats, Integers
+from fastpair._checks import Floats
 from fastpair._core.engine import Engine
+from fastpair._core.values import Comparison, Counts
 
 def tally(
     engine: Engine,
     first: int,
     count: int,
     thresholds: Floats,
-    side: int,
-    studentize: bool,
+    comparison: Comparison,
+    *,
     mirror: bool,
     keep: bool,
-) -> tuple[Integers, Floats, int]: ...
+) -> Counts: ...

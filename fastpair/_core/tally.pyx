@@ -11,8 +11,11 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from fastpair._core.arena cimport Arena, release, take, take_doubles
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport FP_CLASSICAL, FP_RANDOM, fp_leaders
+from fastpair._core.kernel cimport FP_BATCH, FP_CLASSICAL, FP_RANDOM, fp_counts, fp_leaders
+
+from fastpair._core.values import Counts
 
 cdef enum:
     FEWEST_SCREENED = 64  # pairs; below, the sums are too small a part of the work
@@ -29,94 +32,148 @@ cdef bint worth_screening(Engine engine):
     )
 
 
-cdef double exact_t(Engine exact, int64_t draw, Py_ssize_t outcome, int *status) noexcept nogil:
-    status[0] = status[0] or exact.advance(draw, 1, outcome)
-    if status[0]:
-        return 0
-    exact.kernel.studentize(exact.block.estimate, exact.errors(), 1)
-    return exact.block.estimate[0]
-
-
 cdef inline double oriented(double t, int side) noexcept nogil:
     return side * t if side else fabs(t)
 
 
-cdef int settle(Engine exact, int64_t first, Py_ssize_t i, Py_ssize_t outcome, int side,
-                double threshold, double *t, const fp_leaders *leaders) noexcept nogil:
-    """Make the statistic of a close call exact, and its leader too if that is still in doubt."""
-    cdef int status = 0
-    t[i] = exact_t(exact, first + i, outcome, &status)
-    cdef double x = oriented(t[i], side), lead = leaders.value[i]
-    if min(fabs(lead - x), fabs(lead - threshold)) < leaders.doubt[i]:
-        lead = exact_t(exact, first + i, <Py_ssize_t> leaders.outcome[i], &status)
-        leaders.value[i], leaders.doubt[i] = oriented(lead, side), 0
-    if x > leaders.value[i]:
-        leaders.doubt[i] = 0
-    return status
+cdef class Counter:
+    """The state of one call of `tally`. Its nogil methods return 0, or -1 as the engine's do."""
+
+    cdef Engine engine
+    cdef Engine exact  # redoes close calls; None without the screen
+    cdef int side
+    cdef bint studentized, both_sides, keep
+    cdef const double[::1] thresholds
+    cdef int64_t[::1] single, family
+    cdef double[:, ::1] statistics
+    cdef Arena arena
+    cdef fp_leaders leaders
+    cdef double *mirrored_leaders  # the largest statistic so far under -v
+    cdef double *doubt
+    cdef int64_t *close_calls
+    cdef int64_t settled, redone
+
+    def __dealloc__(self):
+        release(&self.arena)
+
+    cdef allocate(self, bint screen):
+        cdef Arena *arena = &self.arena
+        cdef Py_ssize_t capacity = self.engine.block.capacity
+        self.leaders.value = take_doubles(arena, capacity)
+        self.leaders.doubt = take_doubles(arena, capacity)
+        self.mirrored_leaders = take_doubles(arena, capacity)
+        if screen:
+            self.exact = self.engine.single_twin()
+            self.leaders.outcome = take_doubles(arena, capacity)
+            self.doubt = take_doubles(arena, self.engine.chunk * capacity)
+            self.close_calls = <int64_t *> take(arena, capacity * sizeof(int64_t))
+            self.engine.block.packed = take_doubles(arena, FP_BATCH * capacity)
+        if arena.exhausted:
+            raise MemoryError()
+
+    cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
+        """Count as many of `left` draws as a block holds, for every outcome."""
+        cdef Py_ssize_t capacity = self.engine.block.capacity, outcome, at, i
+        cdef double *t
+        if CLOSE_CALLS * self.redone > self.settled:
+            self.doubt = NULL
+        self.engine.block.doubt = self.doubt
+        for i in range(capacity):
+            self.leaders.value[i] = self.mirrored_leaders[i] = -INFINITY
+            self.leaders.doubt[i] = 0
+        for outcome in range(self.thresholds.shape[0]):
+            at = outcome % self.engine.chunk * capacity
+            if at == 0 and self.engine.advance(first, left, outcome):
+                return -1
+            t = self.engine.block.estimate + at
+            if self.studentized:
+                self.engine.kernel.studentize(t, self.engine.errors() + at, self.engine.block.count)
+            if self.doubt and self.settle_close_calls(outcome, t, self.doubt + at):
+                return -1
+            self.count(outcome, t, self.side, self.leaders.value)
+            if self.both_sides:
+                self.count(outcome, t, -self.side, self.mirrored_leaders)
+            if self.keep:
+                memcpy(&self.statistics[outcome, done], t, 8 * self.engine.block.count)
+        return 0
+
+    cdef void count(self, Py_ssize_t outcome, const double *t, int side,
+                    double *largest) noexcept nogil:
+        cdef fp_counts found = self.engine.kernel.tally(
+            t, self.engine.block.count, side, self.thresholds[outcome], largest)
+        self.single[outcome] += found.single
+        self.family[outcome] += found.family
+
+    cdef int settle_close_calls(self, Py_ssize_t outcome, double *t,
+                                const double *doubt) noexcept nogil:
+        cdef Py_ssize_t count = self.engine.block.count, i
+        cdef const fp_leaders *leaders = &self.leaders if self.thresholds.shape[0] > 1 else NULL
+        cdef Py_ssize_t calls = self.engine.kernel.close_calls(
+            t, doubt, count, self.side, self.thresholds[outcome], leaders, outcome,
+            self.close_calls)
+        self.settled += count - calls
+        self.redone += calls
+        for i in range(calls):
+            if self.settle(self.close_calls[i], outcome, t):
+                return -1
+        return 0
+
+    cdef int settle(self, Py_ssize_t i, Py_ssize_t outcome, double *t) noexcept nogil:
+        """Make the statistic of a close call exact, and its leader too if that is in doubt."""
+        if self.exact_t(i, outcome, t + i):
+            return -1
+        cdef double x = oriented(t[i], self.side), lead = self.leaders.value[i]
+        if min(fabs(lead - x), fabs(lead - self.thresholds[outcome])) < self.leaders.doubt[i]:
+            if self.exact_t(i, <Py_ssize_t> self.leaders.outcome[i], &lead):
+                return -1
+            self.leaders.value[i] = oriented(lead, self.side)
+            self.leaders.doubt[i] = 0
+        if x > self.leaders.value[i]:
+            self.leaders.doubt[i] = 0
+        return 0
+
+    cdef int exact_t(self, Py_ssize_t i, Py_ssize_t outcome, double *t) noexcept nogil:
+        if self.exact.advance(self.engine.block.first + i, 1, outcome):
+            return -1
+        self.exact.kernel.studentize(self.exact.block.estimate, self.exact.errors(), 1)
+        t[0] = self.exact.block.estimate[0]
+        return 0
 
 
 def tally(Engine engine not None, int64_t first, int64_t count,
-          const double[::1] thresholds not None, int side, bint studentize, bint mirror,
-          bint keep):
-    """Count the draws that reach each threshold: alone, and as the maximum over that outcome
-    and those before it. `mirror` also counts -v, whose statistic is the negative.
+          const double[::1] thresholds not None, comparison, *, bint mirror, bint keep):
+    """The `Counts` of draws that reach each outcome's threshold.
 
-    Returns outcomes × 2 counts, outcomes × draws statistics if they are kept, and how many
-    statistics the screen settled.
+    `mirror` also counts -v, whose statistic is the negative.
     """
     engine.check_range(first, count)
-    cdef Py_ssize_t outcomes = engine.regression.outcomes, capacity = engine.block.capacity
+    cdef Py_ssize_t outcomes = engine.regression.outcomes
     if thresholds.shape[0] != outcomes:
         raise ValueError("shapes differ")
-    counted = np.zeros((outcomes, 2), dtype=np.int64)
-    kept = np.empty((outcomes, count if keep else 0))
-    cdef int64_t[:, ::1] counts = counted
-    cdef double[:, ::1] statistics = kept
+    single, family = np.zeros((2, outcomes), dtype=np.int64)
+    statistics = np.empty((outcomes, count if keep else 0))
 
-    cdef bint screen = studentize and not (keep or mirror) and worth_screening(engine)
-    cdef Engine exact = Engine(*engine.arguments)
-    exact.chunk = 1
-    cdef fp_leaders leaders = fp_leaders(engine.spare, engine.spare + 2 * capacity,
-                                         engine.spare + 3 * capacity)
-    cdef int64_t[::1] close = np.empty(capacity, dtype=np.int64)
+    cdef Counter counter = Counter()
+    counter.engine = engine
+    counter.thresholds = thresholds
+    counter.side = comparison.side
+    counter.studentized = comparison.studentized
+    counter.both_sides = mirror and counter.side != 0
+    counter.keep = keep
+    counter.single, counter.family, counter.statistics = single, family, statistics
+    counter.allocate(counter.studentized and not (keep or mirror) and worth_screening(engine))
 
-    cdef Py_ssize_t outcome, at, i, calls
-    cdef int64_t done = 0, settled = 0, redone = 0
-    cdef int status = 0, sides = 2 if mirror and side else 1
-    cdef double *t
+    cdef int64_t done = 0
+    cdef int status = 0
     with nogil:
         while done < count and status == 0:
-            screen &= CLOSE_CALLS * redone <= settled
-            engine.block.doubt = engine.doubt if screen else NULL
-            for i in range(capacity):
-                leaders.value[i] = leaders.value[capacity + i] = -INFINITY  # for v and for -v
-                leaders.doubt[i] = 0
-            for outcome in range(outcomes):
-                at = outcome % engine.chunk * capacity
-                if at == 0:
-                    status = engine.advance(first + done, count - done, outcome)
-                    if status:
-                        break
-                t = engine.block.estimate + at
-                if studentize:
-                    engine.kernel.studentize(t, engine.errors() + at, engine.block.count)
-                if screen:
-                    calls = engine.kernel.close_calls(
-                        t, engine.doubt + at, engine.block.count, side, thresholds[outcome],
-                        &leaders if outcomes > 1 else NULL, outcome, &close[0])
-                    settled, redone = settled + engine.block.count - calls, redone + calls
-                    for i in range(calls):
-                        status = status or settle(exact, first + done, close[i], outcome, side,
-                                                  thresholds[outcome], t, &leaders)
-                    if status:
-                        break
-                for i in range(sides):
-                    engine.kernel.tally(t, engine.block.count, -side if i else side,
-                                        thresholds[outcome], leaders.value + i * capacity,
-                                        &counts[outcome, 0])
-                if keep:
-                    memcpy(&statistics[outcome, done], t, 8 * engine.block.count)
+            status = counter.count_block(first + done, count - done, done)
             done += engine.block.count
-    engine.block.doubt, engine.failure = NULL, engine.failure or exact.failure
+    engine.block.doubt = engine.block.packed = NULL
+    if counter.exact is not None and engine.failure is None:
+        engine.failure = counter.exact.failure
     engine.check(status)
-    return counted * (2 if mirror and not side else 1), kept, settled
+    if mirror and counter.side == 0:  # -v is as extreme as v
+        single *= 2
+        family *= 2
+    return Counts(single, family, statistics, counter.settled)

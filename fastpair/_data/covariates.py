@@ -10,10 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import LARGEST, Floats, Integers, Mask
+from fastpair._checks import LARGEST, MOST_COVARIATES, Floats, Integers, Mask
 from fastpair._data.columns import DataTable
 from fastpair._data.labels import Labels
-from fastpair._design import MOST_COVARIATES
 from fastpair._errors import InputError, as_text, quoted, require
 
 Covariates: TypeAlias = Iterable[Any] | str | None

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fastpair._checks import LARGEST, Floats, Integers, Mask, Signs, frozen, one_of, precision
-from fastpair._core.regression import largest_of
 from fastpair._data.columns import DataTable
 from fastpair._data.covariates import Covariates, Terms, Variable, as_list, gaps
 from fastpair._data.labels import Labels
-from fastpair._design import Design, Units
 from fastpair._errors import InputError, counted, listed, quoted
+from fastpair._inference.matrices import DesignMatrices, UnitColumns
 from fastpair._inference.observations import Observations
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
@@ -34,7 +33,7 @@ class Roles:
 
 def read_pairs(
     table: DataTable, roles: Roles, treated: Hashable, missing: str, weights: str
-) -> tuple[Design, Observations]:
+) -> tuple[DesignMatrices, Observations]:
     """The treated unit becomes unit 1, and pairs are in the order of their ids."""
     drop = one_of(missing, "missing", ("raise", "drop")) == "drop"
     by_units = one_of(weights, "weights", ("clusters", "units")) == "units"
@@ -65,23 +64,22 @@ def read_pairs(
     sizes = means.sizes.reshape(2, -1).sum(axis=0)
     share = sizes / sizes.mean() if by_units else np.ones(len(sizes))
 
-    def units_of(terms: Terms) -> tuple[Units, list[str]]:
-        named = [(name, means(column)) for name, column in terms.columns(rows)]
-        return means.stacked([column for _, column in named]), [name for name, _ in named]
+    def units_of(terms: Terms) -> UnitColumns:
+        return means.of_columns(terms.columns(rows))
 
     differenced = units_of(f)
-    design = Design._of_units(
-        *differenced, *(differenced if g is f else units_of(g)), share if by_units else None
+    matrices = DesignMatrices.of_units(
+        differenced, differenced if g is f else units_of(g), share if by_units else None
     )
-    y1, y0 = means.stacked([means(y[rows].astype(np.float64)) for _, y in outcomes])
+    y = means.of_columns((name, values[rows].astype(np.float64)) for name, values in outcomes)
     description = replace(
-        design._description,
+        matrices.description,
         outcomes=tuple(table.spelling(name) for name, _ in outcomes),
         several=not isinstance(roles.outcome, str | int),
-        contrast=contrast or design._description.contrast,
+        contrast=contrast or matrices.description.contrast,
         pair_ids=kept.levels,
         dropped_pairs=tuple(itertools.compress(pairs.levels, ~complete)),
-        notes=(*notes, *design._description.notes),
+        notes=(*notes, *matrices.description.notes),
     )
     if roles.cluster is not None:
         description = replace(
@@ -89,14 +87,14 @@ def read_pairs(
             design=f"pair-matched clusters with {counted(len(rows), 'unit')}",
             estimand=f"average treatment effect over {weights}",
         )
-    return design, Observations(
-        design._factorizations,
-        frozen((y1 - y0) * share),
-        frozen(np.ones(len(share), dtype=np.int8)),
-        share,
-        np.maximum(largest_of(y1), largest_of(y0)) * share.max(),
-        np.array([precision(y) for _, y in outcomes]),
-        description,
+    return matrices, Observations(
+        matrices.factorizations,
+        y=frozen((y.first - y.second) * share),
+        v=frozen(np.ones(len(share), dtype=np.int8)),
+        weights=share,
+        magnitude=y.sizes() * share.max(),
+        precision=np.array([precision(values) for _, values in outcomes]),
+        description=description,
     )
 
 
@@ -116,9 +114,10 @@ class ArmMeans:
             return one
         return one + np.bincount(self.cell, column - one[self.cell]) / self.sizes
 
-    def stacked(self, columns: list[Floats]) -> Units:
-        both = np.array(columns).reshape(len(columns), 2 * self.n)
-        return both[:, : self.n], both[:, self.n :]
+    def of_columns(self, columns: Iterable[tuple[str, Floats]]) -> UnitColumns:
+        named = [(name, self(column)) for name, column in columns]
+        both = np.array([means for _, means in named]).reshape(len(named), 2 * self.n)
+        return UnitColumns(both[:, : self.n], both[:, self.n :], [name for name, _ in named])
 
 
 def _check_roles(table: DataTable, roles: Roles, covariates: list[Any]) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, Signs, frozen
-from fastpair._design import Design
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import counted
 from fastpair._inference.fit import ratio
+from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.results import plain_fields
 from fastpair._stored import Stored
 
@@ -38,8 +38,8 @@ class Balance(Tabular, Stored):
         )
 
 
-def balance(design: Design, v: Signs) -> Balance:
-    difference = (design._D * v).mean(axis=1)
-    spread = design._spread
+def balance(matrices: DesignMatrices, v: Signs) -> Balance:
+    difference = (matrices.D * v).mean(axis=1)
+    spread = matrices.spread
     scaled = np.full(len(difference), np.nan) if spread is None else ratio(difference, spread)
-    return Balance(design._names, frozen(difference), frozen(scaled), len(v))
+    return Balance(matrices.names, frozen(difference), frozen(scaled), len(v))

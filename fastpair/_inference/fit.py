@@ -6,24 +6,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from fastpair._checks import Floats, Signs, one_of, probability
-from fastpair._compute.factorization import (
-    ESTIMATORS,
-    REGRESSIONS,
-    Factorization,
-    Factorizations,
-    regression_of,
-    start_walker,
-)
-from fastpair._core.engine import CLASSICAL
+from fastpair._checks import Floats, Signs, frozen, one_of, probability
+from fastpair._compute.engines import hc_code, leverage
+from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
 from fastpair._core.regression import Regression
+from fastpair._core.values import Fitted
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
+from fastpair._inference.observations import Observations
 from fastpair._inference.results import (
     ByEstimator,
     Description,
     PerOutcome,
     Result,
+    entry,
     per_outcome,
     plain_fields,
 )
@@ -78,7 +74,7 @@ class Fit(Result, ByEstimator[Estimate]):
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat value of each pair, as R's ``hatvalues`` gives it."""
         self[estimator]  # raises if it is unavailable
-        return leverage(self._factorizations[regression_of(estimator)], self._v)
+        return leverage(self._factorizations.of(estimator), self._v)
 
     def tidy(self) -> dict[str, list[Any]]:
         """Columns under broom's names, ready for any data frame constructor."""
@@ -112,9 +108,19 @@ class Fit(Result, ByEstimator[Estimate]):
 
     def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the estimates with their intervals. Needs the extra ``plot``."""
-        from fastpair._display.plots import plot_estimates
+        from fastpair._display.plots import Bar, plot_estimates
 
-        return plot_estimates(self, ax, outcome)
+        j = self._description.index_of(outcome)
+        bars = [
+            Bar(
+                label=f"{name}\n{TARGETS[name]}",
+                estimate=entry(row.estimate, j),
+                low=entry(row.conf_low, j),
+                high=entry(row.conf_high, j),
+            )
+            for name, row in self.items()
+        ]
+        return plot_estimates(ax, bars, level=self.level, se=self.se, outcome=self.outcomes[j])
 
     def _records(self) -> list[tuple[str, str, dict[str, Any]]]:
         names = [field for field in BROOM_NAMES if field != "df"]
@@ -143,13 +149,6 @@ class Fit(Result, ByEstimator[Estimate]):
         return self._description.table(self._description.heading(), header, rows, notes)
 
 
-def leverage(factorization: Factorization, v: Signs) -> Floats:
-    regression = Regression(
-        factorization, np.zeros((1, len(v))), None, np.zeros(1), CLASSICAL, False
-    )
-    return start_walker(regression, v).leverage()
-
-
 def ratio(estimate: Floats, error: Floats) -> Floats:
     """A t statistic: ±∞ in a perfect fit, and 0 for 0 / 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -175,8 +174,22 @@ def _upper_quantile(tail: float, df: float | None) -> float:
     return -rough + (found - tail) * step / (float(stdtr(df, rough + step)) - found)
 
 
+def fit_observed(data: Observations, se: str, level: float, reference: str) -> Fit:
+    hc, no_eta = hc_code(se), np.zeros_like(data.y)
+    solved = {
+        name: data.solve(
+            Regression(factorization, no_eta, data.y, data.magnitude, hc, name == "R2")
+        )
+        for name, factorization in data.factorizations.items()
+    }
+    fit = assemble(solved, data.factorizations, data.v, data.description, se, level, reference)
+    if notes := data.leverage_notes([name for name in REGRESSIONS if name in fit], se):
+        fit = replace(fit, _description=fit._description.noted(notes))
+    return fit
+
+
 def assemble(
-    solved: Floats,
+    solved: dict[str, Fitted],
     factorizations: Factorizations,
     v: Signs,
     description: Description,
@@ -184,42 +197,48 @@ def assemble(
     level: float,
     reference: str,
 ) -> Fit:
-    """`solved` is regressions × (estimate, SE, R2P's, df) × outcomes."""
+    """`solved` has, for each regression, an entry for each outcome."""
     from scipy.special import ndtr, stdtr
 
-    results = solved.take([0, 1, 2, 2], axis=0)
-    results[3, 1] = results[3, 2]  # R2P is R2 with another SE
-    estimate, error, df = results[:, 0], results[:, 1], results[:, 3, :1]
+    # Each array is estimators × outcomes.
+    fitted = {name: solved[regression_of(name)] for name in ESTIMATORS}
+    estimate = np.array([x.estimate for x in fitted.values()])
+    error = np.array([x.error_of(name) for name, x in fitted.items()])
+    df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome
     margin = critical_values(np.maximum(df, 1), level, reference) * error
     statistic = ratio(estimate, error)
     below = -np.abs(statistic)
-    tail = stdtr(df, below) if reference == "t" else ndtr(below)
-    table = np.array([estimate, error, statistic, 2 * tail, estimate - margin, estimate + margin])
-    table.flags.writeable = False
-    columns = table.swapaxes(0, 1) if description.several else table[:, :, 0].T.tolist()
+    columns = {
+        "estimate": estimate,
+        "std_error": error,
+        "statistic": statistic,
+        "p_value": 2 * (stdtr(df, below) if reference == "t" else ndtr(below)),
+        "conf_low": estimate - margin,
+        "conf_high": estimate + margin,
+    }
+    shaped = {
+        field: frozen(x) if description.several else x.ravel().tolist()
+        for field, x in columns.items()
+    }
 
     rows, unavailable, notes = {}, {}, []
-    for name, (b, s, t, p, low, high), left in zip(
-        ESTIMATORS, columns, df[:, 0].tolist(), strict=True
-    ):
-        factorization = factorizations[name.removesuffix("P")]
+    for i, name in enumerate(ESTIMATORS):
+        factorization, left = factorizations.of(name), int(df[i, 0])
         if left < 1:
             unavailable[name] = factorization.shortage(name)
         else:
-            rows[name] = Estimate(b, s, t, int(left), p, low, high)
+            rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
         if name in REGRESSIONS and left < 1:
             notes.append(unavailable[name])
         elif name in REGRESSIONS and left > factorization.df:
             notes.append(
-                f"{name} drops {counted(int(left) - factorization.df, 'column')} aliased with earlier "
+                f"{name} drops {counted(left - factorization.df, 'column')} aliased with earlier "
                 "ones under this assignment, as lm does"
             )
     if not rows:
         raise InputError(unavailable["C"])
-    if notes:
-        description = replace(description, notes=(*description.notes, *notes))
     return Fit(
-        description,
+        description.noted(notes),
         se,
         float(level),
         reference,

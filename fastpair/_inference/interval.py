@@ -9,21 +9,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats
-from fastpair._compute.factorization import seconds_per_draw, start_engine
+from fastpair._checks import Floats, frozen
+from fastpair._compute.engines import seconds_per_draw, start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression, largest_of
+from fastpair._core.values import Comparison, DrawSource, Fitted, Ranges
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, quoted
-from fastpair._inference.observations import InferenceOptions, Observations
+from fastpair._inference.observations import Observations
+from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
-from fastpair._inference.randomization import TIE, Inference
-from fastpair._inference.results import PerOutcome, per_outcome
+from fastpair._inference.randomization import TIE
+from fastpair._inference.results import PerOutcome, entry, per_outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +35,7 @@ CURVE_POINTS = 401
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interval(Inference):
+class Interval(RandomizationResult):
     """The result of `Experiment.interval`. With several outcomes, the numbers are arrays.
 
     `low` and `high` bound the constant effects with p > 1 − level, and are infinite where
@@ -44,13 +46,24 @@ class Interval(Inference):
     low: PerOutcome
     high: PerOutcome
     has_gaps: PerOutcome
-    _curves: Floats  # outcomes × (null values, p-values) × points
+    _curve_nulls: Floats  # outcomes × points
+    _curve_p_values: Floats
 
     def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the p-value against the null value. Needs the extra ``plot``."""
         from fastpair._display.plots import plot_p_curve
 
-        return plot_p_curve(self, ax, outcome)
+        j = self._description.index_of(outcome)
+        return plot_p_curve(
+            ax,
+            self._curve_nulls[j],
+            self._curve_p_values[j],
+            low=entry(self.low, j),
+            high=entry(self.high, j),
+            level=self.level,
+            estimator=self.estimator,
+            outcome=self.outcomes[j],
+        )
 
     def _table(self) -> DisplayTable:
         rows = [list(row) for row in per_outcome(self.outcomes, self.low, self.high)]
@@ -58,58 +71,77 @@ class Interval(Inference):
         return self._description.table(title, ["low", "high"], rows, self._footer())
 
 
-def work_of(observations: Observations, options: InferenceOptions) -> int:
+class _Inverted(NamedTuple):
+    """The interval of one outcome, and its curve."""
+
+    hull: Hull
+    nulls: Floats
+    p_values: Floats
+
+
+@dataclass(frozen=True)
+class _Line:
+    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
+
+    regression: Regression
+    observed: Fitted
+    centre: float
+    unit: float
+    tie: float
+    scale: float  # about one SE in the units of x
+
+
+def work_of(data: Observations, options: InferenceOptions) -> int:
     """The draws that `invert_test` goes through."""
     draws = options.plan.count
-    return draws * len(observations.y) * (1 if draws <= MOST_HELD else 2)
+    return draws * len(data.y) * (1 if draws <= MOST_HELD else 2)
 
 
 def invert_test(
-    observations: Observations, options: InferenceOptions, level: float, runner: Runner
+    data: Observations, options: InferenceOptions, level: float, runner: Runner
 ) -> Interval:
     if options.statistic == "signed_rank":
         raise InputError(
             "the signed-rank test has no interval here, as its ranks change with the null "
             "value: use statistic='t' or 'estimate'"
         )
-    plan = options.plan
-    total = plan.count + plan.added
+    total = options.plan.count + options.plan.added
     # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
+    found = [_invert_one(data, options, j, need, runner) for j in range(len(data.y))]
+    hulls = [one.hull for one in found]
 
-    hulls, curves, notes = [], [], options.notes(observations)
-    for j, outcome in enumerate(observations.description.outcomes):
-        hull, curve = _invert_one(observations, options, j, need, runner)
-        hulls.append(hull)
-        curves.append(curve)
-        subject = "the interval" + (
-            f" for {quoted(outcome)}" if observations.description.several else ""
-        )
+    notes = options.notes(data)
+    for outcome, hull in zip(data.description.outcomes, hulls, strict=True):
+        subject = "the interval" + (f" for {quoted(outcome)}" if data.description.several else "")
         if hull.has_gaps:
             notes.append(f"{subject} has gaps: the test rejects some values inside it")
-        if (hull.low == -np.inf and options.side >= 0) or (
-            hull.high == np.inf and options.side <= 0
-        ):
-            notes.append(
-                f"{subject} is unbounded: {_why_unbounded(observations, options, need, level)}"
-            )
+        open_below = hull.low == -np.inf and options.side >= 0
+        open_above = hull.high == np.inf and options.side <= 0
+        if open_below or open_above:
+            notes.append(f"{subject} is unbounded: {_why_unbounded(data, options, need, level)}")
 
-    description = observations.noted(notes)
-    low, high, has_gaps = (
-        description.shaped(np.array(column)) for column in zip(*hulls, strict=True)
+    description = data.description.noted(notes)
+    return Interval(
+        description,
+        options,
+        level,
+        low=description.shaped(np.array([hull.low for hull in hulls])),
+        high=description.shaped(np.array([hull.high for hull in hulls])),
+        has_gaps=description.shaped(np.array([hull.has_gaps for hull in hulls])),
+        _curve_nulls=frozen(np.array([one.nulls for one in found])),
+        _curve_p_values=frozen(np.array([one.p_values for one in found])),
     )
-    return Interval(description, options, level, low, high, has_gaps, np.array(curves))
 
 
-def _why_unbounded(
-    observations: Observations, options: InferenceOptions, need: int, level: float
-) -> str:
-    plan, n, ties = options.plan, len(observations.v), 1 if options.side else 2
+def _why_unbounded(data: Observations, options: InferenceOptions, need: int, level: float) -> str:
+    plan = options.plan
+    ties = 1 if options.side else 2
     alpha = f"{1 - level:.6g}"
     if plan.exact and need <= ties:
         return (
-            f"with {counted(n, 'pair')} no p-value is below {ties}/{2**n}, which exceeds "
-            f"{alpha}; lower the level or add pairs"
+            f"with {counted(len(data.v), 'pair')} no p-value is below {ties}/{plan.count}, which "
+            f"exceeds {alpha}; lower the level or add pairs"
         )
     if not plan.exact and need <= 1:
         return (
@@ -123,87 +155,86 @@ def _why_unbounded(
 
 
 def _invert_one(
-    observations: Observations, options: InferenceOptions, j: int, need: int, runner: Runner
-) -> tuple[Hull, Floats]:
-    line, plan = _standardize(observations, options, j), options.plan
+    data: Observations, options: InferenceOptions, j: int, need: int, runner: Runner
+) -> _Inverted:
+    line, plan = _standardize(data, options, j), options.plan
     mirror = plan.exact and not options.side  # −v has the same ranges as v
     copies = 2 if mirror else 1
     need = -(-(need - plan.added) // copies)
-    # About one SE in the units of x, for the bins and the plot.
-    scale = float(line.observed[1, 0] / line.observed[0, 1]) or 1.0
 
-    def each_range(reduce: Callable[[Floats], object] | None, collect: Callable[..., None]) -> None:
+    def each_range(reduce: Callable[[Ranges], object] | None, collect: Callable[..., None]) -> None:
         cost = seconds_per_draw(line.regression) + 2e-8
-        task = partial(_ranges, line, options, reduce)
+        task = partial(_ranges, line, plan.source, options.comparison, reduce)
         runner.run(task, plan.count, cost, lambda _, x: collect(x), mirror=mirror, most=2**17)
 
     if plan.count <= MOST_HELD:
         hull, count_at = overlap_at_once(each_range, need, line.tie / 4)
     else:
-        hull, count_at = overlap_by_bins(each_range, need, line.tie / 4, scale)
+        hull, count_at = overlap_by_bins(each_range, need, line.tie / 4, line.scale)
     if not options.side:  # p = 1 at the estimate, though perhaps at no value beside it
         hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
 
-    reach = max((abs(x) for x in hull[:2] if math.isfinite(x)), default=0) or 4 * scale
+    finite_ends = [abs(x) for x in (hull.low, hull.high) if math.isfinite(x)]
+    reach = max(finite_ends, default=0) or 4 * line.scale
     x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
     p = (copies * count_at(x) + plan.added) / (plan.count + plan.added)
-    low, high = (line.centre + line.unit * end for end in hull[:2])
-    return Hull(low, high, hull.has_gaps), np.array([line.centre + line.unit * x, p])
+    low = line.centre + line.unit * hull.low
+    high = line.centre + line.unit * hull.high
+    return _Inverted(Hull(low, high, hull.has_gaps), line.centre + line.unit * x, p)
 
 
-@dataclass(frozen=True)
-class _Line:
-    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
-
-    regression: Regression
-    observed: Floats
-    centre: float
-    unit: float
-    tie: float
-
-
-def _standardize(observations: Observations, options: InferenceOptions, j: int) -> _Line:
-    factorization, v, weights = (
-        options.factorization(observations),
-        observations.v,
-        observations.weights,
-    )
-    eta = np.array([observations.y[j] * v, weights * v])
-    magnitudes, centre = np.array([observations.magnitude[j], weights.max()]), 0.0
+def _standardize(data: Observations, options: InferenceOptions, j: int) -> _Line:
+    """η = η₀ − τ₀u. This centres τ₀ at the estimate and gives η₀ and u one scale."""
+    factorization = options.factorization(data)
+    eta, u = data.y[j] * data.v, data.weights * data.v
+    magnitudes = np.array([data.magnitude[j], data.weights.max()])
+    centre = 0.0
     for _ in range(2):  # the second removes the rounding that a large effect leaves
-        regression = options.regression(factorization, eta, magnitudes)
-        estimate, gain = observations.solve(regression)[0]
+        regression = options.sharp_null(factorization, np.array([eta, u]), magnitudes)
+        estimate, gain = data.solve(regression).estimate
         if gain < 1e-6:
             raise InputError(
                 f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
                 "does not follow the effect: use fewer covariates or weights='clusters'"
             )
         centre += float(estimate / gain)
-        eta = np.array([eta[0] - estimate / gain * eta[1], eta[1]])
+        eta = eta - estimate / gain * u
 
-    magnitudes, spreads = np.maximum(magnitudes, largest_of(eta)), regression.spreads()
+    largest = largest_of(np.array([eta, u]))
+    magnitudes = np.maximum(magnitudes, largest)
+    spreads = regression.spreads()
     spreads = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1))
-    noise = (
-        observations.precision[j] * magnitudes[0] + factorization.noise * largest_of(eta)[0]
-    ) / spreads[0]
-    units = spreads / len(v) ** 0.5
-    eta, magnitudes = eta / units[:, None], magnitudes / units
-    regression = options.regression(
-        factorization, np.array([*eta, eta.sum(axis=0)]), np.array([*magnitudes, magnitudes.sum()])
+    noises = (data.precision[j] * magnitudes + factorization.noise * largest) / spreads
+    noise_of_eta, _ = noises
+    units = spreads / len(data.v) ** 0.5
+    unit_of_eta, unit_of_u = units
+    eta, u, magnitudes = eta / unit_of_eta, u / unit_of_u, magnitudes / units
+
+    regression = options.sharp_null(
+        factorization, np.array([eta, u, eta + u]), np.array([*magnitudes, magnitudes.sum()])
     )
-    observed, tie = observations.solve(regression)[[0, 2]], min(TIE + 4 * float(noise), 1e-4)
-    return _Line(regression, observed, centre, float(units[0] / units[1]), tie)
+    observed = data.solve(regression)
+    _, slope, _ = observed.estimate
+    error_at_centre, _, _ = observed.population_error
+    return _Line(
+        regression,
+        observed,
+        centre,
+        unit=float(unit_of_eta / unit_of_u),
+        tie=min(TIE + 4 * float(noise_of_eta), 1e-4),
+        scale=float(error_at_centre / slope) or 1.0,
+    )
 
 
 def _ranges(
     line: _Line,
-    options: InferenceOptions,
-    reduce: Callable[[Floats], object] | None,
+    source: DrawSource,
+    comparison: Comparison,
+    reduce: Callable[[Ranges], object] | None,
     first: int,
     count: int,
     stop: Event | None,
 ) -> object:
-    engine = start_engine(line.regression, options.plan.source, count, stop)
-    settings = (options.side, options.studentized, line.tie)
-    ranges = extreme_ranges(engine, first, count, line.observed, *settings)
+    engine = start_engine(line.regression, source, count, stop)
+    ranges = extreme_ranges(engine, first, count, line.observed, comparison, line.tie)
     return reduce(ranges) if reduce else ranges

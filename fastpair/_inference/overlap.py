@@ -1,4 +1,4 @@
-"""Where at least `need` of many closed ranges overlap. Ranges come as 2 × m: starts, ends.
+"""Where at least `need` of many closed ranges overlap.
 
 An end within `touch` of a start ties with it, so those ranges overlap.
 """
@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fastpair._checks import Floats, Integers, Mask
+from fastpair._core.values import Ranges
 
 # One pass over all ranges: each batch is reduced where it was made, then collected here.
-EachRange: TypeAlias = Callable[[Callable[[Floats], Any] | None, Callable[[Any], None]], None]
+EachRange: TypeAlias = Callable[[Callable[[Ranges], Any] | None, Callable[[Any], None]], None]
 CountAt: TypeAlias = Callable[[Floats], Any]
 
 BINS = 2**14
@@ -26,11 +27,17 @@ class Hull(NamedTuple):
     has_gaps: bool
 
 
+class _Bins(NamedTuple):
+    of_starts: Integers
+    of_ends: Integers
+
+
 def overlap_at_once(each_range: EachRange, need: int, touch: float) -> tuple[Hull, CountAt]:
-    batches: list[Floats] = []
+    batches: list[Ranges] = []
     each_range(None, batches.append)
-    starts, ends = ranges = batches[0] if len(batches) == 1 else np.concatenate(batches, axis=1)
-    ranges.sort()
+    starts, ends = _joined(batches)
+    starts.sort()
+    ends.sort()
     return (
         _hull(starts, ends, need, touch),
         lambda x: np.searchsorted(starts, x, "right") - np.searchsorted(ends, x),
@@ -41,18 +48,19 @@ def overlap_by_bins(
     each_range: EachRange, need: int, touch: float, scale: float
 ) -> tuple[Hull, CountAt]:
     """The same hull in little memory: count by bins, then fetch the few bins that decide it."""
-    counts = np.zeros((2, BINS), dtype=np.int64)
+    starting, ending = np.zeros((2, BINS), dtype=np.int64)
 
-    def add(batch: Integers) -> None:
-        counts[:] += batch
+    def add(counts: _Bins) -> None:
+        starting[:] += counts.of_starts
+        ending[:] += counts.of_ends
 
     each_range(partial(_histogram, touch, scale), add)
-    after = np.cumsum(counts[0] - counts[1])
-    undecided = (after - counts[0] < need) & (need <= after + counts[1])
+    after = np.cumsum(starting - ending)
+    undecided = (after - starting < need) & (need <= after + ending)
     undecided[[0, -1]] = False  # ±∞ are known without a second look
-    batches: list[list[Floats]] = []
+    batches: list[Ranges] = []
     each_range(partial(_select, touch, scale, undecided), batches.append)
-    starts, ends = (np.concatenate(side) for side in zip(*batches, strict=True))
+    starts, ends = _joined(batches)
 
     # In the other bins only the net change matters, and only while the count is near `need`.
     floor = max(0, need - len(starts) - len(ends) - 1)
@@ -65,6 +73,12 @@ def overlap_by_bins(
         _hull(np.sort(starts), np.sort(ends), need - floor, touch),
         lambda x: np.interp(x, middles[1:-1], after[1:-1]),
     )
+
+
+def _joined(batches: list[Ranges]) -> Ranges:
+    if len(batches) == 1:
+        return batches[0]
+    return Ranges(*(np.concatenate(side) for side in zip(*batches, strict=True)))
 
 
 def _hull(starts: Floats, ends: Floats, need: int, touch: float) -> Hull:
@@ -86,14 +100,14 @@ def _widened(ends: Floats, touch: float) -> Floats:
     return np.asarray(ends + touch * (1 + np.abs(ends)))
 
 
-def _bins(touch: float, scale: float, ranges: Floats) -> list[Integers]:
+def _bins(touch: float, scale: float, ranges: Ranges) -> _Bins:
     """Bins are finest near 0. The first holds only −∞ and the last only +∞."""
     found = []
-    for x in (ranges[0], _widened(ranges[1], touch)):
+    for x in (ranges.starts, _widened(ranges.ends, touch)):
         squashed = np.copysign(1 - 1 / (1 + np.abs(x) / scale), x)
         inner = np.minimum((squashed + 1) * (BINS / 2 - 1), BINS - 3).astype(np.int64)
         found.append(inner + (x > -np.inf) + (x == np.inf))
-    return found
+    return _Bins(*found)
 
 
 def _position(bins: Floats, scale: float) -> Floats:
@@ -102,9 +116,10 @@ def _position(bins: Floats, scale: float) -> Floats:
         return np.asarray(scale * squashed / (1 - np.abs(squashed)))
 
 
-def _histogram(touch: float, scale: float, ranges: Floats) -> Integers:
-    return np.array([np.bincount(bins, minlength=BINS) for bins in _bins(touch, scale, ranges)])
+def _histogram(touch: float, scale: float, ranges: Ranges) -> _Bins:
+    return _Bins(*(np.bincount(bins, minlength=BINS) for bins in _bins(touch, scale, ranges)))
 
 
-def _select(touch: float, scale: float, wanted: Mask, ranges: Floats) -> list[Floats]:
-    return [x[wanted[bins]] for x, bins in zip(ranges, _bins(touch, scale, ranges), strict=True)]
+def _select(touch: float, scale: float, wanted: Mask, ranges: Ranges) -> Ranges:
+    bins = _bins(touch, scale, ranges)
+    return Ranges(ranges.starts[wanted[bins.of_starts]], ranges.ends[wanted[bins.of_ends]])

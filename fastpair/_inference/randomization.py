@@ -3,20 +3,23 @@
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, Integers, check_kept, frozen
-from fastpair._compute.draws import DrawSource
-from fastpair._compute.factorization import seconds_per_draw, start_engine
+from fastpair._checks import EPSILON, Floats, Integers, Mask, check_kept, frozen
+from fastpair._compute.engines import seconds_per_draw, start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression, largest_of
 from fastpair._core.tally import tally
+from fastpair._core.values import Comparison, Counts, DrawSource
 from fastpair._display.tables import DisplayTable
+from fastpair._errors import InputError
 from fastpair._inference.fit import ratio
-from fastpair._inference.observations import InferenceOptions, Observations
-from fastpair._inference.results import Description, PerOutcome, Result, per_outcome, plain_fields
+from fastpair._inference.observations import Observations
+from fastpair._inference.options import InferenceOptions, RandomizationResult
+from fastpair._inference.ranks import SignedRanks
+from fastpair._inference.results import PerOutcome, entry, per_outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,54 +28,7 @@ TIE = 1e-10  # covers the kernel's own rounding, relative to the scale of the st
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inference(Result):
-    """What a test and an interval both say about their method."""
-
-    _options: InferenceOptions
-
-    _PARTS: ClassVar = {"description": Description, "options": InferenceOptions}
-
-    @property
-    def estimator(self) -> str:
-        return self._options.estimator
-
-    @property
-    def alternative(self) -> str:
-        return self._options.alternative
-
-    @property
-    def exact(self) -> bool:
-        """Whether all 2ⁿ assignments were enumerated."""
-        return self._options.plan.exact
-
-    @property
-    def draws(self) -> int:
-        return self._options.plan.count
-
-    @property
-    def seed(self) -> int | None:
-        """Passed as ``rng``, it repeats the draws. None if the result is exact."""
-        return self._options.plan.seed
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            **plain_fields(self, without="null_distribution"),
-            "estimator": self.estimator,
-            "alternative": self.alternative,
-            "statistic_type": self._options.statistic,
-            "se": self._options.se if self._options.studentized else None,
-            "exact": self.exact,
-            "draws": self.draws,
-            "seed": self.seed,
-            "notes": list(self.notes),
-        }
-
-    def _footer(self) -> list[str]:
-        return [f"{self._options.describe()}.", *(f"Note: {note}" for note in self.notes)]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RandomizationTest(Inference):
+class RandomizationTest(RandomizationResult):
     """The result of `Experiment.test`. With several outcomes, the numbers are arrays."""
 
     null: PerOutcome
@@ -86,7 +42,18 @@ class RandomizationTest(Inference):
         """Draw the null distribution. Needs ``keep=True`` and the extra ``plot``."""
         from fastpair._display.plots import plot_null_distribution
 
-        return plot_null_distribution(self, ax, outcome)
+        if self.null_distribution is None:
+            raise InputError("the plot needs the draws: run the test with keep=True")
+        j = self._description.index_of(outcome)
+        return plot_null_distribution(
+            ax,
+            self.null_distribution.reshape(self.draws, -1)[:, j],
+            observed=entry(self.statistic, j),
+            p_value=entry(self.p_value, j),
+            alternative=self.alternative,
+            statistic=self._options.statistic_name,
+            outcome=self.outcomes[j],
+        )
 
     def _table(self) -> DisplayTable:
         columns = {"null": self.null, "statistic": self.statistic, "p": self.p_value}
@@ -99,111 +66,136 @@ class RandomizationTest(Inference):
         return self._description.table(title, list(columns), rows, self._footer())
 
 
+class _Observed(NamedTuple):
+    statistic: Floats
+    threshold: Floats  # the least that a draw needs to be as extreme
+
+
+class _PValues(NamedTuple):
+    single: Floats
+    adjusted: Floats
+    statistics: Floats  # outcomes × draws if they are kept
+
+
 def randomization_test(
-    observations: Observations, options: InferenceOptions, null: Floats, keep: bool, runner: Runner
+    data: Observations, options: InferenceOptions, null: Floats, keep: bool, runner: Runner
 ) -> RandomizationTest:
-    plan, n = options.plan, len(observations.v)
+    plan = options.plan
     if keep:
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
-    factorization = options.factorization(observations)
-    eta = (observations.y - null[:, None] * observations.weights) * observations.v  # Y − τ₀ = Vη
-    magnitude = np.maximum(observations.magnitude, np.abs(null) * observations.weights.max())
-    noise = observations.precision * magnitude + factorization.noise * largest_of(eta)
+    factorization = options.factorization(data)
+    eta = (data.y - null[:, None] * data.weights) * data.v  # Y − τ₀ = Vη
+    magnitude = np.maximum(data.magnitude, np.abs(null) * data.weights.max())
+    noise = data.precision * magnitude + factorization.noise * largest_of(eta)
+    regression = options.sharp_null(factorization, eta, magnitude)
 
-    if ranked := options.statistic == "signed_rank":
-        ranks = _signed_ranks(options.regression(factorization, eta, magnitude), 4 * noise)
-        spread = np.maximum(np.sqrt(np.square(ranks).sum(axis=1)), 1)
-        # Scaled so that C's estimate is a z score, which outcomes can be compared by.
-        factorization, eta = observations.factorizations["C"], ranks * (n / spread[:, None])
+    ranks = None
+    if options.statistic == "signed_rank":
+        ranks = SignedRanks(regression, tolerance=4 * noise)
+        factorization, eta = data.factorizations["C"], ranks.scaled()
         magnitude = noise = np.zeros(len(null))
-
-    regression = options.regression(factorization, eta, magnitude)
-    observed, thresholds = _observe(observations, options, regression, noise)
+        regression = options.sharp_null(factorization, eta, magnitude)
+    observed = _observe(data, options, regression, noise)
 
     # Step-down max-T runs from the least extreme outcome up. One that is 0 in every draw is
     # no hypothesis, so it comes last, where it affects no other.
-    inert = (regression.spreads() == 0) & (observed == 0)
-    order = np.lexsort((thresholds, inert))
+    inert = (regression.spreads() == 0) & (observed.statistic == 0)
+    order = np.lexsort((observed.threshold, inert))
     if len(order) > 1:
-        regression = options.regression(factorization, eta[order], magnitude[order])
+        regression = options.sharp_null(factorization, eta[order], magnitude[order])
+    found = _p_values(regression, options, observed.threshold, order, inert, keep, runner)
 
-    counts = np.full((len(order), 2), plan.added, dtype=np.int64)
-    kept = np.empty((len(order), plan.count if keep else 0))
-
-    def collect(first: int, result: tuple[Integers, Floats]) -> None:
-        counts[order] += result[0]
-        if keep:
-            kept[order, first : first + result[1].shape[1]] = result[1]
-
-    settings = (thresholds[order], options.side, options.studentized, plan.exact, keep)
-    task = partial(_tally_range, regression, plan.source, settings)
-    runner.run(task, plan.count, seconds_per_draw(regression), collect, mirror=plan.exact)
-
-    p, adjusted = (counts / (plan.count + plan.added)).T
-    descending = order[~inert[order]][::-1]
-    adjusted[descending] = np.maximum.accumulate(adjusted[descending])
-    if keep and plan.exact:  # the statistic is odd in v
-        kept[:, plan.count // 2 :] = -kept[:, : plan.count // 2]
-    if ranked:  # back to the sum of the positive ranks, a multiple of 1/2
-        total = np.abs(ranks).sum(axis=1)
-        observed = np.round(observed * spread + total) / 2
-        kept = np.round(kept * spread[:, None] + total[:, None]) / 2
-
-    description = observations.noted(options.notes(observations))
+    statistic, drawn = observed.statistic, found.statistics
+    if ranks is not None:
+        statistic = ranks.positive_sums(statistic[:, None]).ravel()
+        drawn = ranks.positive_sums(drawn)
+    description = data.description.noted(options.notes(data))
+    variance = found.single * (1 - found.single) / plan.count
     return RandomizationTest(
         description,
         options,
         null=description.shaped(null),
-        statistic=description.shaped(observed),
-        p_value=description.shaped(p),
-        mc_error=description.shaped(np.sqrt(p * (1 - p) / plan.count) * plan.added),
-        p_adjusted=description.shaped(np.where(inert, p, adjusted))
-        if description.several
-        else None,
-        null_distribution=frozen(kept.T if description.several else kept[0]) if keep else None,
+        statistic=description.shaped(statistic),
+        p_value=description.shaped(found.single),
+        mc_error=description.shaped(0 * variance if plan.exact else np.sqrt(variance)),
+        p_adjusted=description.shaped(found.adjusted) if description.several else None,
+        null_distribution=frozen(drawn.T if description.several else drawn[0]) if keep else None,
     )
 
 
 def _observe(
-    observations: Observations, options: InferenceOptions, regression: Regression, noise: Floats
-) -> tuple[Floats, Floats]:
-    """The observed statistics, and the least that a draw needs to be as extreme.
-
-    The gap between them is the rounding that the data and the kernel may carry, so that ties
-    count. It rests on the scale of the data, because the statistic itself may be 0.
+    data: Observations, options: InferenceOptions, regression: Regression, noise: Floats
+) -> _Observed:
+    """The threshold falls short of the statistic by the rounding that the data and the kernel
+    may carry, so that ties count. That rests on the scale of the data, as the statistic may be 0.
     """
-    estimate, _, error, _ = observations.solve(regression)
-    root_n, own = regression.n**0.5, TIE + 8 * regression.n * EPSILON
+    fitted = data.solve(regression)
+    error = fitted.population_error
+    root_n = regression.n**0.5
+    own = TIE + 8 * regression.n * EPSILON
     if options.studentized:
-        observed = ratio(estimate, error)
+        observed = ratio(fitted.estimate, error)
         share = np.where(error > 0, ratio(4 * noise / root_n, error), 0)
         gap = np.minimum(own + share, 0.01) * (1 + np.where(error > 0, np.abs(observed), 0))
     else:
-        observed = estimate
+        observed = fitted.estimate
         gap = own * (regression.spreads() / root_n + np.abs(observed)) + 4 * noise / root_n
-    return observed, (options.side * observed if options.side else np.abs(observed)) - gap
+    oriented = options.side * observed if options.side else np.abs(observed)
+    return _Observed(observed, oriented - gap)
 
 
-def _signed_ranks(regression: Regression, tolerance: Floats) -> Floats:
-    """Ranks of |η⊥| with its signs. Ties share mid-ranks; zeros are left out, as in R."""
-    ranks = np.empty((regression.outcomes, regression.n))
-    for j, row in enumerate(ranks):
-        residual = regression.residual_eta(j)
-        order = np.argsort(np.abs(residual))
-        group = np.cumsum(np.diff(np.abs(residual[order]), prepend=0) > tolerance[j])
-        sizes = np.bincount(group)
-        sizes[0] = 0  # group 0 is the zeros
-        row[order] = np.where(group > 0, (np.cumsum(sizes) - (sizes - 1) / 2)[group], 0)
-        row *= np.sign(residual)
-    return ranks
+def _p_values(
+    regression: Regression,
+    options: InferenceOptions,
+    thresholds: Floats,
+    order: Integers,
+    inert: Mask,
+    keep: bool,
+    runner: Runner,
+) -> _PValues:
+    """The regression has its outcomes in `order`. All else is in the user's order."""
+    plan = options.plan
+    single = np.full(len(order), plan.added, dtype=np.int64)
+    family = single.copy()
+    kept = np.empty((len(order), plan.count if keep else 0))
+
+    def collect(first: int, counts: Counts) -> None:
+        single[order] += counts.single
+        family[order] += counts.family
+        if keep:
+            kept[order, first : first + counts.statistics.shape[1]] = counts.statistics
+
+    task = partial(
+        _tally_range,
+        regression,
+        plan.source,
+        thresholds=thresholds[order],
+        comparison=options.comparison,
+        mirror=plan.exact,
+        keep=keep,
+    )
+    runner.run(task, plan.count, seconds_per_draw(regression), collect, mirror=plan.exact)
+    if keep and plan.exact:  # the statistic is odd in v
+        kept[:, plan.count // 2 :] = -kept[:, : plan.count // 2]
+
+    p = single / (plan.count + plan.added)
+    adjusted = np.where(inert, p, family / (plan.count + plan.added))
+    descending = order[~inert[order]][::-1]
+    adjusted[descending] = np.maximum.accumulate(adjusted[descending])
+    return _PValues(p, adjusted, kept)
 
 
 def _tally_range(
     regression: Regression,
     source: DrawSource,
-    options: tuple[Floats, int, bool, bool, bool],
     first: int,
     count: int,
     stop: Event | None,
-) -> tuple[Integers, Floats]:
-    return tally(start_engine(regression, source, count, stop), first, count, *options)[:2]
+    *,
+    thresholds: Floats,
+    comparison: Comparison,
+    mirror: bool,
+    keep: bool,
+) -> Counts:
+    engine = start_engine(regression, source, count, stop)
+    return tally(engine, first, count, thresholds, comparison, mirror=mirror, keep=keep)

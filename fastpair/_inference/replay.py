@@ -8,17 +8,11 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, frozen, real_number
-from fastpair._compute.draws import DrawSource
-from fastpair._compute.factorization import (
-    ESTIMATORS,
-    Factorizations,
-    potential_outcomes,
-    regression_of,
-    seconds_per_draw,
-    start_engine,
-)
+from fastpair._compute.engines import potential_outcomes, seconds_per_draw, start_engine
+from fastpair._compute.factorization import ESTIMATORS, Factorizations, regression_of
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression
+from fastpair._core.values import DrawSource, Fitted
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
 from fastpair._inference.fit import critical_values
@@ -126,30 +120,41 @@ def replay(
     if factorizations["C"].df < 1:
         raise InputError(factorizations["C"].shortage("C"))
     regressions = {
-        name: potential_outcomes(factorization, delta, eta, se, name == "R2")
+        name: potential_outcomes(factorization, delta, eta, se, population=name == "R2")
         for name, factorization in factorizations.items()
         if factorization.df > 0
     }
-    solved = np.empty((len(regressions), 4, draws))
+    solved = {name: Fitted(*np.empty((len(Fitted._fields), draws))) for name in regressions}
 
-    def collect(first: int, parts: list[Floats]) -> None:
-        for into, part in zip(solved, parts, strict=True):
-            into[:, first : first + part.shape[1]] = part
+    def collect(first: int, parts: dict[str, Fitted]) -> None:
+        for name, part in parts.items():
+            for whole, values in zip(solved[name], part, strict=True):
+                whole[first : first + len(values)] = values
 
-    task = partial(_solve_range, list(regressions.values()), source)
-    runner.run(task, draws, sum(map(seconds_per_draw, regressions.values())), collect, most=2**15)
+    cost = sum(map(seconds_per_draw, regressions.values()))
+    runner.run(partial(_solve_range, regressions, source), draws, cost, collect, most=2**15)
 
-    by_regression = dict(zip(regressions, frozen(solved), strict=True))
     rows, unavailable = {}, {}
     for name in ESTIMATORS:
-        if (result := by_regression.get(regression_of(name))) is None:
-            unavailable[name] = factorizations[regression_of(name)].shortage(name)
+        if (fitted := solved.get(regression_of(name))) is None:
+            unavailable[name] = factorizations.of(name).shortage(name)
         else:
-            rows[name] = Draws(result[0], result[2 if name == "R2P" else 1], result[3])
+            error = fitted.error_of(name)
+            rows[name] = Draws(frozen(fitted.estimate), frozen(error), frozen(fitted.df))
     return Replay(float(delta.mean()), se, draws, seed, _rows=rows, unavailable=unavailable)
 
 
 def _solve_range(
-    regressions: list[Regression], source: DrawSource, first: int, count: int, stop: Event | None
-) -> list[Floats]:
-    return [start_engine(p, source, count, stop).estimates(first, count)[:, 0] for p in regressions]
+    regressions: dict[str, Regression],
+    source: DrawSource,
+    first: int,
+    count: int,
+    stop: Event | None,
+) -> dict[str, Fitted]:
+    only_outcome = 0
+    return {
+        name: start_engine(regression, source, count, stop)
+        .estimates(first, count)
+        .part(only_outcome)
+        for name, regression in regressions.items()
+    }

@@ -1,12 +1,12 @@
 """What all results share: the description of the data, and access by estimator."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
-from fastpair._checks import Floats, frozen
+from fastpair._checks import Floats, frozen, one_of, whole_number
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import MissingEstimator, counted, listed, quoted
 from fastpair._stored import State, Stored
@@ -36,6 +36,14 @@ class Description:
     @classmethod
     def from_state(cls, state: State) -> "Description":
         return cls(**state)
+
+    def noted(self, notes: Sequence[str]) -> "Description":
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
+
+    def index_of(self, outcome: int | str) -> int:
+        if isinstance(outcome, str):
+            return self.outcomes.index(one_of(outcome, "outcome", self.outcomes))
+        return whole_number(outcome, "outcome", 0, len(self.outcomes) - 1)
 
     def shaped(self, values: Floats) -> PerOutcome:
         return frozen(np.array(values)) if self.several else values[0].item()
@@ -116,6 +124,10 @@ def plain_fields(result: Any, *, without: str = "") -> dict[str, Any]:
         for name, value in values.items()
         if not name.startswith("_")
     }
+
+
+def entry(values: PerOutcome, j: int) -> float:
+    return float(np.atleast_1d(values)[j])
 
 
 def per_outcome(*columns: PerOutcome) -> Iterator[tuple[Any, ...]]:

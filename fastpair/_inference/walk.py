@@ -4,15 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from fastpair._checks import Floats, Signs, frozen, whole_number
-from fastpair._compute.factorization import (
-    Factorizations,
-    potential_outcomes,
-    regression_of,
-    start_walker,
-)
+from fastpair._compute.engines import potential_outcomes, start_walker
+from fastpair._compute.factorization import Factorizations, regression_of
 from fastpair._inference.fit import Fit, assemble
 from fastpair._inference.results import Description
 from fastpair._migration import from_walk_arguments
@@ -38,10 +32,10 @@ class Walk(Stored):
         self._factorizations, self._description = factorizations, description
         self._delta, self._eta, self._se = delta, eta, se
         self._v = v.copy()
-        self._walkers = {
-            name: start_walker(potential_outcomes(factorization, delta, eta, se, name == "R2"), v)
-            for name, factorization in factorizations.items()
-        }
+        self._walkers = {}
+        for name, factorization in factorizations.items():
+            regression = potential_outcomes(factorization, delta, eta, se, population=name == "R2")
+            self._walkers[name] = start_walker(regression, v)
 
     def _state(self) -> State:
         return {
@@ -74,9 +68,9 @@ class Walk(Stored):
 
     def fit(self, *, level: float = 0.95, reference: str = "t") -> Fit:
         """The estimates under the current assignment."""
-        solved = np.array([walker.current() for walker in self._walkers.values()])
+        solved = {name: walker.current() for name, walker in self._walkers.items()}
         return assemble(
-            solved[:, :, None],
+            solved,
             self._factorizations,
             frozen(self.v),
             self._description,

@@ -116,10 +116,8 @@ def match_units(
         [between(*x.T).diagonal() for x in np.array_split(pairs, n // 200 + 1)]
     )
 
-    left_out, optimal = (
-        np.setdiff1d(np.arange(n), pairs).tolist(),
-        max(map(len, groups)) <= MOST_OPTIMAL,
-    )
+    left_out = np.setdiff1d(np.arange(n), pairs).tolist()
+    optimal = max(map(len, groups)) <= MOST_OPTIMAL
     notes = []
     if left_out:
         where = ", ".join(

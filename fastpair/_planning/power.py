@@ -11,6 +11,7 @@ from fastpair._compute.draws import Rng, as_generator, as_seed, key_of
 from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
+from fastpair._core.values import RandomDraws
 from fastpair._design import Design
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, warn
@@ -111,7 +112,7 @@ def power(
     if eta is not None:
         predicted = as_outcome(eta, "eta", design.n_pairs)
     n = design.n_pairs if pairs is None else whole_number(pairs, "pairs", 2, 10**8)
-    check_kept(n * (len(design._D) + len(design._M)), "plan for fewer pairs")
+    check_kept(n * (len(design._matrices.D) + len(design._matrices.M)), "plan for fewer pairs")
 
     seed = as_seed(rng)
     generator = as_generator(key_of(seed))
@@ -119,10 +120,13 @@ def power(
     unavailable: dict[str, str] = {}
     for s in range(samples):
         rows = np.arange(n) if pairs is None else generator.integers(design.n_pairs, size=n)
-        factorizations = design._factorizations if pairs is None else _resampled(design, rows)
+        factorizations = (
+            design._matrices.factorizations if pairs is None else _resampled(design, rows)
+        )
         varying = delta.take(rows, axis=1)
         levels = predicted.take(rows, axis=1) + noise * generator.standard_normal(n)
-        runner, key = Runner(DRAWS_PER_SAMPLE, 1, None, False), key_of(as_seed(generator))
+        runner = Runner(DRAWS_PER_SAMPLE, workers=1, executor=None, progress=False)
+        key = RandomDraws(key_of(as_seed(generator)))
         draws = replay(
             factorizations,
             varying - varying.mean(),
@@ -135,10 +139,8 @@ def power(
         )
         for j, name in enumerate(REGRESSIONS):
             if name in draws:
-                errors[j, s], margins[j, s] = (
-                    draws[name].estimate,
-                    draws[name]._margin(1 - alpha, "t"),
-                )
+                errors[j, s] = draws[name].estimate
+                margins[j, s] = draws[name]._margin(1 - alpha, "t")
             else:
                 unavailable[name] = draws.unavailable[name]
     for reason in unavailable.values():
@@ -153,29 +155,29 @@ def power(
 
 def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     """The parts of Δ and η that the largest available regression predicts, and its residual SD."""
-    observations = pilot._observations
-    if len(observations.y) > 1 or (observations.weights != 1).any():
+    data = pilot._data
+    if len(data.y) > 1 or (data.weights != 1).any():
         raise InputError("a pilot must have one outcome, and weights='clusters' if it has clusters")
-    factorization = next(
-        (m for m in reversed(observations.factorizations.values()) if m.df > 0), None
-    )
+    factorization = next((m for m in reversed(data.factorizations.values()) if m.df > 0), None)
     if factorization is None:
-        raise InputError(observations.factorizations["C"].shortage("C"))
-    if factorization.df != observations.factorizations["R2"].df:
+        raise InputError(data.factorizations["C"].shortage("C"))
+    if factorization.df != data.factorizations["R2"].df:
         warn("the pilot is too small for all its covariates, so some are taken to predict nothing")
     columns, kd = (
-        np.concatenate([factorization.Q * observations.v, factorization.W]),
+        np.concatenate([factorization.Q * data.v, factorization.W]),
         len(factorization.Q),
     )
-    slopes, _, rank, _ = np.linalg.lstsq(columns.T, observations.y[0], rcond=1e-7)
-    residual = observations.y[0] - slopes @ columns
+    slopes, _, rank, _ = np.linalg.lstsq(columns.T, data.y[0], rcond=1e-7)
+    residual = data.y[0] - slopes @ columns
     sd = float(np.sqrt(residual @ residual / (len(residual) - rank)))
     return (slopes[kd:] @ factorization.W)[None], (slopes[:kd] @ factorization.Q)[None], sd
 
 
 def _resampled(design: Design, rows: Any) -> Factorizations:
-    D, M = design._D.take(rows, axis=1), design._M.take(rows, axis=1)
-    return factorize(D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M))[0]
+    D, M = design._matrices.D.take(rows, axis=1), design._matrices.M.take(rows, axis=1)
+    return factorize(
+        D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M)
+    ).factorizations
 
 
 def _sensitivity(errors: Floats, margins: Floats, effect: float, target: float) -> Sensitivity:

@@ -1,0 +1,65 @@
+"""What the core takes and returns, with a name for each field."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpair._checks import Floats, Integers
+
+
+class RandomDraws(NamedTuple):
+    key: int  # the starting state of SplitMix64
+
+
+class AllDraws(NamedTuple):
+    """All 2ⁿ assignments. The second half holds the negatives of the first."""
+
+
+class GivenDraws(NamedTuple):
+    bits: NDArray[np.uint64]  # draws × words; a set bit means v = −1
+
+
+DrawSource: TypeAlias = RandomDraws | AllDraws | GivenDraws
+
+
+class Basis(NamedTuple):
+    vectors: Floats  # orthonormal rows
+    shares: Floats  # of each given row, what those before it leave: 0 if it is dropped
+
+
+class Fitted(NamedTuple):
+    """Each field is outcomes × draws, or a part of that."""
+
+    estimate: Floats
+    std_error: Floats
+    population_error: Floats  # R2P's if the regression asks for it, else std_error
+    df: Floats
+
+    def part(self, index: Any) -> "Fitted":
+        return Fitted(*(field[index] for field in self))
+
+    def error_of(self, estimator: str) -> Floats:
+        """R2P is R2 with another SE."""
+        return self.population_error if estimator == "R2P" else self.std_error
+
+
+class Comparison(NamedTuple):
+    """What makes a draw extreme."""
+
+    side: int  # 0 for absolute values, else their sign
+    studentized: bool  # whether the statistic is t or the estimate
+
+
+class Counts(NamedTuple):
+    single: Integers  # for each outcome, the draws that reach its threshold
+    family: Integers  # those in which it or an earlier outcome does
+    statistics: Floats  # outcomes × draws if they are kept, else outcomes × 0
+    screened: int  # statistics that needed no exact sums
+
+
+class Ranges(NamedTuple):
+    """Closed ranges of null values."""
+
+    starts: Floats
+    ends: Floats

@@ -1,0 +1,132 @@
+"""D and M, factorized, with a record of the columns that were dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastpair._checks import Floats, frozen
+from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
+from fastpair._core.regression import largest_of
+from fastpair._errors import listed
+from fastpair._inference.results import Description
+from fastpair._stored import State
+
+
+class UnitColumns(NamedTuple):
+    """Named columns, K × n, for each of the two units of the pairs."""
+
+    first: Floats
+    second: Floats
+    names: Sequence[str]
+
+    def sizes(self) -> Floats:
+        return np.maximum(largest_of(self.first), largest_of(self.second))
+
+
+class PairColumns(NamedTuple):
+    """D or M, K × n."""
+
+    values: Floats
+    names: Sequence[str]
+    sizes: Floats  # of the unit-level values, against which rounding is judged
+
+    def vanish(self) -> list[bool]:
+        return list(largest_of(self.values) <= ROUNDING * self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignMatrices:
+    D: Floats
+    M: Floats
+    names: tuple[str, ...]  # of the rows of D
+    spread: Floats | None  # their standard deviations over all units, if those are known
+    factorizations: Factorizations
+    description: Description
+
+    @classmethod
+    def of_pairs(cls, D: PairColumns, M: PairColumns) -> DesignMatrices:
+        """Centres M in place."""
+        n, levels = D.values.shape[1], M.values
+        for _ in range(2):  # the second removes the rounding that a large offset leaves
+            levels -= levels.sum(axis=1, keepdims=True) / n
+        factorizations, shares_D, shares_M = factorize(D.values, levels, D.sizes, M.sizes)
+        description = Description(n)
+        if 0 in shares_D.tolist() + shares_M.tolist():
+            description = _with_dropped(description, D, shares_D, M, shares_M)
+        return cls(
+            frozen(D.values), frozen(levels), tuple(D.names), None, factorizations, description
+        )
+
+    @classmethod
+    def of_units(
+        cls, f: UnitColumns, g: UnitColumns, weights: Floats | None = None
+    ) -> DesignMatrices:
+        """`weights` have mean 1 and scale each pair's row."""
+        D = np.subtract(f.first, f.second, order="C")
+        M = np.add(g.first, g.second, order="C")
+        M /= 2
+        size_D, size_M = f.sizes(), g.sizes()
+        if weights is not None:
+            D *= weights
+            # Centring at the weighted mean makes Σ w m = 0, as the intercept of R2 needs.
+            M -= (M * weights).mean(axis=1, keepdims=True)
+            M *= weights
+            size_D *= weights.max()
+            size_M *= weights.max()
+        matrices = cls.of_pairs(PairColumns(D, f.names, size_D), PairColumns(M, g.names, size_M))
+        return replace(matrices, spread=_spread(f, size_D))
+
+    def to_state(self) -> State:
+        return {
+            **vars(self),
+            "factorizations": self.factorizations.to_state(),
+            "description": self.description.to_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> DesignMatrices:
+        factorizations = Factorizations.from_state(state["factorizations"])
+        description = Description.from_state(state["description"])
+        return cls(**{**state, "factorizations": factorizations, "description": description})
+
+
+def _with_dropped(
+    description: Description, D: PairColumns, shares_D: Floats, M: PairColumns, shares_M: Floats
+) -> Description:
+    varying = {
+        name
+        for side in (D, M)
+        for name, vanishes in zip(side.names, side.vanish(), strict=True)
+        if not vanishes
+    }
+    dropped: list[str] = []
+    notes = []
+    for title, side, shares in (("differences (D)", D, shares_D), ("levels (M)", M, shares_M)):
+        # A covariate that varies only within pairs, or only between them, is ordinary.
+        lost = [
+            name
+            for name, share, vanishes in zip(side.names, shares, side.vanish(), strict=True)
+            if not share and not (vanishes and name in varying)
+        ]
+        dropped += lost
+        if lost:
+            notes.append(
+                f"dropped from the {title} as constant or collinear with earlier columns: "
+                f"{listed(lost)}"
+            )
+    return replace(
+        description, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
+    )
+
+
+def _spread(units: UnitColumns, sizes: Floats) -> Floats:
+    """The standard deviation of each covariate over all 2n units."""
+    scaled = np.concatenate([units.first, units.second], axis=1)
+    scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
+    scaled -= scaled.mean(axis=1, keepdims=True)
+    variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1)
+    return np.asarray(np.sqrt(variances) * sizes)

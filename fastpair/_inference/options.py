@@ -1,0 +1,137 @@
+"""The options that a test and an interval share, and what their results say of them."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from fastpair._checks import Floats, one_of
+from fastpair._compute.draws import DrawPlan
+from fastpair._compute.engines import hc_code
+from fastpair._compute.factorization import Factorization, regression_of
+from fastpair._core.regression import Regression
+from fastpair._core.values import Comparison
+from fastpair._errors import InputError, counted
+from fastpair._inference.observations import Observations
+from fastpair._inference.results import Description, Result, plain_fields
+from fastpair._stored import State
+
+SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+STATISTICS = ("t", "estimate", "signed_rank")
+
+
+@dataclass(frozen=True)
+class InferenceOptions:
+    """A randomization test, but for its null value."""
+
+    estimator: str
+    alternative: str
+    statistic: str
+    se: str
+    plan: DrawPlan
+
+    def __post_init__(self) -> None:
+        regression_of(self.estimator)
+        one_of(self.alternative, "alternative", SIDES)
+        one_of(self.statistic, "statistic", STATISTICS)
+        hc_code(self.se)
+
+    def to_state(self) -> State:
+        names = {key: getattr(self, key) for key in ("estimator", "alternative", "statistic", "se")}
+        return {**names, "draws": self.plan.count, "seed": self.plan.seed}
+
+    @classmethod
+    def from_state(cls, state: State) -> "InferenceOptions":
+        names = {key: state[key] for key in ("estimator", "alternative", "statistic", "se")}
+        return cls(**names, plan=DrawPlan(state["draws"], state["seed"]))
+
+    @property
+    def side(self) -> int:
+        return SIDES[self.alternative]
+
+    @property
+    def studentized(self) -> bool:
+        return self.statistic == "t"
+
+    @property
+    def comparison(self) -> Comparison:
+        return Comparison(self.side, self.studentized)
+
+    def factorization(self, data: Observations) -> Factorization:
+        name = regression_of(self.estimator)
+        if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
+            name = "R1"
+        if data.factorizations[name].df < 1:
+            raise InputError(data.factorizations[name].shortage(self.estimator))
+        return data.factorizations[name]
+
+    def sharp_null(
+        self, factorization: Factorization, eta: Floats, magnitude: Floats
+    ) -> Regression:
+        """Y = Vη."""
+        se = self.se if self.studentized else "classical"
+        population = self.studentized and self.estimator == "R2P"
+        return Regression(factorization, eta, None, magnitude, hc_code(se), population)
+
+    def notes(self, data: Observations) -> list[str]:
+        return data.leverage_notes([self.estimator], self.se) if self.studentized else []
+
+    @property
+    def statistic_name(self) -> str:
+        return {
+            "t": f"{self.estimator} t statistic with {self.se} SE",
+            "estimate": f"{self.estimator} estimate",
+            "signed_rank": f"{'un' * (self.estimator == 'C')}adjusted signed ranks",
+        }[self.statistic]
+
+    def describe(self) -> str:
+        if self.plan.exact:
+            draws = f"exact over all {self.plan.count:,} assignments"
+        else:
+            draws = f"{counted(self.plan.count, 'random draw')}, seed {self.plan.seed}"
+        return f"{self.statistic_name}, {self.alternative}; {draws}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomizationResult(Result):
+    """A test or an interval."""
+
+    _options: InferenceOptions
+
+    _PARTS: ClassVar = {"description": Description, "options": InferenceOptions}
+
+    @property
+    def estimator(self) -> str:
+        return self._options.estimator
+
+    @property
+    def alternative(self) -> str:
+        return self._options.alternative
+
+    @property
+    def exact(self) -> bool:
+        """Whether all 2ⁿ assignments were enumerated."""
+        return self._options.plan.exact
+
+    @property
+    def draws(self) -> int:
+        return self._options.plan.count
+
+    @property
+    def seed(self) -> int | None:
+        """Passed as ``rng``, it repeats the draws. None if the result is exact."""
+        return self._options.plan.seed
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **plain_fields(self, without="null_distribution"),
+            "estimator": self.estimator,
+            "alternative": self.alternative,
+            "statistic_type": self._options.statistic,
+            "se": self._options.se if self._options.studentized else None,
+            "exact": self.exact,
+            "draws": self.draws,
+            "seed": self.seed,
+            "notes": list(self.notes),
+        }
+
+    def _footer(self) -> list[str]:
+        return [f"{self._options.describe()}.", *(f"Note: {note}" for note in self.notes)]
