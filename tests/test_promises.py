@@ -97,18 +97,5 @@ def test_what_each_release_stored_still_opens(path):
         assert set(re.findall(r"\d[\d.]*\d", text)) <= set(re.findall(r"\d[\d.]*\d", str(result)))
 
 
-def store_this_release():
-    roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
-    experiment = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
-    replay = experiment.design.replay(1, experiment.y, draws=5, rng=1)
-    results = [experiment.test(draws=9, rng=1, keep=True), experiment.interval(), replay]
-    results += [replay.summary(), experiment.balance(), fp.match_units([1, 2, 4, 8])]
-    results += [fp.power(9, 1, sd=1, samples=9, rng=1)]
-    walk = experiment.design.walk(0, experiment.y)
-    return pickle.dumps([experiment, walk, experiment.fit(), *results, list(map(str, results))])
-
-
 if __name__ == "__main__":
     (SNAPSHOTS / "public.txt").write_text("\n".join(surface()) + "\n")
-    if not (stored := SNAPSHOTS / f"{fp.__version__}.pickle").exists():
-        stored.write_bytes(store_this_release())
