@@ -22,14 +22,13 @@ from fastpair._checks import (
 )
 from fastpair._compute.draws import DrawPlan, Rng
 from fastpair._compute.runner import Progress, Runner
-from fastpair._core.regression import largest_of
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
 from fastpair._inference.fit import Fit, fit_observed
 from fastpair._inference.interval import Interval, invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
-from fastpair._inference.observations import Observations
+from fastpair._inference.observations import Observations, magnitude_of
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result
@@ -80,13 +79,14 @@ class Experiment(Stored):
             description = replace(
                 description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
             )
+        precisions = np.full(count, precision(given))
         self._data = Observations(
             self._design._matrices.factorizations,
             y=frozen(outcomes),
             v=frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
             weights=np.ones(n),
-            magnitude=largest_of(outcomes),
-            precision=np.full(count, precision(given)),
+            magnitude=magnitude_of(outcomes, precisions),
+            precision=precisions,
             description=description,
         )
 

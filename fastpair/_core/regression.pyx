@@ -4,8 +4,8 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
-from libc.math cimport NAN, fabs, sqrt
-from libc.stdint cimport int8_t
+from libc.math cimport NAN, fabs, frexp, ldexp, rint, sqrt
+from libc.stdint cimport int8_t, uint64_t
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.kernel cimport FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term
@@ -33,6 +33,39 @@ def largest_of(const double[:, :] columns not None):
             if size > top or size != size:
                 top = size
         most[j] = top
+    return result
+
+
+cdef inline double lowest_bit(double x) noexcept nogil:
+    cdef int exponent
+    cdef uint64_t digits = <uint64_t> ldexp(fabs(frexp(x, &exponent)), 53)
+    return ldexp(<double> (digits & -digits), exponent - 53)
+
+
+def rounding_of(const double[:, :] rows not None):
+    """For each row, the rounding that an earlier subtraction left in it, or 0.
+
+    36.13 - 36.08 misses 0.05 by 3e-15, and has no bit below 7e-15. So if every value is as near
+    to a short decimal as its lowest bit allows, what it misses by is rounding.
+    """
+    result = np.zeros(rows.shape[0])
+    cdef double[::1] rounding = result
+    cdef Py_ssize_t i, j
+    cdef double x, per_step, miss, most
+    for j in range(rows.shape[0]):
+        per_step = 1
+        while per_step <= 1e10:
+            most = 0
+            for i in range(rows.shape[1]):
+                x = rows[j, i]
+                miss = fabs(x - rint(x * per_step) / per_step)
+                if not miss * per_step <= 1e-3 or miss > 2 * lowest_bit(x):
+                    break
+                most = max(most, miss)
+            else:
+                rounding[j] = most
+                break
+            per_step *= 10
     return result
 
 

@@ -15,7 +15,7 @@ from fastpair._data.covariates import Covariates, Terms, Variable, as_list, gaps
 from fastpair._data.labels import Labels
 from fastpair._errors import InputError, counted, listed, quoted
 from fastpair._inference.matrices import DesignMatrices, UnitColumns
-from fastpair._inference.observations import Observations
+from fastpair._inference.observations import Observations, magnitude_of
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
 
@@ -87,13 +87,15 @@ def read_pairs(
             design=f"pair-matched clusters with {counted(len(rows), 'unit')}",
             estimand=f"average treatment effect over {weights}",
         )
+    precisions = np.array([precision(values) for _, values in outcomes])
+    magnitude = np.maximum(magnitude_of(y.first, precisions), magnitude_of(y.second, precisions))
     return matrices, Observations(
         matrices.factorizations,
         y=frozen((y.first - y.second) * share),
         v=frozen(np.ones(len(share), dtype=np.int8)),
         weights=share,
-        magnitude=y.sizes() * share.max(),
-        precision=np.array([precision(values) for _, values in outcomes]),
+        magnitude=magnitude * share.max(),
+        precision=precisions,
         description=description,
     )
 

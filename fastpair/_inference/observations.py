@@ -11,11 +11,16 @@ from fastpair._checks import Floats, Signs
 from fastpair._compute.draws import given_draws
 from fastpair._compute.engines import leverage, start_engine
 from fastpair._compute.factorization import Factorizations
-from fastpair._core.regression import LEVERAGE_ONE, Regression
+from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of, rounding_of
 from fastpair._core.values import Fitted, GivenDraws
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._stored import State
+
+
+def magnitude_of(values: Floats, precision: Floats) -> Floats:
+    """For each outcome, the size of its values or of those that the user took them from."""
+    return np.maximum(largest_of(values), rounding_of(values) / precision)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,9 @@ import numpy as np
 from fastpair._checks import Floats
 from fastpair._core.regression import Regression
 
+# Of the median size. Differences that the user rescaled no longer show how they were rounded.
+UNSEEN_ROUNDING = 1e-11
+
 
 class SignedRanks:
     """Ranks of |η⊥| with its signs, for each outcome. Values within `tolerance` tie."""
@@ -30,8 +33,9 @@ class SignedRanks:
 def signed_ranks(values: Floats, tolerance: float) -> Floats:
     """Ties share mid-ranks, and zeros are left out."""
     order = np.argsort(np.abs(values))
-    steps = np.diff(np.abs(values[order]), prepend=0)
-    group = np.cumsum(steps > tolerance)
+    sorted_sizes = np.abs(values[order])
+    steps = np.diff(sorted_sizes, prepend=0)
+    group = np.cumsum(steps > tolerance + UNSEEN_ROUNDING * sorted_sizes[len(values) // 2])
     sizes = np.bincount(group)
     sizes[0] = 0  # group 0 is the zeros
     mid_ranks = np.cumsum(sizes) - (sizes - 1) / 2
