@@ -65,7 +65,7 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
 
 /* The null values at which a draw's t equals the observed t (`same`) and its negative
  * (`opposite`), as roots of the quartic that crossings.pyx describes. `same` is NaN unless
- * Newton's method finds one root on each side of 0 and the other two are not real. */
+ * Newton's method finds a steep crossing on each side of 0, and the other roots are far from real. */
 TARGET static void crossings(const fp_curve *observed, const double *estimate, const double *error,
                              ptrdiff_t capacity, ptrdiff_t count, double *same, double *opposite)
 {
@@ -94,9 +94,19 @@ TARGET static void crossings(const fp_curve *observed, const double *estimate, c
         }
         /* What is left of the quartic after dividing by both roots: f4 x^2 + g1 x + g0. */
         const vec g1 = f3 + f4 * (x[0] + x[1]), g0 = f2 + g1 * (x[0] + x[1]) - f4 * x[0] * x[1];
-        const bits sure = settled[0] & settled[1] & (bits)(absolute(c) < 0.999 * lead) &
+        bits sure = settled[0] & settled[1] & (bits)(absolute(c) < 0.999 * lead) &
                           (bits)(x[0] * a < 0) & (bits)(x[1] * a > 0) & (bits)(g0 < 0) &
-                          (bits)(g1 * g1 <= 4 * f4 * g0);
+                          (bits)(g1 * g1 <= 3.99 * f4 * g0);
+        UNROLL for (int i = 0; i < 2; i++) {
+            /* t passes the observed t at the rate f' / (2 t SE^2 SE0^2), and may be short of it
+             * by a tolerance times 1 + t. These two tests stand for the two terms of that. */
+            const vec y = x[i], estimate0 = absolute(observed->c * y);
+            const vec rate = absolute(((4 * f4 * y + 3 * f3) * y + 2 * f2) * y + f1);
+            const vec limit = (FP_STEEP / 4) * (1 + absolute(y)) * rate;
+            const vec size = estimate0 * (p + y * (r * y - 2 * q));
+            sure &= (bits)(size * estimate0 < limit) &
+                    (bits)(size * size * (p0 + y * (r0 * y - 2 * q0)) < limit * limit);
+        }
         *(vec *)(same + d) = choose(sure, x[0], all(NAN));
         *(vec *)(opposite + d) = x[1];
     }

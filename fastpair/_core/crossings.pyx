@@ -7,23 +7,40 @@ the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
     f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
 
 The regression has three outcomes, eta0, u and their sum, which give p, r and q. eta0 and u are
-scaled so that their estimates vary by about 1 over the draws. A difference below the share
-`tie` of its terms is rounding, and counts as 0.
+scaled so that their estimates vary by about 1 over the draws.
+
+Most draws cross the observed statistic twice, steeply, and compare.h finds where. For the
+others, the test's own rule is tried at every point where the answer can change, and between.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_E, fabs, isnan
+from libc.math cimport INFINITY, M_E, copysign, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from fastpair._core.arena cimport take_doubles
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport fp_curve
+from fastpair._core.kernel cimport FP_STEEP, fp_curve
 
 from fastpair._core.values import Ranges
 
 cdef enum:
-    MOST_RANGES = 4  # six breakpoints leave seven segments
+    MOST_POINTS = 10  # four roots, three turning points, 0, and where the estimate or SE vanishes
+    MOST_RANGES = 6
+
+
+cdef struct Rule:
+    int side
+    double own, noise  # as in `Tolerance`
+    double tie  # a difference below this share of its terms is rounding
+
+
+# A curve, in a form that keeps its digits beside a perfect fit.
+cdef struct Statistic:
+    fp_curve curve
+    bint vanishes  # whether the SE is 0 at `vertex`
+    bint jumps  # whether the estimate is 0 there too
+    double vertex
 
 
 cdef inline double difference(double x, double y, double tie) noexcept nogil:
@@ -68,7 +85,7 @@ cdef double root_between(const double *f, const double *slope, int degree, doubl
     return x
 
 
-cdef int sign_changes(const double *f, int degree, double *roots) noexcept nogil:
+cdef int sign_changes(const double *f, int degree, double *roots, bint with_turns) noexcept nogil:
     """Find where a polynomial changes sign: at most once between turning points."""
     cdef double[4] slope
     cdef double[5] edges
@@ -81,87 +98,149 @@ cdef int sign_changes(const double *f, int degree, double *roots) noexcept nogil
     for i in range(degree):
         slope[i] = (i + 1) * f[i + 1]
         bound = max(bound, 1 + 2 * fabs(f[i] / f[degree]))  # beyond Cauchy's bound
-    turns = sign_changes(slope, degree - 1, edges + 1)
+    turns = sign_changes(slope, degree - 1, edges + 1, False)
     edges[0], edges[turns + 1] = -bound, bound
     for i in range(turns + 1):
         if (value(f, degree, edges[i]) < 0) != (value(f, degree, edges[i + 1]) < 0):
             roots[found] = root_between(f, slope, degree, edges[i], edges[i + 1])
             found += 1
+        if with_turns and i:
+            roots[found] = edges[i]
+            found += 1
     return found
 
 
-cdef int careful_ranges(fp_curve t, fp_curve seen, int side, double tie, double *starts,
-                        double *ends) noexcept nogil:
-    """The general case: ties, perfect fits, several ranges. Returns how many there are."""
-    cdef double cc = seen.c * seen.c, x, size, drawn, observed
-    cdef double pivot = t.a / t.c if t.c else 0  # where the draw's estimate is 0
-    cdef double[5] sizes, f = [
+cdef Statistic statistic_of(fp_curve t, double tie) noexcept nogil:
+    cdef Statistic found = Statistic(curve=t, vanishes=False, jumps=False, vertex=0)
+    if t.r:
+        found.vertex = t.q / t.r
+        found.vanishes = difference(t.p, t.q * found.vertex, tie) <= 0
+    elif t.p == 0:  # a perfect fit at every null value
+        found.vertex = t.a / t.c if t.c else 0
+        found.vanishes = True
+    found.jumps = found.vanishes and fabs(t.a - t.c * found.vertex) <= tie * (1 + fabs(t.a))
+    return found
+
+
+cdef inline double error_at(const Statistic *t, double x, double tie) noexcept nogil:
+    if not t.vanishes:
+        return sqrt(t.curve.p + x * (t.curve.r * x - 2 * t.curve.q))
+    cdef double distance = fabs(x - t.vertex)
+    return sqrt(t.curve.r) * distance if distance > tie * (1 + fabs(x)) else 0
+
+
+cdef inline double t_at(const Statistic *t, double x, double error, double tie) noexcept nogil:
+    cdef double estimate = t.curve.c * (t.vertex - x) if t.jumps else t.curve.a - t.curve.c * x
+    if t.jumps and fabs(x - t.vertex) <= tie * (1 + fabs(x)):
+        return 0  # as 0 / 0 counts
+    return estimate / error if error else copysign(INFINITY, estimate)
+
+
+cdef bint is_extreme(const Statistic *draw, const Statistic *seen, const Rule *rule,
+                     double x) noexcept nogil:
+    """What the test decides at x."""
+    cdef double error = error_at(seen, x, rule.tie), gap = 0
+    cdef double observed = t_at(seen, x, error, rule.tie)
+    cdef double drawn = t_at(draw, x, error_at(draw, x, rule.tie), rule.tie)
+    if error:
+        gap = min(rule.own + rule.noise / error, 0.01) * (1 + fabs(observed))
+    if rule.side:
+        return rule.side * drawn >= rule.side * observed - gap
+    return fabs(drawn) >= fabs(observed) - gap
+
+
+cdef double end_of_range(const Statistic *draw, const Statistic *seen, const Rule *rule,
+                         double inside, double outside, bint from_point) noexcept nogil:
+    """If the draw stops being extreme right beside a point, that point is the end. Where it
+    only grazes the observed statistic, the test counts ties further out, and so does this.
+    """
+    cdef double step = FP_STEEP * rule.tie * (1 + fabs(inside)), middle
+    if from_point and (
+        fabs(outside - inside) <= step
+        or not is_extreme(draw, seen, rule, inside + copysign(step, outside - inside))
+    ):
+        return inside
+    while fabs(outside - inside) > 1e-14 * (1 + fabs(inside)):
+        middle = (inside + outside) / 2
+        if is_extreme(draw, seen, rule, middle):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+cdef int points_of_change(const Statistic *draw, fp_curve seen, double tie,
+                          double *points) noexcept nogil:
+    """Sorted: where the statistics cross or touch, and where either changes sign or jumps."""
+    cdef fp_curve t = draw.curve
+    cdef double cc = seen.c * seen.c
+    cdef double[5] f = [
         t.a * t.a * seen.p,
         -2 * t.a * (t.a * seen.q + t.c * seen.p),
         difference(t.a * t.a * seen.r + t.c * (4 * t.a * seen.q + t.c * seen.p), cc * t.p, tie),
         2 * difference(cc * t.q, t.c * (t.a * seen.r + t.c * seen.q), tie),
         difference(t.c * t.c * seen.r, cc * t.r, tie),
     ]
-    cdef double[8] edges
-    cdef int i, j, found = 0, zeros = 0
-    cdef bint extreme = False
-    for i in range(5):
-        sizes[i] = fabs(f[i])
+    cdef int zeros = 0, i, j
     while zeros < 4 and f[zeros] == 0:
         zeros += 1
-    # Besides the roots, either statistic may change sign where f only touches 0.
-    edges[0], edges[1], edges[2] = -INFINITY, 0, pivot
-    cdef int last = 3 + sign_changes(f + zeros, 4 - zeros, edges + 3)
-    edges[last] = INFINITY
-    for i in range(2, last):
-        for j in range(i, 1, -1):
-            if edges[j] < edges[j - 1]:
-                edges[j], edges[j - 1] = edges[j - 1], edges[j]
+    points[0] = 0
+    points[1] = t.a / t.c if t.c else 0
+    points[2] = draw.vertex if draw.vanishes else 0
+    cdef int count = 3 + sign_changes(f + zeros, 4 - zeros, points + 3, True)
+    for i in range(1, count):
+        for j in range(i, 0, -1):
+            if points[j] < points[j - 1]:
+                points[j], points[j - 1] = points[j - 1], points[j]
+    return count
 
-    for i in range(last):
-        if edges[i] == edges[i + 1]:
-            continue
-        # Irrational steps, since rounded data put double roots at round numbers.
-        x = (M_E * (edges[1] - 1) if i == 0 else M_E * (edges[i] + 1) if i + 1 == last
-             else edges[i] + (edges[i + 1] - edges[i]) / M_E)
-        size, drawn, observed = value(f, 4, x), side * (t.a - t.c * x), -side * x
-        if i and fabs(size) < tie * value(sizes, 4, fabs(x)):
-            pass  # a sliver that rounding opened at a double root goes with the range before it
-        elif side == 0:
-            extreme = size >= 0
-        elif observed > 0:
-            extreme = drawn > 0 and size >= 0
+
+cdef int careful_ranges(fp_curve t, const Statistic *seen, const Rule *rule, double *starts,
+                        double *ends) noexcept nogil:
+    """The general case: ties, perfect fits, several ranges. Returns how many there are."""
+    cdef Statistic draw = statistic_of(t, rule.tie)
+    cdef double[MOST_POINTS] points
+    cdef int count = points_of_change(&draw, seen.curve, rule.tie, points), found = 0, probe, i
+    cdef double x, before = 0
+    cdef bint extreme, was_extreme = False, at_point
+    for probe in range(2 * count + 1):
+        i, at_point = probe // 2, probe % 2
+        if at_point:
+            x = points[i]
+        elif i == 0:  # irrational steps, since rounded data tie at round numbers
+            x = M_E * (points[0] - 1)
+        elif i == count:
+            x = M_E * (points[i - 1] + 1)
         else:
-            extreme = drawn >= 0 or size <= 0
-        if extreme and found and ends[found - 1] == edges[i]:
-            ends[found - 1] = edges[i + 1]
-        elif extreme:
-            starts[found], ends[found] = edges[i], edges[i + 1]
+            x = points[i - 1] + (points[i] - points[i - 1]) / M_E
+        extreme = is_extreme(&draw, seen, rule, x)
+        if extreme and not was_extreme and found < MOST_RANGES:
+            starts[found] = (
+                end_of_range(&draw, seen, rule, x, before, at_point) if probe else -INFINITY)
             found += 1
-
-    # If the draw is 0 / 0 at the pivot, its statistic jumps there, and a range may be open.
-    cdef double near = 1 + fabs(pivot)
-    if pivot and side * pivot <= 0 and not difference(t.p + t.r * pivot**2, 2 * t.q * pivot, tie):
-        for i in range(found):
-            if fabs(starts[i] - pivot) < 1e-6 * near:
-                starts[i] = pivot + tie * near
-            if fabs(ends[i] - pivot) < 1e-6 * near:
-                ends[i] = pivot - tie * near
+        if was_extreme and not extreme:
+            ends[found - 1] = end_of_range(&draw, seen, rule, before, x, not at_point)
+        before, was_extreme = x, extreme
+    if was_extreme:
+        ends[found - 1] = INFINITY
     return found
 
 
 def extreme_ranges(Engine engine not None, int64_t first, int64_t count, observed, comparison,
-                   double tie):
+                   tolerance):
     """The `Ranges` of all these draws. `observed` is the `Fitted` of the three outcomes."""
     engine.check_range(first, count)
     cdef const double[::1] seen_estimate = observed.estimate, seen_error = observed.population_error
     if not engine.regression.outcomes == seen_estimate.shape[0] == seen_error.shape[0] == 3:
         raise ValueError("shapes differ")
     cdef int side = comparison.side
+    cdef double tie = tolerance.tie
+    cdef Rule rule = Rule(side=side, own=tolerance.own, noise=tolerance.noise, tie=tie)
     cdef bint studentized = comparison.studentized
     cdef fp_curve seen = curve_at(&seen_estimate[0], &seen_error[0], 1, tie)
     if not studentized:
         seen.p, seen.q, seen.r = 1, 0, 0
+    cdef Statistic seen_statistic = statistic_of(seen, tie)
 
     cdef Py_ssize_t step = engine.block.capacity, done = 0, found = 0, i
     room = Ranges(*np.empty((2, count * <object> MOST_RANGES)))
@@ -186,7 +265,7 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count, observe
                 if isnan(same[i]):
                     found += careful_ranges(
                         curve_at(engine.block.estimate + i, error + i, step, tie),
-                        seen, side, tie, &starts[found], &ends[found])
+                        &seen_statistic, &rule, &starts[found], &ends[found])
                     engine.work += 1e4
                     continue
                 if side == 0:

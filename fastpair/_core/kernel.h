@@ -13,6 +13,7 @@ enum {
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
     FP_STRETCH = 512, /* pairs that share a scale in the screen */
     FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */
+    FP_STEEP = 100, /* a crossing is steep if ties reach under this many tolerances beyond it */
     FP_CLASSICAL = -1
 };
 enum { FP_RANDOM, FP_GRAY, FP_GIVEN };

@@ -4,7 +4,7 @@ from libc.stdint cimport int8_t, int64_t, uint64_t
 
 cdef extern from "kernel.h" nogil:
     enum:
-        FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_CLASSICAL
+        FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_STEEP, FP_CLASSICAL
         FP_RANDOM, FP_GRAY, FP_GIVEN
 
     ctypedef struct fp_draws:

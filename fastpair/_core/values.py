@@ -51,6 +51,17 @@ class Comparison(NamedTuple):
     studentized: bool  # whether the statistic is t or the estimate
 
 
+class Tolerance(NamedTuple):
+    """A draw ties if its t is short of the observed t by (own + noise / SE) × (1 + |t|)."""
+
+    own: float  # the kernel's relative rounding
+    noise: float  # what the data's rounding can do to an estimate
+
+    @property
+    def tie(self) -> float:
+        return min(self.own + self.noise, 1e-4)
+
+
 class Counts(NamedTuple):
     single: Integers  # for each outcome, the draws that reach its threshold
     family: Integers  # those in which it or an earlier outcome does

@@ -18,14 +18,15 @@ from fastpair._compute.engines import seconds_per_draw, start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression, largest_of
-from fastpair._core.values import Comparison, DrawSource, Fitted, Ranges
+from fastpair._core.values import Comparison, DrawSource, Fitted, Ranges, Tolerance
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, quoted
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
-from fastpair._inference.randomization import TIE
+from fastpair._inference.randomization import own_rounding
 from fastpair._inference.results import PerOutcome, entry, per_outcome
+from fastpair._inference.ties import tie_near
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,8 +88,18 @@ class _Line:
     observed: Fitted
     centre: float
     unit: float
-    tie: float
+    tolerance: Tolerance
     scale: float  # about one SE in the units of x
+
+    def bound(self, x: float, *, outward: int, rounding: float) -> float:
+        """The null value at x, where a draw ties. Rounding must not leave that tie outside."""
+        null = self.centre + self.unit * x
+        if not math.isfinite(null):
+            return null
+        tie = tie_near(null, rounding + self.unit * (1 + abs(x)) * self.tolerance.own / 50)
+        if tie is not None:
+            return tie
+        return null + outward * self.unit * min(abs(x), self.scale) * self.tolerance.own / 50
 
 
 def work_of(data: Observations, options: InferenceOptions) -> int:
@@ -167,10 +178,11 @@ def _invert_one(
         task = partial(_ranges, line, plan.source, options.comparison, reduce)
         runner.run(task, plan.count, cost, lambda _, x: collect(x), mirror=mirror, most=2**17)
 
+    touch = line.tolerance.tie / 4
     if plan.count <= MOST_HELD:
-        hull, count_at = overlap_at_once(each_range, need, line.tie / 4)
+        hull, count_at = overlap_at_once(each_range, need, touch)
     else:
-        hull, count_at = overlap_by_bins(each_range, need, line.tie / 4, line.scale)
+        hull, count_at = overlap_by_bins(each_range, need, touch, line.scale)
     if not options.side:  # p = 1 at the estimate, though perhaps at no value beside it
         hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
 
@@ -178,8 +190,9 @@ def _invert_one(
     reach = max(finite_ends, default=0) or 4 * line.scale
     x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
     p = (copies * count_at(x) + plan.added) / (plan.count + plan.added)
-    low = line.centre + line.unit * hull.low
-    high = line.centre + line.unit * hull.high
+    rounding = 16 * data.precision[j] * data.magnitude[j] / data.weights.max()
+    low = line.bound(hull.low, outward=-1, rounding=rounding)
+    high = line.bound(hull.high, outward=1, rounding=rounding)
     return _Inverted(Hull(low, high, hull.has_gaps), line.centre + line.unit * x, p)
 
 
@@ -221,7 +234,7 @@ def _standardize(data: Observations, options: InferenceOptions, j: int) -> _Line
         observed,
         centre,
         unit=float(unit_of_eta / unit_of_u),
-        tie=min(TIE + 4 * float(noise_of_eta), 1e-4),
+        tolerance=Tolerance(own_rounding(len(data.v)), 4 * float(noise_of_eta)),
         scale=float(error_at_centre / slope) or 1.0,
     )
 
@@ -236,5 +249,5 @@ def _ranges(
     stop: Event | None,
 ) -> object:
     engine = start_engine(line.regression, source, count, stop)
-    ranges = extreme_ranges(engine, first, count, line.observed, comparison, line.tie)
+    ranges = extreme_ranges(engine, first, count, line.observed, comparison, line.tolerance)
     return reduce(ranges) if reduce else ranges

@@ -24,8 +24,6 @@ from fastpair._inference.results import PerOutcome, entry, per_outcome
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TIE = 1e-10  # covers the kernel's own rounding, relative to the scale of the statistic
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomizationTest(RandomizationResult):
@@ -123,6 +121,11 @@ def randomization_test(
     )
 
 
+def own_rounding(n: int) -> float:
+    """The kernel's, relative to the scale of the statistic."""
+    return 1e-10 + 8 * n * EPSILON
+
+
 def _observe(
     data: Observations, options: InferenceOptions, regression: Regression, noise: Floats
 ) -> _Observed:
@@ -132,7 +135,7 @@ def _observe(
     fitted = data.solve(regression)
     error = fitted.population_error
     root_n = regression.n**0.5
-    own = TIE + 8 * regression.n * EPSILON
+    own = own_rounding(regression.n)
     if options.studentized:
         observed = ratio(fitted.estimate, error)
         share = np.where(error > 0, ratio(4 * noise / root_n, error), 0)

@@ -8,7 +8,7 @@ from fastpair._core.crossings import extreme_ranges
 from fastpair._core.engine import Engine, Walker, random_signs
 from fastpair._core.regression import Regression, orthonormalize
 from fastpair._core.tally import tally
-from fastpair._core.values import Comparison, Fitted, GivenDraws, RandomDraws
+from fastpair._core.values import Comparison, Fitted, GivenDraws, RandomDraws, Tolerance
 
 
 def test_the_core_checks_its_own_bounds():
@@ -33,7 +33,7 @@ def test_the_core_checks_its_own_bounds():
         lambda: engine.estimates(1, 1),
         lambda: engine.estimates(-1, 1),
         lambda: tally(engine, 0, 1, np.zeros(2), comparison, mirror=False, keep=False),
-        lambda: extreme_ranges(engine, 0, 1, Fitted(*np.ones((4, 3))), comparison, 0),
+        lambda: extreme_ranges(engine, 0, 1, Fitted(*np.ones((4, 3))), comparison, Tolerance(0, 0)),
         lambda: Walker(regression, RandomDraws(1), 1, "portable"),
         lambda: Walker(regression, one, 1, "portable").flip(40),
         lambda: regression.residual_eta(1),
