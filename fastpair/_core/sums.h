@@ -137,25 +137,31 @@ TARGET static void sum_by_tables(const fp_draws *draws, const fp_block *block, c
     }
 }
 
-/* For a single draw tables do not pay, so here the lanes hold pairs. */
-INLINE double sum_directly(const fp_draws *draws, int64_t draw, fp_term term, ptrdiff_t i,
-                           ptrdiff_t to_pair)
+/* For a single draw tables do not pay, so here the lanes hold pairs. At most FP_STRETCH. */
+TARGET static void sum_directly(const fp_draws *draws, int64_t draw, const fp_term *term,
+                                ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair, vec *out)
 {
-    vec sum = all(0), a, b;
-    double total = 0;
-    for (uint64_t word = 0; i < to_pair; i += LANES, word >>= LANES) {
+    const ptrdiff_t pairs = to_pair - from_pair, vectors = pairs / LANES;
+    vec v[FP_STRETCH / LANES + 1], a, b;
+    uint64_t word = 0;
+    for (ptrdiff_t i = 0; i < pairs; i += LANES, word >>= LANES) {
         if (i % 64 == 0)
-            draw_words(draws, draw, 1, i / 64, &word);
-        if (i + LANES <= to_pair) {
-            memcpy(&a, term.a + i, sizeof a), memcpy(&b, term.b + i, sizeof b);
-            sum += sign_of(((bits){0} + word) >> counting_from(0)) * ON_GRID(a * b);
-        } else {
-            for (ptrdiff_t j = i; j < to_pair; j++)
-                total += (word >> (j - i) & 1 ? -1 : 1) * ON_GRID(term.a[j] * term.b[j]);
-        }
+            draw_words(draws, draw, 1, (from_pair + i) / 64, &word);
+        v[i / LANES] = sign_of(((bits){0} + word) >> counting_from(0));
     }
-    EACH_LANE total += sum[lane];
-    return total;
+    for (ptrdiff_t t = 0; t < terms; t++) {
+        const double *from_a = term[t].a + from_pair, *from_b = term[t].b + from_pair;
+        vec sum = all(0);
+        for (ptrdiff_t i = 0; i < vectors; i++) {
+            memcpy(&a, from_a + i * LANES, sizeof a), memcpy(&b, from_b + i * LANES, sizeof b);
+            sum += v[i] * ON_GRID(a * b);
+        }
+        double total = from_pair ? out[t][0] : 0;
+        for (ptrdiff_t i = vectors * LANES; i < pairs; i++)
+            total += v[vectors][i % LANES] * ON_GRID(from_a[i] * from_b[i]);
+        EACH_LANE total += sum[lane];
+        out[t] = all(total);
+    }
 }
 
 /* Add some pairs to the sums from `slot` on. Pair 0 starts them afresh. */
@@ -167,9 +173,7 @@ TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const 
         sum_by_tables(draws, block, term, terms, from_pair, to_pair, 0, out, block->stride,
                       from_pair == 0);
     else
-        for (ptrdiff_t t = 0; t < terms; t++)
-            out[t] = (from_pair ? out[t] : all(0)) +
-                     sum_directly(draws, block->first, term[t], from_pair, to_pair);
+        sum_directly(draws, block->first, term, terms, from_pair, to_pair, out);
 }
 
 /* The same at half the work, but each pair may be off by scale / FP_STEPS / 2.

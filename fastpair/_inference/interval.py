@@ -201,21 +201,29 @@ def _standardize(data: Observations, options: InferenceOptions, j: int) -> _Line
     factorization = options.factorization(data)
     eta, u = data.y[j] * data.v, data.weights * data.v
     magnitudes = np.array([data.magnitude[j], data.weights.max()])
+    unweighted = bool((data.weights == 1).all())
+
+    def regression_of(eta: Floats, magnitude: Floats) -> Regression:
+        return options.sharp_null(factorization, eta[None], np.array([magnitude]))
+
+    # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
+    of_u = regression_of(u, data.weights.max())
+    gain = 1.0 if unweighted else data.solve(of_u).estimate.item()
+    if gain < 1e-6:
+        raise InputError(
+            f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
+            "does not follow the effect: use fewer covariates or weights='clusters'"
+        )
     centre = 0.0
     for _ in range(2):  # the second removes the rounding that a large effect leaves
-        regression = options.sharp_null(factorization, np.array([eta, u]), magnitudes)
-        estimate, gain = data.solve(regression).estimate
-        if gain < 1e-6:
-            raise InputError(
-                f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
-                "does not follow the effect: use fewer covariates or weights='clusters'"
-            )
-        centre += float(estimate / gain)
-        eta = eta - estimate / gain * u
+        of_eta = regression_of(eta, data.magnitude[j])
+        fitted = data.solve(of_eta)
+        centre += fitted.estimate.item() / gain
+        eta = eta - fitted.estimate.item() / gain * u
 
     largest = largest_of(np.array([eta, u]))
     magnitudes = np.maximum(magnitudes, largest)
-    spreads = regression.spreads()
+    spreads = np.concatenate([of_eta.spreads(), of_u.spreads()])
     spreads = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1))
     noises = (data.precision[j] * magnitudes + factorization.noise * largest) / spreads
     noise_of_eta, _ = noises
@@ -226,16 +234,16 @@ def _standardize(data: Observations, options: InferenceOptions, j: int) -> _Line
     regression = options.sharp_null(
         factorization, np.array([eta, u, eta + u]), np.array([*magnitudes, magnitudes.sum()])
     )
-    observed = data.solve(regression)
-    _, slope, _ = observed.estimate
-    error_at_centre, _, _ = observed.population_error
+    slope = gain / unit_of_u
+    error = fitted.population_error.item() / unit_of_eta
+    errors = np.array([error, 0, error]) if unweighted else data.solve(regression).population_error
     return _Line(
         regression,
-        observed,
+        Fitted(np.array([0, slope, slope]), errors, errors, fitted.df),
         centre,
         unit=float(unit_of_eta / unit_of_u),
         tolerance=Tolerance(own_rounding(len(data.v)), 4 * float(noise_of_eta)),
-        scale=float(error_at_centre / slope) or 1.0,
+        scale=float(error / slope) or 1.0,
     )
 
 
