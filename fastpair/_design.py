@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -28,9 +29,11 @@ from fastpair._compute.draws import (
     key_of,
     random_assignments,
 )
-from fastpair._compute.runner import Progress, Runner
+from fastpair._compute.progress import Progress
+from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
 from fastpair._core.values import DrawSource, RandomDraws
+from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.matrices import DesignMatrices, PairColumns, UnitColumns
 from fastpair._inference.replay import Replay, replay
@@ -60,16 +63,16 @@ class Design(Stored):
     Design(5 pairs, K_D=1, K_M=1)
     """
 
-    __slots__ = ("_matrices",)
+    __slots__ = ("_matrices", "_row_labels")
 
     def __init__(self, D: ArrayLike, M: ArrayLike | None = None) -> None:
         d = _covariates(D, "D")
         m = d[:0] if M is None else _covariates(M, "M", d.shape[1])
-        self._matrices = DesignMatrices.of_pairs(
+        matrices = DesignMatrices.of_pairs(
             PairColumns(d, _numbered("D", d), largest_of(d)),
             PairColumns(m, _numbered("M", m), largest_of(m)),
         )
-        self._warn()
+        self._finish(matrices, {"D": D, "M": M}, [])
 
     @classmethod
     def from_units(
@@ -78,12 +81,16 @@ class Design(Stored):
         """D = f(x1) − f(x2), and M from (g(x1) + g(x2)) / 2.
 
         `f` and `g` default to the identity. Each is called once, on all 2n units stacked, so
-        that a transform that learns from its input treats both units of a pair alike.
+        that a transform that learns from its input treats both units of a pair alike. Rows go by
+        position, and the columns of frames by name.
         """
         first = _covariates(x1, "x1")
         second = _covariates(x2, "x2", first.shape[1])
         if len(first) != len(second):
             raise InputError(f"x1 has {counted(len(first), 'column')}, but x2 has {len(second)}")
+        order, notes = column_order(x1, x2)
+        if order is not None:
+            second = second[order]
 
         def transformed(function: Transform | None, name: str) -> UnitColumns:
             if function is None:
@@ -98,25 +105,38 @@ class Design(Stored):
 
         differenced = transformed(f, "f")
         levels = differenced if g is f else transformed(g, "g")
-        design = cls._of(DesignMatrices.of_units(differenced, levels))
-        design._warn()
+        design = cls.__new__(cls)
+        design._finish(DesignMatrices.of_units(differenced, levels), {"x1": x1, "x2": x2}, notes)
         return design
 
     @classmethod
     def _of(cls, matrices: DesignMatrices) -> Design:
         design = cls.__new__(cls)
-        design._matrices = matrices
+        design._matrices, design._row_labels = matrices, None
         return design
 
     def _state(self) -> State:
         return self._matrices.to_state()
 
     def _restore(self, state: State) -> None:
-        self._matrices = DesignMatrices.from_state(state)
+        self._matrices, self._row_labels = DesignMatrices.from_state(state), None
 
-    def _warn(self) -> None:
-        for note in self._matrices.description.notes:
+    def _finish(self, matrices: DesignMatrices, given: dict[str, object], notes: list[str]) -> None:
+        labels = {name: row_labels(values) for name, values in given.items()}
+        if notes := notes + order_notes(labels):
+            matrices = replace(matrices, description=matrices.description.noted(notes))
+        self._matrices = matrices
+        self._row_labels = next((x for x in labels.values() if x is not None), None)
+        for note in matrices.description.notes:
             warn(note)
+
+    def _order_notes(self, **given: object) -> list[str]:
+        """Warn of arguments whose index says that their rows are in another order."""
+        labels = {name: row_labels(values) for name, values in given.items()}
+        notes = order_notes({"the design": self._row_labels, **labels})
+        for note in notes:
+            warn(note)
+        return notes
 
     @property
     def n_pairs(self) -> int:
@@ -173,6 +193,7 @@ class Design(Stored):
             As in `Experiment.test`.
         """
         n = self.n_pairs
+        self._order_notes(delta=delta, eta=eta, v=v if getattr(v, "ndim", 0) == 1 else None)
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         source: DrawSource
         if v is None:
@@ -199,6 +220,7 @@ class Design(Stored):
     ) -> Walk:
         """Start at assignment `v`, all +1 by default, and flip one pair at a time."""
         n = self.n_pairs
+        self._order_notes(delta=delta, eta=eta, v=v)
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         signs = np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)
         walk = Walk.__new__(Walk)

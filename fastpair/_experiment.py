@@ -21,7 +21,8 @@ from fastpair._checks import (
     real_number,
 )
 from fastpair._compute.draws import DrawPlan, Rng
-from fastpair._compute.runner import Progress, Runner
+from fastpair._compute.progress import Progress
+from fastpair._compute.runner import Runner
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
@@ -74,7 +75,8 @@ class Experiment(Stored):
         if not count:
             raise InputError("y has no columns: give at least one outcome")
         self._design = design or Design(np.empty((n, 0)))
-        description = self._design._matrices.description
+        notes = self._design._order_notes(y=y, v=v)
+        description = self._design._matrices.description.noted(notes)
         if given.ndim == 2:
             description = replace(
                 description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
@@ -97,14 +99,16 @@ class Experiment(Stored):
         *,
         outcome: Hashable | list[Any],
         treatment: Hashable,
-        pair: Hashable,
+        pair: Hashable | list[Any],
         covariates: Covariates = None,
         level_covariates: Covariates = None,
         factors: Sequence[Hashable] = (),
         treated: Hashable = None,
         missing: str = "raise",
-        cluster: Hashable = None,
+        cluster: Hashable | list[Any] = None,
         weights: str = "clusters",
+        numeric: Sequence[Hashable] = (),
+        na_values: Any = None,
     ) -> Experiment:
         """Read one row for each unit, in any order.
 
@@ -112,7 +116,8 @@ class Experiment(Stored):
         ----------
         frame : pandas, Polars or PyArrow table, or dict of columns
         outcome, treatment, pair
-            Column names. `outcome` may be a list of them.
+            Column names, or levels of a pandas index. `outcome` may be a list of them, and so
+            may `pair`, as where ids restart in each site.
         covariates : list of column names, or formula string
             They give D and M. Text and categorical columns become indicators. Names are never
             evaluated. A formula is Python code and needs the extra ``formula``.
@@ -128,12 +133,30 @@ class Experiment(Stored):
             Pairs are of clusters, and rows are reduced to cluster means.
         weights : "clusters" or "units"
             Whether the effect is averaged over clusters or over their units.
+        numeric : list of column names
+            Outcomes and covariates to read as numbers: amounts without their unit, dates as
+            days, and ordered categories as 1, 2, 3.
+        na_values : list, or dict of lists by column name, optional
+            What marks a gap, in place of the usual text such as NA. Blanks always do.
         """
-        from fastpair._data.columns import as_table
-        from fastpair._data.pairs import Roles, read_pairs
+        from fastpair._data.pairs import Roles, read_long
+        from fastpair._data.readers.frames import as_table
 
-        roles = Roles(outcome, treatment, pair, covariates, level_covariates, factors, cluster)
-        return cls._of(*read_pairs(as_table(frame), roles, treated, missing, weights))
+        roles = Roles(
+            outcome=outcome,
+            treatment=treatment,
+            pair=pair,
+            covariates=covariates,
+            level_covariates=level_covariates,
+            factors=factors,
+            numeric=numeric,
+            na_values=na_values,
+            treated=treated,
+            missing=missing,
+            cluster=cluster,
+            weights=weights,
+        )
+        return cls._of(*read_long(as_table(frame), roles))
 
     @classmethod
     def from_wide(
@@ -142,13 +165,15 @@ class Experiment(Stored):
         *,
         outcome: Any,
         treatment: Any = None,
-        pair: Hashable = None,
+        pair: Hashable | list[Any] = None,
         covariates: Covariates = None,
         level_covariates: Covariates = None,
         factors: Sequence[Hashable] = (),
         variables: Mapping[str, tuple[Hashable, Hashable]] | None = None,
         treated: Hashable = None,
         missing: str = "raise",
+        numeric: Sequence[Hashable] = (),
+        na_values: Any = None,
     ) -> Experiment:
         """Read one row for each pair.
 
@@ -166,13 +191,23 @@ class Experiment(Stored):
         variables : dict, optional
             Names for tuples, such as ``{"age": ("age_a", "age_b")}``, for use in a formula.
         """
-        from fastpair._data.columns import as_table
-        from fastpair._data.pairs import Roles, read_pairs
-        from fastpair._data.wide import stack
+        from fastpair._data.pairs import Roles
+        from fastpair._data.readers.frames import as_table
+        from fastpair._data.wide import read_wide
 
-        roles = Roles(outcome, treatment, pair, covariates, level_covariates, factors, None)
-        table, roles = stack(as_table(frame), roles, variables or {}, treated)
-        return cls._of(*read_pairs(table, roles, treated, missing, "clusters"))
+        roles = Roles(
+            outcome=outcome,
+            treatment=treatment,
+            pair=pair,
+            covariates=covariates,
+            level_covariates=level_covariates,
+            factors=factors,
+            numeric=numeric,
+            na_values=na_values,
+            treated=treated,
+            missing=missing,
+        )
+        return cls._of(*read_wide(as_table(frame), roles, variables or {}))
 
     @classmethod
     def _of(cls, matrices: DesignMatrices, data: Observations) -> Experiment:

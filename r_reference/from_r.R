@@ -3,15 +3,27 @@
 source("paired_lm.R")
 fp <- reticulate::import("fastpair")
 
-# A data frame as a dict of columns, which needs no pandas. Factors go as text and NA as None;
-# left to reticulate, an NA can arrive as "NA", as TRUE or as -2147483648.
+# A data frame as a dict of columns, which needs no pandas. NA goes as None; left to reticulate,
+# it can arrive as "NA", as TRUE or as -2147483648. A factor goes as a list that has categories.
 as_columns <- function(data) {
+  Factor <- reticulate::py_eval("type('Factor', (list,), {})", convert = FALSE)
   lapply(data, function(column) {
-    if (is.factor(column)) column <- as.character(column)
-    cells <- as.list(column)
-    cells[is.na(column)] <- list(NULL)
+    values <- column
+    if (is.factor(column)) values <- as.character(column)
+    if (inherits(column, "integer64")) values <- lapply(as.character(column), whole_number)
+    if (inherits(column, c("haven_labelled", "difftime"))) values <- as.vector(unclass(column))
+    cells <- unname(as.list(values))  # with names, it would become a dict
+    cells[which(is.na(column) | is.na(values))] <- list(NULL)
+    if (!is.factor(column)) return(cells)
+    cells <- reticulate::py_call(Factor, cells)
+    cells$categories <- as.list(levels(column)[!is.na(levels(column))])
+    cells$ordered <- is.ordered(column)
     cells
   })
+}
+
+whole_number <- function(digits) {
+  if (is.na(digits)) NA else reticulate::import_builtins(convert = FALSE)$int(digits)
 }
 
 set.seed(1)

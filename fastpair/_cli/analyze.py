@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Thread
 from typing import Any
 
 from fastpair._cli.report import FORMATS, Report, check_plot_file
@@ -10,8 +14,9 @@ from fastpair._cli.shared import add_covariate_flags, add_file_flags, cuts, open
 from fastpair._compute.draws import as_seed
 from fastpair._compute.engines import STANDARD_ERRORS
 from fastpair._compute.factorization import ESTIMATORS
-from fastpair._data.columns import DataTable
 from fastpair._data.example import TV_FILE
+from fastpair._data.readers.large_text import LargeTextTable
+from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._experiment import Experiment
 from fastpair._inference.options import SIDES, STATISTICS
@@ -31,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="CSV, TSV, xlsx, dta, sav, rds or parquet; - for standard input",
+        help="text, a spreadsheet, or a Stata, SPSS, SAS, R or Parquet file; - for standard input",
     )
     source.add_argument("--example", action="store_true", help="analyse the built-in TV data")
 
@@ -39,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = data.add_argument
     add("--outcome", nargs="+", action="extend", metavar="Y", help="one column or several")
     add("--treatment", metavar="Z", help="the column with the arm")
-    add("--pair", metavar="ID", help="the column with the pair id")
+    add("--pair", metavar="ID", help="the column with the pair id, or several as SITE,ID")
     add("--treated", metavar="LABEL", help="the treated arm, unless the column is 0/1 or boolean")
     add_covariate_flags(data)
     levels = data.add_mutually_exclusive_group().add_argument
@@ -138,27 +143,54 @@ def _load(options: argparse.Namespace) -> Experiment:
         "covariates": options.formula or options.covariates,
         "level_covariates": options.level_formula or options.level_covariates,
         "factors": options.factors,
+        "numeric": options.numeric,
         "outcome": options.outcome,
     }
     variables = {name: (first, second) for name, first, second in options.variable}
     ids = [options.treatment, options.pair, options.cluster]
-    table = open_table(options, ids, *specs.values(), *variables.values())
-    if options.wide:
-        for role, spec in specs.items():
-            specs[role] = [_sides(table, x) for x in spec] if isinstance(spec, list) else spec
-    if len(options.outcome) == 1:
-        specs["outcome"] = specs["outcome"][0]
-    common = {**specs, "pair": options.pair, "treated": options.treated, "missing": options.missing}
-    if options.wide:
-        treatment = options.treatment and _sides(table, options.treatment)
-        return Experiment.from_wide(table, treatment=treatment, variables=variables, **common)
-    return Experiment.from_frame(
-        table,
-        treatment=options.treatment,
-        cluster=options.cluster,
-        weights=options.weights,
-        **common,
-    )
+    with (
+        open_table(options, ids, *specs.values(), *variables.values()) as table,
+        _importing_scipy(isinstance(table, LargeTextTable)),
+    ):
+        if options.wide:
+            for role, spec in specs.items():
+                specs[role] = [_sides(table, x) for x in spec] if isinstance(spec, list) else spec
+        if len(options.outcome) == 1:
+            specs["outcome"] = specs["outcome"][0]
+        common = {
+            **specs,
+            "pair": _id_columns(table, options.pair),
+            "treated": options.treated,
+            "missing": options.missing,
+            "na_values": options.na_values,
+        }
+        if options.wide:
+            treatment = options.treatment and _sides(table, options.treatment)
+            return Experiment.from_wide(table, treatment=treatment, variables=variables, **common)
+        return Experiment.from_frame(
+            table,
+            treatment=options.treatment,
+            cluster=_id_columns(table, options.cluster),
+            weights=options.weights,
+            **common,
+        )
+
+
+@contextmanager
+def _importing_scipy(worthwhile: bool) -> Iterator[None]:
+    """Pairing up a large table leaves a core idle, and the fit will need this module."""
+    thread = Thread(target=importlib.import_module, args=["scipy.special"])
+    if worthwhile:
+        thread.start()
+    try:
+        yield
+    finally:
+        if worthwhile:
+            thread.join()
+
+
+def _id_columns(table: DataTable, text: str | None) -> str | list[str] | None:
+    return text if text is None or table.matches(text) or "," not in text else text.split(",")
 
 
 def _sides(table: DataTable, text: str) -> str | tuple[str, str]:

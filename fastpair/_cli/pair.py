@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 import os
 import re
 import sys
@@ -12,9 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table
+from fastpair._cli.export import as_csv
+from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
 from fastpair._compute.draws import as_seed, random_assignments
-from fastpair._data.files import READERS, SPREADSHEETS, FileTable
+from fastpair._compute.progress import LogLines, on_terminal
+from fastpair._data.readers.file_table import FileTable
+from fastpair._data.readers.formats import ENDINGS, PACKED_ENDINGS
+from fastpair._data.readers.text import TextTable
 from fastpair._display.tables import printable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._inference.balance import balance
@@ -53,14 +55,18 @@ def run(options: argparse.Namespace) -> None:
     output, spec = Path(options.output), options.formula or options.covariates
     if not spec:
         raise InputError("name the columns to pair on with --covariates or --formula")
-    if options.output == "-" or output.suffix.lower() in (*SPREADSHEETS, *READERS):
+    if options.output == "-" or output.suffix.lower() in (*ENDINGS, *PACKED_ENDINGS):
         raise InputError("the output is a file of delimited text: give it a name such as trial.csv")
     if output.exists() and not options.overwrite:
         raise InputError(
             f"{quoted(options.output)} exists: choose another name, or add --overwrite"
         )
+    with open_table(options, [options.strata], spec, whole=True) as table:
+        _pair(table, options, output)
+
+
+def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
     seed = as_seed(options.seed)
-    table = open_table(options, spec, [options.strata])
     for flag, name in (("--pair", options.pair), ("--treatment", options.treatment)):
         if not re.fullmatch(r"[A-Za-z_][\w.]*", name, re.ASCII):
             raise InputError(f"{flag} must be a plain name of letters, digits, . and _")
@@ -71,11 +77,16 @@ def run(options: argparse.Namespace) -> None:
 
     pairing = match_units(
         table,
-        covariates=spec,
+        covariates=options.formula or options.covariates,
+        numeric=options.numeric,
+        na_values=options.na_values,
+        progress=None if on_terminal() else LogLines("fastpair: pairing: "),
         factors=options.factors,
         distance=options.distance,
         strata=options.strata,
     )
+    if hint := skip_rows_hint(table):
+        warn(hint)
     first, second = pairing.pairs.T
     units = UnitColumns(pairing._columns[:, first], pairing._columns[:, second], pairing._names)
     matrices = DesignMatrices.of_units(units, units)
@@ -85,27 +96,10 @@ def run(options: argparse.Namespace) -> None:
     ids[first] = ids[second] = np.arange(1, len(v) + 1).astype(str)
     arms[first], arms[second] = np.where(v > 0, "1", "0"), np.where(v > 0, "0", "1")
     added = {options.pair: ids.tolist(), options.treatment: arms.tolist()}
-    data = table.text.with_columns(added) if table.text else _as_csv(table, added)
+    data = table.with_columns(added) if isinstance(table, TextTable) else as_csv(table, added)
     _write(output, data, options.overwrite)
     written = f"Assigned with seed {seed}; written to {printable(options.output)}."
     print(pairing, balance(matrices, v), written, sep="\n\n", file=sys.stdout)
-
-
-def _as_csv(table: FileTable, added: dict[str, list[str]]) -> bytes:
-    warn("the output is CSV, with every stored value but no formats, formulas or value labels")
-    columns = []
-    for column in map(table.load, range(len(table.names))):
-        cells = np.full(len(column.present), "", dtype=object)
-        cells[column.present] = [
-            "" if x is None or x != x else str(x).removesuffix(".0" if column.numeric else "")
-            for x in column.values
-        ]
-        columns.append(cells)
-    out = io.StringIO()
-    csv.writer(out).writerows(
-        [[*table.names, *added], *zip(*columns, *added.values(), strict=True)]
-    )
-    return out.getvalue().encode()
 
 
 def _write(path: Path, data: bytes, overwrite: bool) -> None:

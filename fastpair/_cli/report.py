@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fastpair._display.tables import starts_a_formula, without_controls
 from fastpair._errors import InputError, quoted, require
 from fastpair._inference.balance import Balance
 from fastpair._inference.fit import Fit
@@ -144,6 +145,6 @@ def _inert(value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         value = "" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
     if isinstance(value, str):
-        value = value.replace("\r", " ").replace("\n", " ")
-        return "'" + value if value.lstrip()[:1] in tuple("=+-@") or value[:1] == "\t" else value
+        text = value.replace("\r", " ").replace("\n", " ")
+        return "'" * starts_a_formula(text) + without_controls(text)
     return value

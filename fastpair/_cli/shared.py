@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from fastpair._data.covariates import Covariates, formula_variables
-from fastpair._data.files import FileTable, read_file
+from fastpair._checks import whole_number
+from fastpair._data.covariates import Covariates
+from fastpair._data.formula_names import formula_uses
+from fastpair._data.gaps import GapMarkers
+from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.files import open_file
+from fastpair._errors import InputError, counted
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +20,16 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
     group.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1250")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a spreadsheet")
+    group.add_argument(
+        "--skip-rows", type=int, default=0, metavar="N", help="rows of labels below the header"
+    )
+    group.add_argument(
+        "--na-values",
+        nargs="*",
+        action="extend",
+        metavar="X",
+        help="what marks a gap, in place of NA and the like",
+    )
 
 
 def add_covariate_flags(group: argparse._ArgumentGroup) -> None:
@@ -31,6 +48,14 @@ def add_covariate_flags(group: argparse._ArgumentGroup) -> None:
         metavar="X",
         help="numeric covariates to treat as categories",
     )
+    group.add_argument(
+        "--numeric",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="X",
+        help="columns to read as numbers: amounts with a unit, dates, ordered categories",
+    )
 
 
 def cuts(text: str) -> list[tuple[str, str]]:
@@ -38,16 +63,48 @@ def cuts(text: str) -> list[tuple[str, str]]:
     return [(text[:i], text[i + 1 :]) for i, character in enumerate(text) if character == ","]
 
 
-def open_table(options: argparse.Namespace, *specs: Covariates) -> FileTable:
-    """`specs` are lists of the columns that will be used, or formulas."""
-    wanted: list[str] = []
+def _with_parts(names: list[str]) -> list[str]:
+    sides = [side for name in names for cut in cuts(name) for side in cut]
+    return names + sides + [part for name in names for part in name.split(",")]
+
+
+@contextmanager
+def open_table(
+    options: argparse.Namespace, ids: list[str | None], *specs: Covariates, whole: bool = False
+) -> Iterator[FileTable]:
+    """`ids` and `specs` name the columns that will be used. A spec may be a formula."""
+    wanted = [name for name in ids if name]
+    as_text = wanted + options.factors
     for spec in specs:
-        wanted += formula_variables(spec) if isinstance(spec, str) else filter(None, spec or [])
-    wanted += [side for name in wanted for cut in cuts(name) for side in cut]
-    return read_file(
-        options.file,
-        wanted,
+        if isinstance(spec, str):
+            uses = formula_uses(spec)
+            wanted += uses
+            as_text += [name for name, use in uses.items() if use.in_C]
+        else:
+            wanted += spec or []
+    request = Request(
+        wanted=_with_parts(wanted),
+        as_text=_with_parts(as_text),
+        whole=whole,
+        markers=GapMarkers.of(options.na_values),
         encoding=options.encoding,
         decimal=options.decimal,
         sheet=options.sheet,
+        skip_rows=whole_number(options.skip_rows, "--skip-rows", 0, 10**6),
+    )
+    with open_file(options.file, request) as table:
+        try:
+            yield table
+        except InputError as error:
+            if hint := skip_rows_hint(table):
+                raise InputError(f"{error}. Note that {hint}") from None
+            raise
+
+
+def skip_rows_hint(table: FileTable) -> str | None:
+    if not (rows := table.label_rows()):
+        return None
+    return (
+        f"the header has {counted(rows, 'row')} of words below it; if those are labels, give "
+        f"--skip-rows {table.request.skip_rows + rows}"
     )

@@ -4,30 +4,29 @@ from __future__ import annotations
 
 import itertools
 import math
-import sys
-import time
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from fastpair._checks import whole_number
 from fastpair._compute.machine import usable_cores
+from fastpair._compute.progress import Meter, Progress
 from fastpair._core.engine import BLOCK
-from fastpair._errors import InputError, quoted
+from fastpair._errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 Task: TypeAlias = Callable[[int, int, Event | None], _Result]  # first draw, count, stop
-Progress: TypeAlias = Callable[[int, int], object] | bool | None
 
 MOST_WORKERS = 4096
 SMALL_JOB = 0.002  # seconds; starting threads would cost more than it saves
 THREAD_TASK = 0.03  # seconds
 REMOTE_TASK = 0.5  # seconds; longer, because the regression travels with each task
 REMOTE_WORKERS = 16  # assumed of an executor, which has no standard way to tell
-BAR_DELAY = 1.0  # seconds
 
 
 class Runner:
@@ -40,22 +39,14 @@ class Runner:
             workers = whole_number(workers, "workers", 1, MOST_WORKERS)
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        if not (progress is None or isinstance(progress, bool) or callable(progress)):
-            raise InputError(
-                f"progress must be None, True, False or a function of (done, total), "
-                f"not {quoted(progress)}"
-            )
-        self.workers, self.executor, self.done, self.total = workers, executor, 0, total
-        on_terminal = progress is None and sys.stderr is not None and sys.stderr.isatty()
-        self.bar = Bar(BAR_DELAY if on_terminal else 0) if on_terminal or progress is True else None
-        self.report = progress if callable(progress) else self.bar
+        self.workers, self.executor = workers, executor
+        self.meter = Meter(total, progress)
 
     def __enter__(self) -> Runner:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self.bar:
-            self.bar.erase()
+        self.meter.close()
 
     def run(
         self,
@@ -87,9 +78,7 @@ class Runner:
 
         def finish(first: int, count: int, result: _Result) -> None:
             collect(first, result)
-            self.done += 2 * count if mirror else count
-            if self.report:
-                self.report(self.done, self.total)
+            self.meter.advance(2 * count if mirror else count)
 
         if self.executor is not None:
             _distribute(self.executor, task, ranges, 2 * workers, None, finish)
@@ -131,23 +120,19 @@ def _distribute(
             future.cancel()
 
 
-class Bar:
-    """One line on standard error, redrawn in place."""
+def in_order(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], workers: int
+) -> Iterator[_Result]:
+    """`map` on threads, with only a few items taken ahead."""
+    if workers == 1:
+        yield from map(function, items)
+        return
+    from concurrent.futures import ThreadPoolExecutor
 
-    WIDTH = 30
-
-    def __init__(self, delay: float) -> None:
-        self.start = time.monotonic()
-        self.next_drawing, self.length = self.start + delay, 0
-
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        if now >= self.next_drawing:
-            filled, left = self.WIDTH * done // total, (now - self.start) * (total - done) / done
-            line = f"[{'#' * filled:.<{self.WIDTH}}] {done / total:4.0%}, {left:,.0f} s left"
-            print("\r" + line.ljust(self.length), end="", file=sys.stderr, flush=True)
-            self.next_drawing, self.length = now + 0.1, max(self.length, len(line))
-
-    def erase(self) -> None:
-        if self.length:
-            print("\r" + " " * self.length + "\r", end="", file=sys.stderr, flush=True)
+    with ThreadPoolExecutor(workers, "fastpair") as pool:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastpair._checks import Floats
 
@@ -24,6 +22,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 _NUMBER = {mark: _pattern(mark) for mark in MARKS}
 AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+POINT_ZERO = re.compile(r"^(-?\d+)\.00?$")
 # Meant as a quantity, though it cannot be read as one: 12%, $5, (3.1), <0.5, 2.5 kg.
 DECORATED = re.compile(r"[-+−]?[$€£¥<>~(]? ?-?\d[\d., ]*[%$€£)*]?|-?\d+[.,]\d+ ?[^\W\d]{1,4}")
 
@@ -37,25 +36,19 @@ def votes(texts: Iterable[str]) -> dict[str, int]:
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
 
 
-def parse_plain(texts: Sequence[str] | NDArray[Any]) -> Floats | None:
-    """None unless all are bare numbers whose points, if any, are clearly decimal."""
-    joined = "".join(texts)
-    if re.search(r"[^-+.0-9eE]", joined) or ("." in joined and not votes(texts[:1000])["."]):
-        return None
-    try:
-        return np.fromiter(map(float, texts), float)
-    except ValueError:
-        return None
+def is_number(text: str) -> bool:
+    """Under either mark."""
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
 def parse(texts: Sequence[str], mark: str) -> Floats:
     """NaN for what is not a number."""
-    is_number = _NUMBER[mark].fullmatch
+    matches = _NUMBER[mark].fullmatch
     plain = {**dict.fromkeys(MARKS + _SPACING), mark: ".", "−": "-"}
     table = str.maketrans(plain)
     return np.array(
         [
-            float(text.translate(table)) if is_number(text) else _WORDS.get(text.lower(), np.nan)
+            float(text.translate(table)) if matches(text) else _WORDS.get(text.lower(), np.nan)
             for text in texts
         ],
         dtype=float,

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastpair._checks import Floats, Signs
-from fastpair._data.columns import Column, DataTable
-from fastpair._data.covariates import as_list
+from fastpair._checks import Floats
+from fastpair._data.arms import CONTROL, GAP, TREATED, Arms, read_arms
+from fastpair._data.column import Column, Kind
+from fastpair._data.gaps import GapMarkers
 from fastpair._data.labels import Labels
-from fastpair._data.pairs import Roles
-from fastpair._errors import InputError, quoted
+from fastpair._data.meaning import Interpreter, all_labelled
+from fastpair._data.pairs import PairedData, Roles, Rows, pair_up
+from fastpair._data.table import DataTable, as_list
+from fastpair._errors import InputError, as_text, quoted
 
 
 class Stacked(DataTable):
@@ -22,12 +24,14 @@ class Stacked(DataTable):
 
     def __init__(self, wide: DataTable, variables: Mapping[str, Any], outcome: Any) -> None:
         super().__init__([*variables, *wide.names])
-        self.wide, self.variables = wide, variables
-        self.n = len(wide.column(self.sides(outcome)[0]).present)
+        self.wide, self.variables, self.is_file = wide, variables, wide.is_file
+        self.has_typed_cells = wide.has_typed_cells
+        self.n = wide.length(self.sides(outcome)[0])
+        self._stacked: dict[tuple[Hashable, Hashable], Column] = {}
 
     def sides(self, name: Any) -> tuple[Hashable, Hashable]:
         name = self.variables.get(name, name) if isinstance(name, str) else name
-        if not isinstance(name, tuple | list):
+        if not isinstance(name, tuple | list) or self.wide.matches(name):  # type: ignore[arg-type]
             return name, name
         if len(name) != 2:
             raise InputError(f"{name!r} must name two columns, one for each unit")
@@ -39,70 +43,89 @@ class Stacked(DataTable):
     def source(self, name: Hashable, row: int) -> Hashable:
         return self.sides(name)[row // self.n]
 
+    def cell(self, name: Hashable, row: int) -> Any:
+        return self.wide.cell(self.source(name, row), row % self.n)
+
     def matches(self, name: Hashable) -> list[int]:
         return self.wide.matches(self.sides(name)[0])
 
-    def parse(self, name: Hashable, labels: Labels) -> Floats:
-        return self.wide.parse(name, labels)
+    def position(self, name: Hashable) -> int:
+        first, _ = map(self.wide.position, self.sides(name))
+        return first
 
-    def is_label(self, level: object, wanted: object) -> bool:
-        return self.wide.is_label(level, wanted)
-
-    def column(self, name: Hashable) -> Column:
-        return self.wide.column(self.sides(name)[0])
+    def names_in(self, names: Any) -> list[Any]:
+        return as_list(names)
 
     def spelling(self, name: Hashable) -> str:
         if isinstance(name, str) and name in self.variables:
             return name
         return ",".join(dict.fromkeys(map(self.wide.spelling, self.sides(name))))
 
-    def ids(self, name: Hashable) -> Labels:
-        if name is None:
-            return Labels(np.tile(np.arange(self.n), 2), list(self.wide.row_numbers(self.n)))
-        ids = DataTable.ids(self.wide, name)  # each is on one row, so none merge to make up a pair
-        if (repeated := ids.counts() > 1).any():
-            raise InputError(
-                f"the pair id {quoted(ids.levels[repeated.argmax()])} is on several rows, but wide "
-                "data have one row for each pair"
-            )
-        return Labels(np.tile(ids.codes, 2), ids.levels)
+    def spellings(self, name: Hashable) -> set[str]:
+        sides = self.sides(name)
+        return {self.spelling(name), self.spelling(sides), *map(self.wide.spelling, sides)}
 
-    def labels(self, name: Hashable) -> Labels:
-        return _joined(*map(self.wide.labels, self.sides(name)))
+    def stated_decimal_mark(self) -> str | None:
+        return self.wide.stated_decimal_mark()
 
-    def numbers(self, name: Hashable) -> NDArray[Any]:
-        return np.concatenate([self.wide.numbers(side) for side in self.sides(name)])
+    def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
+        return self.wide.usual_decimal_mark(unclear)
 
-    def covariate(self, name: Hashable) -> NDArray[Any] | Labels:
-        first, second = map(self.wide.covariate, self.sides(name))
-        if isinstance(first, Labels) and isinstance(second, Labels):
-            return _joined(first, second)
-        return self.numbers(name)
+    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
+        first, second = (self.wide.plain_numbers(side, markers) for side in self.sides(name))
+        return None if first is None or second is None else np.concatenate([first, second])
 
-    def arms(self, name: Hashable, treated: Hashable) -> tuple[Signs, str | None]:
-        if name is None:
-            return np.repeat(np.array([1, 0], dtype=np.int8), self.n), None
-        one, other = self.sides(name)
-        if one == other:
-            arm, contrast = self.wide.arms(one, treated)
-            return np.concatenate([arm, np.where(arm < 0, arm, 1 - arm)]), contrast
-        (first, first_stored), (second, second_stored) = map(self.wide.arm_labels, (one, other))
-        stored = dict(
-            zip(first.levels + second.levels, [*first_stored, *second_stored], strict=True)
-        )
-        both = _joined(first, second)
-        return self.assign(name, both, np.array([stored[x] for x in both.levels]), treated)
+    def column(self, name: Hashable) -> Column:
+        sides = self.sides(name)
+        if sides not in self._stacked:
+            self._stacked[sides] = _joined(*map(self.wide.column, sides))
+        return self._stacked[sides]
+
+    def notes(self) -> list[str]:
+        return self.wide.notes()
+
+    def release(self) -> None:
+        self._stacked.clear()
+        self.wide.release()
 
 
-def _joined(first: Labels, second: Labels) -> Labels:
-    codes = np.where(second.codes < 0, -1, second.codes + len(first.levels))
-    levels = first.levels + second.levels
-    return Labels(np.concatenate([first.codes, codes]), levels).renamed(levels)
+def _joined(first: Column, second: Column) -> Column:
+    labels = {**first.value_labels, **second.value_labels}
+    if any(labels[code] != text for code, text in first.value_labels.items()):
+        first, second, labels = _by_label(first), _by_label(second), {}
+    kinds = {column.kind for column in (first, second) if len(column.values)} or {first.kind}
+    parts = [column.values for column in (first, second) if len(column.values)] or [first.values]
+    if len(kinds) > 1 or len({part.dtype.kind in "mM" for part in parts}) > 1:
+        parts = [part.astype(object) for part in parts]
+    elif np.float32 in [part.dtype for part in parts] and all(map(_fits_float32, parts)):
+        parts = [part.astype(np.float32) for part in parts]
+    categories = None
+    if first.categories is not None and second.categories is not None:
+        longer = max(first.categories, second.categories, key=len)
+        categories = list(dict.fromkeys([*longer, *first.categories, *second.categories]))
+    return Column(
+        Kind.CATEGORY if Kind.CATEGORY in kinds else kinds.pop() if len(kinds) == 1 else Kind.TEXT,
+        np.concatenate(parts),
+        np.concatenate([first.present, second.present]),
+        value_labels=labels,
+        categories=categories,
+        ordered=first.ordered and first.categories == second.categories,
+    )
 
 
-def stack(
-    wide: DataTable, roles: Roles, variables: Mapping[str, Any], treated: Hashable
-) -> tuple[DataTable, Roles]:
+def _fits_float32(values: Any) -> bool:
+    return values.dtype.kind in "biuf" and np.can_cast(values.dtype, np.float32)
+
+
+def _by_label(column: Column) -> Column:
+    """For two columns whose codes mean different things."""
+    if not all_labelled(column):
+        return replace(column, value_labels={})
+    texts = [column.value_labels.get(x, as_text(x)) for x in column.values.tolist()]
+    return Column(Kind.CATEGORY, np.array(texts, dtype=object), column.present)
+
+
+def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> PairedData:
     outcome = roles.outcome
     # R and JSON have no tuples, so a list of two plain names is one outcome too.
     single = not isinstance(outcome, list) or not all(
@@ -111,7 +134,7 @@ def stack(
     outcomes = [outcome] if single else as_list(outcome)
     if not outcomes:
         raise InputError("name at least one outcome")
-    if treated is not None and roles.treatment is None:
+    if roles.treated is not None and roles.treatment is None:
         raise InputError("treated= (--treated) needs the treatment column in which to look for it")
     table = Stacked(wide, variables, outcomes[0])
     for name in outcomes:
@@ -122,5 +145,31 @@ def stack(
     if single:  # under a plain name, it is not taken for several outcomes
         name = table.spelling(outcome)
         table.variables = {**variables, name: table.sides(outcome)}
-        return table, replace(roles, outcome=name)
-    return table, roles
+        roles = replace(roles, outcome=name)
+    reader = roles.interpreter(table)
+    return pair_up(
+        reader, roles, Rows(_ids(table, reader, roles.pair), _arms(table, reader, roles))
+    )
+
+
+def _ids(table: Stacked, reader: Interpreter, name: Any) -> Labels:
+    if name is None:
+        numbers = np.asarray(table.wide.row_numbers(table.n)).tolist()
+        return Labels(np.tile(np.arange(table.n), 2), numbers)
+    ids = reader.ids([name] if table.wide.matches(name) else name, rows_each=None)
+    if (repeated := ids.counts() > 2).any():
+        raise InputError(
+            f"the pair id {quoted(ids.levels[repeated.argmax()])} is on several rows, but wide "
+            "data have one row for each pair"
+        )
+    return ids
+
+
+def _arms(table: Stacked, reader: Interpreter, roles: Roles) -> Arms:
+    if roles.treatment is None:
+        return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n), None)
+    arms = read_arms(reader, roles.treatment, roles.treated)
+    if len(set(table.sides(roles.treatment))) == 1:  # the column has the first unit's arm
+        second = arms.of_rows[table.n :]
+        second[:] = np.where(second == GAP, GAP, TREATED + CONTROL - second)
+    return arms

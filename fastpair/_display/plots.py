@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from fastpair._checks import Floats
+from fastpair._display.tables import without_controls
 from fastpair._errors import require
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _literal(text: str) -> str:
-    return text.replace("$", r"\$")  # or matplotlib would typeset it
+    return without_controls(text).replace("$", r"\$")  # or matplotlib would typeset it
 
 
 def plot_estimates(

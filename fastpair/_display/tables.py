@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -72,3 +73,15 @@ def cell(value: object) -> str:
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def without_controls(text: str) -> str:
+    """The same for a file or a picture, where spaces and joiners of any kind may stay."""
+    return re.sub(
+        r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda x: repr(x[0])[1:-1], text
+    )
+
+
+def starts_a_formula(text: str) -> bool:
+    """Whether a spreadsheet might run this cell of a CSV file."""
+    return text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r")

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastpair._checks import Floats, Integers, Mask
 from fastpair._errors import require
+from fastpair._planning.weights import plain_steps, tiered_steps
 
 Distances: TypeAlias = Callable[[Integers, Integers], Floats]  # between two lists of units
 
@@ -16,21 +17,85 @@ MOST_OPTIMAL = 500  # units; the full graph takes cubic time
 MOST_IN_PART = 1500
 NEIGHBOURS = 10
 LONG_PAIRS = 50
+PENALTY = 1e6  # times a unit's usual distance to its nearest; beyond any Mahalanobis distance
 
 
-def match(units: Integers, between: Distances) -> Integers:
-    """Pair all the units, or all but one. Optimal for up to MOST_OPTIMAL of them."""
-    twins = units[:0].reshape(0, 2) if len(units) <= MOST_OPTIMAL else _twins(units, between)
-    units = np.setdiff1d(units, twins)
+def work_of(units: int) -> int:
+    """Roughly the milliseconds that `match` takes."""
+    if units <= MOST_OPTIMAL:
+        return 1 + units**3 // 50_000
+    return units * (3 if units > MOST_IN_PART else 1)
+
+
+def match(units: Integers, between: Distances, advance: Callable[[int], None]) -> Integers:
+    """Pair all the units, or all but one. Optimal for up to MOST_OPTIMAL of them.
+
+    Pairs at an infinite distance are used only where there is no other way.
+    """
     if len(units) <= MOST_OPTIMAL:
-        every_edge = np.ones((len(units),) * 2, dtype=bool)
-        return np.concatenate([twins, units[_blossom(between(units, units), every_edge)]])
+        pairs = _on_full_graph(units, between)
+        advance(work_of(len(units)))
+        return pairs
+
+    def bounded(a: Integers, b: Integers) -> Floats:  # for the search, which subtracts
+        return np.minimum(between(a, b), 1e300)
+
+    work, twins = work_of(len(units)), _twins(units, bounded)
+    rest = np.setdiff1d(units, twins)
+    if len(rest) <= MOST_OPTIMAL:
+        pairs = _on_full_graph(rest, between)
+        advance(work)
+        return _without_penalties(np.concatenate([twins, pairs]), units, between)
     generator = np.random.Generator(np.random.PCG64(0))  # only to break ties, alike each time
     # The second sweep cuts elsewhere and keeps pairs whole, so it can only improve them.
-    for together in (1, 2) if len(units) > MOST_IN_PART else (1,):
-        parts = _split(units, together, between, generator)
-        units = np.concatenate([x[_improve(between(x, x), generator)] for x in parts])
-    return np.concatenate([twins, units[: len(units) // 2 * 2].reshape(-1, 2)])
+    sweeps = (1, 2) if len(rest) > MOST_IN_PART else (1,)
+    to_visit = len(sweeps) * len(rest)
+    for together in sweeps:
+        parts = _split(rest, together, bounded, generator)
+        for i, part in enumerate(parts):
+            parts[i] = part[_improve(between(part, part), generator)]
+            share = work * len(part) // to_visit
+            advance(share)
+            work, to_visit = work - share, to_visit - len(part)
+        rest = np.concatenate(parts)
+    pairs = rest[: len(rest) // 2 * 2].reshape(-1, 2)
+    return _without_penalties(np.concatenate([twins, pairs]), units, between)
+
+
+def lengths_of(pairs: Integers, between: Distances) -> Floats:
+    parts = np.array_split(pairs, len(pairs) // 100 + 1)
+    return np.concatenate([between(*part.T).diagonal() for part in parts])
+
+
+def _on_full_graph(units: Integers, between: Distances) -> Integers:
+    every_edge = np.ones((len(units),) * 2, dtype=bool)
+    return units[_blossom(between(units, units), every_edge)]
+
+
+def _without_penalties(pairs: Integers, units: Integers, between: Distances) -> Integers:
+    """The search works in parts, and may miss a way round a forbidden or penalized pair."""
+    lengths = lengths_of(pairs, between)
+    if lengths.max() < PENALTY:
+        return pairs
+    distance, n = between(units, units).copy(), len(units)
+    np.fill_diagonal(distance, np.inf)
+    nearest = distance.min(axis=1)
+    ordinary = PENALTY * max(1, np.median(nearest[np.isfinite(nearest)].tolist() or [0]))
+    allowed = distance < ordinary
+    chosen = np.searchsorted(units, pairs)
+    noise = np.random.Generator(np.random.PCG64(0)).random((n, n), np.float32)
+    ranks, neighbours = np.lexsort((noise, distance)), NEIGHBOURS
+    while not allowed[tuple(chosen.T)].all():
+        edges = np.zeros((n, n), dtype=bool)
+        edges[np.arange(n)[:, None], ranks[:, :neighbours]] = True
+        edges &= np.isfinite(distance)
+        edges[tuple(chosen.T)] = True
+        chosen = _blossom(distance, edges)
+        forbidden = np.isinf(distance[tuple(chosen.T)]).any()
+        if neighbours >= (np.isfinite(distance) if forbidden else allowed).sum(axis=1).max():
+            break
+        neighbours *= 4
+    return units[chosen]
 
 
 def _twins(units: Integers, between: Distances) -> Integers:
@@ -72,7 +137,8 @@ def _improve(distance: Floats, generator: np.random.Generator) -> Integers:
     n = len(distance)
     rows = np.arange(n)
     # Noise spreads the choices among equally near units.
-    noisy = distance + generator.random((n, n)) * (1e-9 * np.median(distance) + 1e-300)
+    tame = _without_tiers(distance)
+    noisy = tame + generator.random((n, n)) * (1e-9 * np.median(tame) + 1e-300)
     np.fill_diagonal(noisy, np.inf)
     nearest = np.argpartition(noisy, NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
 
@@ -82,10 +148,10 @@ def _improve(distance: Floats, generator: np.random.Generator) -> Integers:
     edges[linear_sum_assignment(noisy)] = True  # where units go whose neighbours are in demand
     pairs = _blossom(distance, edges)
     for _ in range(3):
-        before = distance[tuple(pairs.T)].sum()
-        _add_bridges(edges, distance, noisy, pairs)
+        before = tame[tuple(pairs.T)].sum()
+        _add_bridges(edges, tame, noisy, pairs)
         pairs = _blossom(distance, edges)
-        if distance[tuple(pairs.T)].sum() >= 0.998 * before:
+        if tame[tuple(pairs.T)].sum() >= 0.998 * before:
             break
     return np.concatenate([pairs.ravel(), np.setdiff1d(rows, pairs)])
 
@@ -104,15 +170,39 @@ def _add_bridges(edges: Mask, distance: Floats, noisy: Floats, pairs: Integers) 
         edges[near[shortest // len(far)], far[shortest % len(far)]] = True
 
 
+def _without_tiers(distance: Floats) -> Floats:
+    """Penalties cut down to a size that swamps no other distance in a sum."""
+    if distance.max() < PENALTY:
+        return distance
+    nearest = np.where(distance > 0, distance, np.inf).min(axis=1)
+    usual = np.median(nearest[nearest < 1e290].tolist() or [1])
+    return np.asarray(np.minimum(distance, usual * PENALTY / 100))
+
+
 def _blossom(distance: Floats, edges: Mask) -> Integers:
-    rustworkx = require("rustworkx", "pairing", "pairing units")
     first, second = np.nonzero(np.triu(edges | edges.T, 1))
-    cost = distance[first, second]
-    # The matcher maximizes 128-bit integers. With 96 bits, a huge penalty hides no small cost.
-    steps = np.ldexp(cost / (cost.max(initial=0) or 1), 96)
-    weights = [2**97 - int(step) for step in steps.tolist()]
+    while True:
+        cost = distance[first, second]
+        largest, least = cost.max(initial=0), cost[cost > 0].min(initial=np.inf)
+        # Beside ordinary distances, one that 96 bits do not hold whole is only rounding.
+        plain = largest < np.inf and (largest / 2**43 <= least or 1e-3 < largest < 1e3)
+        steps = plain_steps(cost) if plain else tiered_steps(cost, len(distance) // 2)
+        pairs = _least_matching(len(distance), first, second, steps)
+        if plain:
+            return pairs
+        # Steps may have been too coarse, but no better choice has a pair longer than this total.
+        useful = cost <= sum(distance[tuple(pairs.T)].tolist())
+        if cost[useful].max(initial=0) >= largest / 2**10:
+            return pairs
+        first, second = first[useful], second[useful]
+
+
+def _least_matching(n: int, first: Integers, second: Integers, steps: list[int]) -> Integers:
+    rustworkx = require("rustworkx", "pairing", "pairing units")
+    top = max(2**97, 2 * max(steps, default=0))
     graph = rustworkx.PyGraph()
-    graph.add_nodes_from(range(len(distance)))
+    graph.add_nodes_from(range(n))
+    weights = [top - step for step in steps]
     graph.add_edges_from(list(zip(first.tolist(), second.tolist(), weights, strict=True)))
     found = rustworkx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
     return np.array(sorted(map(sorted, found)), dtype=np.int64).reshape(-1, 2)

@@ -1,21 +1,22 @@
 """Form pairs before the experiment, as in Greevy et al. (2004)."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import Floats, Integers, as_columns, frozen, one_of
-from fastpair._compute.factorization import ROUNDING
-from fastpair._core.regression import largest_of
+from fastpair._checks import Floats, Integers, frozen, one_of
+from fastpair._compute.progress import Meter, Progress
+from fastpair._data.alignment import order_notes, row_labels
 from fastpair._display.tables import DisplayTable, Tabular
-from fastpair._errors import InputError, counted, listed, quoted, warn
-from fastpair._planning.matching import MOST_OPTIMAL, Distances, match
+from fastpair._errors import InputError, counted, warn
+from fastpair._planning.distances import given_matrix, mahalanobis
+from fastpair._planning.matching import MOST_OPTIMAL, Distances, lengths_of, match, work_of
 from fastpair._stored import Stored
 
 if TYPE_CHECKING:
-    from fastpair._data import columns
     from fastpair._data.covariates import Covariates
 
 METRICS = ("mahalanobis", "rank")
@@ -53,6 +54,9 @@ def pair_units(
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,
+    numeric: Any = (),
+    na_values: Any = None,
+    progress: Progress = None,
 ) -> Integers:
     """The n × 2 row indices of the pairs that minimize the total distance.
 
@@ -63,16 +67,26 @@ def pair_units(
     Parameters
     ----------
     X : array_like or frame, one row for each unit
-    covariates, factors
+    covariates, factors, numeric, na_values
         For a frame, as in `Experiment.from_frame`. All columns by default.
     distance : "mahalanobis", "rank", or a symmetric matrix
         "rank" is the Mahalanobis distance of ranks, which outliers do not sway. A matrix
-        takes the place of X.
+        takes the place of X, and ``inf`` in it forbids a pair.
     strata : column name, or one label for each unit, optional
         Pair only within these.
+    progress
+        As in `Experiment.test`.
     """
-    options = {"covariates": covariates, "factors": factors, "distance": distance, "strata": strata}
-    return match_units(X, **options).pairs.copy()
+    return match_units(
+        X,
+        covariates=covariates,
+        factors=factors,
+        distance=distance,
+        strata=strata,
+        numeric=numeric,
+        na_values=na_values,
+        progress=progress,
+    ).pairs.copy()
 
 
 def match_units(
@@ -82,133 +96,61 @@ def match_units(
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,
+    numeric: Any = (),
+    na_values: Any = None,
+    progress: Progress = None,
 ) -> Pairing:
     """`pair_units`, with the distances, the units left out, and whether the pairs are optimal."""
-    from fastpair._data.columns import DataTable, as_table
+    from fastpair._planning.units import UnitReader
 
-    is_frame = isinstance(X, dict | DataTable) or hasattr(X, "columns")
-    table = as_table(X) if is_frame else None
-    if table is None and (covariates is not None or len(factors) or isinstance(strata, str)):
-        raise InputError("columns can be named only if X is a frame")
+    units = UnitReader(X, covariates, factors=factors, numeric=numeric, na_values=na_values)
     names: list[str] = []
     between: Distances
     if not isinstance(distance, str):
         if X is not None:
             raise InputError("give X or a matrix as distance, not both")
-        matrix = _distance_matrix(distance)
+        matrix = given_matrix(distance)
         values, between = matrix[:0], lambda a, b: matrix[np.ix_(a, b)]
     elif X is None:
         raise InputError("give X, or a matrix as distance")
     else:
-        if table is None:
-            values = as_columns(X, "X", row="row")
-        else:
-            names, values = _frame_columns(table, covariates, factors, strata)
-        between = _mahalanobis(values, one_of(distance, "distance", METRICS) == "rank")
+        names, values = units.columns(strata)
+        between = mahalanobis(values, one_of(distance, "distance", METRICS) == "rank")
 
     n = values.shape[1]
-    groups = _groups(table, strata, n)
-    pairs = np.sort(np.concatenate([match(units, between) for units in groups]), axis=1)
+    groups = units.groups(strata, n)
+    given = {"X": X, "distance": distance, "strata": strata}
+    notes = units.notes() + order_notes({name: row_labels(x) for name, x in given.items()})
+    for note in notes:  # before the wait
+        warn(note)
+    with closing(Meter(sum(work_of(len(group)) for group in groups), progress)) as meter:
+        pairs = np.concatenate([match(group, between, meter.advance) for group in groups])
     if not len(pairs):
         raise InputError("no pair can be formed: that takes two units in one stratum")
+    pairs.sort(axis=1)
     pairs = pairs[np.argsort(pairs[:, 0])]
-    lengths = np.concatenate(
-        [between(*x.T).diagonal() for x in np.array_split(pairs, n // 200 + 1)]
-    )
+    lengths = lengths_of(pairs, between)
+    if (forbidden := np.isinf(lengths)).any():
+        raise InputError(
+            f"no pairing avoids the pairs that an infinite distance forbids: at best "
+            f"{counted(2 * int(forbidden.sum()), 'unit')} have no partner, such as "
+            f"{' and '.join(map(units.where, pairs[forbidden.argmax()].tolist()))}. Allow more "
+            "pairs, or remove units"
+        )
 
     left_out = np.setdiff1d(np.arange(n), pairs).tolist()
     optimal = max(map(len, groups)) <= MOST_OPTIMAL
-    notes = []
+    warned = len(notes)
     if left_out:
-        where = ", ".join(
-            table.where(i) if table else f"the row at index {i}" for i in left_out[:20]
-        )
-        notes.append(
-            f"an odd count leaves out {counted(len(left_out), 'unit')}: {where}"
-            + (" and others" if len(left_out) > 20 else "")
-        )
+        where = ", ".join(map(units.where, left_out[:20])) + " and others" * (len(left_out) > 20)
+        notes.append(f"an odd count leaves out {counted(len(left_out), 'unit')}: {where}")
     if not optimal:
         notes.append(
             f"with over {MOST_OPTIMAL} units to pair at once, the search keeps to near neighbours: "
             "the pairs are not proven optimal"
         )
-    for note in notes:
+    for note in notes[warned:]:
         warn(note)
     return Pairing(
         frozen(pairs), frozen(lengths), tuple(left_out), optimal, tuple(notes), names, values
     )
-
-
-def _frame_columns(
-    table: "columns.DataTable", covariates: "Covariates", factors: Any, strata: Any
-) -> tuple[list[str], Floats]:
-    from fastpair._data.covariates import Terms, gaps
-
-    if covariates is None:
-        covariates = [x for x in table.names if not (isinstance(strata, str) and x == strata)]
-    terms = Terms(table, covariates, factors)
-    if not terms.variables:
-        raise InputError("name at least one covariate to pair on")
-    for name, variable in terms.variables:
-        lacking = ~np.isfinite(variable) if isinstance(variable, np.ndarray) else gaps(variable)
-        if lacking.any():
-            raise InputError(
-                f"column {quoted(name)} has no finite value in "
-                f"{table.where(int(lacking.argmax()))}: fill it in, or remove that unit"
-            )
-    named = list(terms.columns(np.arange(len(lacking))))
-    return [name for name, _ in named], as_columns(
-        np.array([x for _, x in named]).T, "X", row="row"
-    )
-
-
-def _distance_matrix(distance: ArrayLike) -> Floats:
-    matrix = as_columns(distance, "distance", row="row")
-    if matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"distance must be a square matrix, not of shape {matrix.shape[::-1]}")
-    np.fill_diagonal(matrix, 0)
-    for i, (column, row) in enumerate(zip(matrix, matrix.T, strict=True)):
-        if (wrong := (row < 0) | (np.abs(row - column) > 1e-8 * (row + column) + 1e-12)).any():
-            j = int(wrong.argmax())
-            raise InputError(
-                f"distance must be symmetric and not negative, but rows {i} and {j} are "
-                f"{listed([row[j], column[j]])} apart"
-            )
-    return matrix
-
-
-def _mahalanobis(values: Floats, ranked: bool) -> Distances:
-    """With a pseudo-inverse, so that constant and collinear columns do no harm."""
-    from scipy.spatial.distance import cdist
-    from scipy.stats import rankdata
-
-    if not len(values):
-        raise InputError("X has no columns to pair on")
-    n = values.shape[1]
-    values = rankdata(values, axis=1) if ranked else values
-    size = largest_of(values)[:, None]
-    centred = (values - values.mean(axis=1, keepdims=True)) / np.where(size > 0, size, 1)
-    spread = np.sqrt(np.square(centred).sum(axis=1, keepdims=True) / max(n - 1, 1))
-    varies = spread[:, 0] > ROUNDING
-    standard = centred[varies] / spread[varies]
-    axes, lengths, _ = np.linalg.svd(standard / max(n - 1, 1) ** 0.5, full_matrices=False)
-    if ranked:  # as Rosenbaum does, so that a rare category does not outweigh the rest
-        standard = (centred * size)[varies] / (n * (n + 1) / 12) ** 0.5
-    kept = lengths > 1e-7
-    points = np.column_stack([standard.T @ (axes[:, kept] / lengths[kept]), np.zeros(n)])
-    return lambda a, b: cdist(points[a], points[b])
-
-
-def _groups(table: "columns.DataTable | None", strata: Any, n: int) -> list[Integers]:
-    from fastpair._data.columns import Frame
-
-    if strata is None:
-        return [np.arange(n)]
-    if table is None or not isinstance(strata, str):
-        table, strata = Frame({"strata": strata}), "strata"
-    labels = table.labels(strata)
-    if len(labels.codes) != n:
-        raise InputError(f"strata has {len(labels.codes)} labels, but there are {n} units")
-    if (labels.codes < 0).any():
-        raise InputError(f"there is no stratum in {table.where(int(labels.codes.argmin()))}")
-    return np.split(np.argsort(labels.codes, kind="stable"), np.cumsum(labels.counts())[:-1])

@@ -110,6 +110,7 @@ def power(
     if noise < 0:
         raise InputError(f"sd must not be negative, but it is {noise}")
     if eta is not None:
+        design._order_notes(eta=eta)
         predicted = as_outcome(eta, "eta", design.n_pairs)
     n = design.n_pairs if pairs is None else whole_number(pairs, "pairs", 2, 10**8)
     check_kept(n * (len(design._matrices.D) + len(design._matrices.M)), "plan for fewer pairs")

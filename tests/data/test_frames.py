@@ -119,7 +119,7 @@ STRAY = [*map(str, range(5)), "n.d.", *map(str, range(10))]
         ({"posttest": ["1.5"] * 16}, {}, "numbers as text"),
         ({"pretest": ["1.5", "2.5"] * 8}, {}, "numbers as text"),
         ({"pretest": ["5%", "7%"] * 8}, {}, "'5%' in the row at index 0"),
-        ({"pretest": np.arange(16).astype("datetime64[ns]")}, {}, "neither real numbers nor text"),
+        ({"pretest": [datetime.time(i) for i in range(16)]}, {}, "neither real numbers nor text"),
         ({"posttest": np.arange(16).astype("datetime64[ns]")}, {}, "not hold real numbers"),
         ({"pretest": [1, np.inf] * 8}, {"missing": "drop"}, "inf for pair 1"),
         ({"pretest": [1, 2]}, {}, "has 2 rows, but others have 16"),

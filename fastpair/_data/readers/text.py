@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter, its header and its cells."""
+"""Delimited text, however it was typed or exported."""
 
 from __future__ import annotations
 
@@ -6,65 +6,175 @@ import codecs
 import csv
 import io
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
-from fastpair._errors import InputError, counted
+import numpy as np
 
-MOST_COLUMNS = 50_000
-HEADER_WITHIN = 200  # rows
+from fastpair._checks import Floats
+from fastpair._data import numerals
+from fastpair._data.column import Column, Kind
+from fastpair._data.gaps import GapMarkers
+from fastpair._data.limits import LONGEST_LINE, check_width
+from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.grid import HEADER_WITHIN, Grid, find_header, to_grid
+from fastpair._errors import InputError
+
 DELIMITERS = ",\t;|"
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-]
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_UTF8_LETTER = re.compile(rb"[\xc3\xc5\xd0\xd1][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
-def folded(text: str) -> str:
-    """What a header or a label means, whatever its spacing, accents' encoding and case."""
-    import unicodedata
-
-    return unicodedata.normalize("NFC", " ".join(text.split())).casefold()
-
-
-@dataclass(frozen=True)
-class Grid:
-    header: list[str]
-    columns: list[list[str]]
-    lines: list[int]  # on which the header and each row end, from 1
-    widths: list[int]  # their numbers of fields, as written
-    row_names: bool  # whether the header lacks a first field
+class Encoding(NamedTuple):
+    name: str
+    mark: bytes  # of the byte order
+    mixed: bool = False  # whether it was a guess, and some of the text looks like UTF-8
 
 
-@dataclass(frozen=True)
-class Text:
-    lines: list[str]  # with their ends
-    encoding: str
-    mark: bytes  # the byte-order mark
-    delimiter: str
-    grid: Grid
+class TextTable(FileTable):
+    def __init__(self, text: str, encoding: Encoding, request: Request) -> None:
+        self.encoding = encoding
+        self.text_lines = io.StringIO(text.rstrip("\x1a"), newline="").readlines()
+        with long_fields():
+            delimiter, header_row = _layout(self.text_lines[:HEADER_WITHIN], request.wanted)
+            records = _records(self.text_lines, header_row, delimiter)
+            self.grid: Grid = to_grid(records, "line", request.skip_rows)
+        super().__init__(self.grid.header, self._cells, request)
+        self.lines, self.unit, self.delimiter = self.grid.lines[1:], "line", delimiter
+
+    def _cells(self, position: int) -> Column:
+        return Column.of_array(np.array(self.grid.columns[position], object), kind=Kind.CELLS)
+
+    def notes(self) -> list[str]:
+        note = (
+            "the file is read as Windows-1252, though part of it looks like UTF-8, so one label "
+            "may be spelled in two ways: save it as UTF-8, or confirm with --encoding cp1252"
+        )
+        return [note] * self.encoding.mixed
+
+    def decimal_mark_of(self, position: int) -> str | None:
+        """The mark of a column that has no other, if its first rows or the file show it."""
+        votes = numerals.votes(self.first_cells(position)[:200])
+        if self.request.decimal or any(votes.values()):
+            return self.request.decimal or max(votes, key=votes.__getitem__)
+        return self.usual_decimal_mark([])
+
+    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
+        position, gaps = self.position(name), set(markers.common_spellings())
+        cells = self.grid.columns[position]
+        joined = "".join(x for x in cells if x not in gaps)
+        if re.search(r"[^-+.0-9eE]", joined):
+            return None
+        if "." in joined and self.decimal_mark_of(position) != ".":
+            return None
+        try:
+            return np.array([np.nan if x in gaps else float(x) for x in cells])
+        except ValueError:
+            return None
 
     def with_columns(self, added: dict[str, list[str]]) -> bytes:
         """The same bytes, with cells that need no quotes appended to each record."""
-        grid, lines = self.grid, list(self.lines)
+        grid, lines, delimiter = self.grid, list(self.text_lines), self.delimiter or ","
+        empty = '""' if delimiter == " " else ""
         widths = [grid.widths[0] + grid.row_names, *grid.widths[1:]]
-        records = zip(*([name, *cells] for name, cells in added.items()), strict=True)
+        cells = zip(*([name, *column] for name, column in added.items()), strict=True)
+        records = list(zip(grid.lines, widths, cells, strict=True))
+        records += [(number, len(row), ("",) * len(added)) for number, row in grid.skipped]
         widest = max(widths)
-        for number, width, cells in zip(grid.lines, widths, records, strict=True):
+        for number, width, new in records:
             body = lines[number - 1].rstrip("\r\n")
-            tail = self.delimiter.join([""] * (widest - width + 1) + list(cells))
+            tail = "".join(delimiter + (x or empty) for x in [""] * (widest - width) + list(new))
             lines[number - 1] = body + tail + lines[number - 1][len(body) :]
-        return self.mark + "".join(lines).encode(self.encoding)
+        return self.encoding.mark + "".join(lines).encode(self.encoding.name)
 
 
-def read_text(data: bytes, wanted: Collection[str], encoding: str | None) -> Text:
-    """`wanted` are column names, which tell the header from title rows above it."""
-    text, encoding, mark = _decode(data, encoding)
-    lines = io.StringIO(text.rstrip("\x1a"), newline="").readlines()
-    head = lines[:HEADER_WITHIN]
+@contextmanager
+def long_fields() -> Iterator[None]:
+    before = csv.field_size_limit(LONGEST_LINE)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def blocks_of(path: Path, start: int = 0) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        file.seek(start)
+        while block := file.read(LONGEST_LINE // 2):
+            yield block
+
+
+def check_lines(path: Path) -> None:
+    """Before the file is taken into memory."""
+    with path.open("rb") as file:  # a line that is too long covers one of these samples
+        offsets = range(0, path.stat().st_size, LONGEST_LINE // 2)
+        for offset in offsets:
+            file.seek(offset)
+            if not re.search(b"[\r\n]", file.read(8192)):
+                break
+        else:
+            return
+    length = newlines = returns = 0
+    for block in blocks_of(path):
+        ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
+        length += min(ends, default=len(block))
+        if length > LONGEST_LINE:
+            raise InputError(
+                f"line {1 + max(newlines, returns)} is too long: the limit is {LONGEST_LINE:,} "
+                "bytes. Check that the file is a table, with a line for each row, and save only "
+                "the columns that you need"
+            )
+        if ends:
+            length = len(block) - 1 - max(block.rfind(b"\n"), block.rfind(b"\r"))
+            newlines += block.count(b"\n")
+            returns += block.count(b"\r")
+
+
+def find_encoding(path: Path, stated: str | None, *, by_start: bool = False) -> Encoding:
+    with path.open("rb") as file:
+        start = file.read(200)
+    mark = next((mark for mark in _MARKS if start.startswith(mark)), b"")
+    if mark or stated:
+        guesses = [_MARKS.get(mark) or str(stated)]
+    elif start.count(0) > len(start) // 4:
+        guesses = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    else:
+        guesses = ["utf-8", "cp1252"]
+    for guess in guesses:
+        decoder = codecs.getincrementaldecoder(guess)()
+        blocks = itertools.islice(blocks_of(path, len(mark)), 1 if by_start else None)
+        try:
+            if not any("\0" in decoder.decode(block) for block in blocks):
+                decoder.decode(b"", final=not by_start)
+                blocks = itertools.islice(blocks_of(path), 1 if by_start else None)
+                mixed = guess != guesses[0] and any(map(_UTF8_LETTER.search, blocks))
+                return Encoding(guess, mark, mixed)
+        except UnicodeError:
+            continue
+    raise InputError(
+        f"the file is not text in {' or '.join(guesses)}, nor in another format that is read: "
+        "if it is text, name its encoding with --encoding"
+    )
+
+
+def check_encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise InputError(f"there is no text encoding named {name!r}") from None
+
+
+def _layout(head: Sequence[str], wanted: Collection[str]) -> tuple[str, int]:
+    """The delimiter, and the index of the header."""
     check_width(max((line.count(d) + 1 for line in head for d in DELIMITERS), default=0))
 
     def rows_under(delimiter: str) -> list[list[str]]:
@@ -75,59 +185,13 @@ def read_text(data: bytes, wanted: Collection[str], encoding: str | None) -> Tex
             return []
 
     found = {delimiter: find_header(rows_under(delimiter), wanted) for delimiter in DELIMITERS}
-    delimiter = max(found, key=lambda d: found[d][0])
-    records = _records(lines, found[delimiter][1], delimiter)
-    return Text(lines, encoding, mark, delimiter, to_grid(records, "line"))
-
-
-def check_width(columns: int) -> None:
-    if columns > MOST_COLUMNS:
-        raise InputError(
-            f"the file has {columns:,} columns and the limit is {MOST_COLUMNS:,}: "
-            "save only those that you need"
-        )
-
-
-def find_header(
-    rows: Sequence[Sequence[str]], wanted: Collection[str]
-) -> tuple[tuple[int, int], int]:
-    """A score and the index of the first row with the most wanted names, then the most cells."""
-    names = set(map(folded, wanted))
-    scores = [
-        (len(names.intersection(map(folded, row))), sum(bool(cell.strip()) for cell in row))
-        for row in rows
-    ]
-    if not scores:
-        return (0, 0), 0
-    best = max(scores)
-    if not best[0]:  # the header may lack a name for a column of row numbers
-        return best, next(
-            i for i, s in enumerate(scores) if s[1] >= max(best[1] - 1, min(best[1], 2))
-        )
-    return best, scores.index(best)
-
-
-def _decode(data: bytes, encoding: str | None) -> tuple[str, str, bytes]:
-    mark, guesses = b"", ["utf-8", "cp1252"]
-    if marked := next((entry for entry in _MARKS if data.startswith(entry[0])), None):
-        mark, guesses = marked[0], [marked[1]]
-    elif encoding:
-        guesses = [encoding]
-    elif data[:200].count(0) > len(data[:200]) // 4:
-        guesses = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for guess in guesses:
-        try:
-            text = data[len(mark) :].decode(guess)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f"there is no text encoding named {guess!r}") from None
-        if "\0" not in text:
-            return text, guess, mark
-    raise InputError(
-        f"the file is not text in {' or '.join(guesses)}: name its encoding with --encoding or, "
-        "if it is xlsx, Stata, SPSS, RDS or Parquet, give it the usual ending"
-    )
+    delimiter = max(found, key=lambda d: (found[d].names, found[d].cells))
+    # Any title has spaces, so they delimit only where nothing else does.
+    if found[delimiter].cells < 2 or not found[delimiter].names:
+        spaced = find_header(rows_under(" "), wanted)
+        if spaced.names > found[delimiter].names and found[delimiter].cells < spaced.cells:
+            return " ", spaced.row
+    return delimiter, found[delimiter].row
 
 
 def _records(lines: list[str], skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -136,55 +200,16 @@ def _records(lines: list[str], skip: int, delimiter: str) -> Iterator[tuple[int,
         delimiter=delimiter,
         skipinitialspace=True,
     )
-    last = skip
+    done = skip
     try:
         for row in reader:
-            start, last = last, skip + reader.line_num
-            if last > start + 1:  # a cell spans lines: by design, or by a quote left open?
-                next(csv.reader(lines[start:last], reader.dialect, strict=True))
+            last = skip + reader.line_num
+            if last > done + 1:  # a cell spans lines: by design, or by a quote left open?
+                next(csv.reader(lines[done:last], reader.dialect, strict=True))
+            done = last
             yield last, row
     except csv.Error as error:
         raise InputError(
-            f"cannot read the record at line {start + 1 if last > skip else last + 1} or the next "
-            f"({error}): look for a quotation mark that is not closed"
+            f"cannot read the record at line {done + 1} ({error}): look for a quotation mark that "
+            "is not closed"
         ) from None
-
-
-def to_grid(records: Iterable[tuple[int, list[str]]], unit: str) -> Grid:
-    """Records are a number and cells, the header first. Empty ones are passed over."""
-    filled = (record for record in records if "".join(record[1]).strip())
-    number, header = next(filled, (0, []))
-    lines, widths = [number], [len(header)]
-    columns: list[list[str]] = [[] for _ in range(len(header) + 1)]  # one to spare, for row names
-    named = len(header) - next((i for i, x in enumerate(reversed(header)) if x.strip()), 0)
-    # In batches, because columns of strings take far less memory than rows of them.
-    while batch := list(itertools.islice(filled, 512)):
-        for number, row in batch:
-            if len(row) < named or (
-                len(row) > len(columns) and "".join(row[len(columns) :]).strip()
-            ):
-                raise _ragged(unit, number, len(row), len(header))
-            lines.append(number)
-            widths.append(len(row))
-        cells = itertools.zip_longest(*(row for _, row in batch), fillvalue="")
-        for column in columns:
-            column.extend(next(cells, [""] * len(batch)))
-    if len(lines) == 1:
-        raise InputError("the file has no rows of data under a header")
-
-    # R's write.table gives its column of row names no place in the header.
-    extra = [i for i, cell in enumerate(columns[-1], 1) if cell.strip()]
-    row_names = (
-        bool(extra) and min(widths[1:]) > len(header) and len(set(columns[0])) == len(lines) - 1
-    )
-    if extra and not row_names:
-        raise _ragged(unit, lines[extra[0]], widths[extra[0]], len(header))
-    names = [""] * row_names + [name.strip() for name in header]
-    return Grid(names, columns[: len(names)], lines, widths, row_names)
-
-
-def _ragged(unit: str, number: int, found: int, wanted: int) -> InputError:
-    return InputError(
-        f"{unit} {number} has {counted(found, 'field')}, but the header has {wanted}: remove it if "
-        "it is not data, and put quotes around values that contain the delimiter"
-    )

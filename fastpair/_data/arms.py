@@ -1,0 +1,71 @@
+"""Which rows were treated."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastpair._checks import Floats, Mask, Signs
+from fastpair._data import numerals
+from fastpair._data.labels import Labels, folded, merge_spellings
+from fastpair._data.meaning import Interpreter
+from fastpair._errors import InputError, as_text, listed, quoted
+
+TREATED, CONTROL, GAP = 1, 0, -1
+
+
+class Arms(NamedTuple):
+    of_rows: Signs  # TREATED, CONTROL or GAP
+    contrast: str | None  # if the arms have names
+
+
+def read_arms(reader: Interpreter, name: Hashable, treated: Hashable) -> Arms:
+    labels = reader.levels(name)
+    if len(labels.levels) > 2:
+        labels = merge_spellings(labels, None)
+    stored = reader.parse(name, labels)
+    if value_labels := reader.column(name).value_labels:
+        labels = Labels(labels.codes, [value_labels.get(x, as_text(x)) for x in labels.levels])
+    levels, found = labels.levels, listed(labels.levels)
+    arms = levels if np.isnan(stored).any() else stored.tolist()  # 1 and 1.0 are one arm
+    if len(set(arms)) > 2:
+        rarest = int(labels.counts().argmin())
+        row = reader.table.where(int((labels.codes == rarest).argmax()))
+        raise InputError(
+            f"the treatment column {quoted(name)} must have two arms, but it holds {found}, "
+            f"with {quoted(levels[rarest])} in {row}: correct the labels, or keep two arms"
+        )
+    if treated is not None:
+        is_treated = _rows_of_arm(name, levels, stored, arms, treated)
+    elif np.isin(stored, (0, 1)).all():
+        is_treated = stored == 1
+    else:
+        raise InputError(
+            f"the treatment column {quoted(name)} holds {found}: say which is the treated "
+            "arm with treated= (--treated)"
+        )
+    contrast = None
+    if is_treated.any() and not is_treated.all():
+        both = [as_text(levels[is_treated.argmax()]), as_text(levels[is_treated.argmin()])]
+        if numerals.parse([x.replace(",", ".") for x in both], ".").tolist() != [1, 0]:
+            contrast = " minus ".join(both)
+    return Arms(labels.spread(is_treated.astype(np.int8), GAP), contrast)
+
+
+def _rows_of_arm(
+    name: Hashable, levels: list[Any], stored: Floats, arms: list[Any], wanted: Hashable
+) -> Mask:
+    """The levels that the label means: as it is, whatever its case, or as the number behind it."""
+    for matches in (
+        np.array([level == wanted for level in levels], dtype=bool),
+        np.array([folded(as_text(x)) == folded(as_text(wanted)) for x in levels], dtype=bool),
+        stored == numerals.parse([str(wanted)], "."),
+    ):
+        if matches.any():
+            return np.array([arm == arms[matches.argmax()] for arm in arms])
+    raise InputError(
+        f"the treated label {quoted(wanted)} is not in the treatment column {quoted(name)}, "
+        f"which holds {listed(levels)}"
+    )

@@ -1,0 +1,119 @@
+"""A column as its source stores it. Readers make these, and meaning.py interprets them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpair._checks import Mask
+from fastpair._data.labels import Labels, encode_labels
+
+
+class Kind(Enum):
+    NUMBER = auto()  # or boolean
+    DATE = auto()  # datetime64 or timedelta64
+    CATEGORY = auto()
+    TEXT = auto()  # or any other Python objects
+    CELLS = auto()  # of no declared type, as in a text file or a sheet
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Kind
+    values: NDArray[Any]  # of the rows that are present
+    present: Mask  # False where the source itself has a gap
+    value_labels: Mapping[Any, str] = field(default_factory=dict)  # as in Stata and SPSS
+    categories: Sequence[Any] | None = None  # all of them, if the source declares a sequence
+    ordered: bool = False  # whether that sequence is a ranking
+    stored: Sequence[Any] | None = None  # every row, if `values` do not show all that is stored
+
+    @classmethod
+    def of_array(cls, array: NDArray[Any], present: Mask | None = None, **more: Any) -> Column:
+        """`array` has every row. NaN and NaT are gaps too."""
+        present = np.ones(len(array), dtype=bool) if present is None else present
+        if array.ndim == 1 and array.dtype.kind in "fmM":
+            present = present & (array == array)
+        values = array if present.all() else array[present]
+        return cls(more.pop("kind", kind_of(array)), values, present, **more)
+
+    @classmethod
+    def of_values(cls, values: Sequence[Any], **more: Any) -> Column:
+        """From Python objects, of which None is a gap."""
+        present = np.fromiter((x is not None for x in values), bool, len(values))
+        filled = values if present.all() else [x for x in values if x is not None]
+        # NumPy would turn a list with one word in it wholly into text.
+        array = np.array(filled if set(map(type, filled)) in ({float}, {int}, {bool}) else None)
+        if array.ndim == 0 or (array.dtype.kind == "f" and isinstance(filled[0], int)):
+            array = np.fromiter(filled, object, len(filled))
+        if array.dtype.kind == "f":
+            present[present] = array == array
+            array = array[array == array]
+        return cls(more.pop("kind", kind_of(array)), array, present, **more)
+
+    @classmethod
+    def of_cells(cls, labels: Labels) -> Column:
+        """Text with no gap of the source's own, which a large file has encoded already."""
+        return _EncodedColumn(labels)
+
+    def __len__(self) -> int:
+        return len(self.present)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.values.ndim == 1
+
+    def labels(self) -> Labels:
+        """Raises TypeError if the values cannot be compared."""
+        found = encode_labels(self.values)
+        if len(found.codes) == len(self):
+            return found
+        codes = np.full(len(self), -1, dtype=np.int64)
+        codes[self.present] = found.codes
+        return Labels(codes, found.levels)
+
+    def filled(self, gap: Any, dtype: Any) -> NDArray[Any]:
+        """One value for each row. It may be the column's own array."""
+        if len(self.values) == len(self):
+            return self.values.astype(dtype, copy=False)
+        values = np.full(len(self), gap, dtype)
+        values[self.present] = self.values
+        return values
+
+    def cells(self) -> Sequence[Any]:
+        """Each row as it is stored, with None where nothing is."""
+        if self.stored is not None:
+            return self.stored
+        rest = iter(self.values)
+        return [next(rest) if here else None for here in self.present.tolist()]
+
+
+class _EncodedColumn(Column):
+    """Makes an array of its values only if that is asked for."""
+
+    def __init__(self, labels: Labels) -> None:
+        self._labels: Labels
+        present = np.ones(len(labels.codes), dtype=bool)
+        vars(self).update(kind=Kind.CELLS, present=present, value_labels={}, _labels=labels)
+
+    @cached_property
+    def values(self) -> NDArray[Any]:
+        return np.array(self._labels.levels, dtype=object)[self._labels.codes]
+
+    @property
+    def is_flat(self) -> bool:
+        return True
+
+    def labels(self) -> Labels:
+        return self._labels
+
+
+def kind_of(array: NDArray[Any]) -> Kind:
+    if array.dtype.kind in "biuf":
+        return Kind.NUMBER
+    return Kind.DATE if array.dtype.kind in "mM" else Kind.TEXT

@@ -1,0 +1,70 @@
+"""The values that stand for a gap."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+import string
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastpair._checks import Mask
+from fastpair._data import numerals
+from fastpair._errors import InputError, as_text, quoted
+
+NA_VALUES = "na_values= (--na-values)"
+_WORDS = {".", "na", "n/a", "nan", "null", "<na>"}
+_SPREADSHEET_ERRORS = {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}
+_STATA_AND_SAS = {f".{letter}" for letter in string.ascii_lowercase + "_"}
+_USUAL = frozenset(
+    "".join(letters)
+    for marker in {*_WORDS, *_SPREADSHEET_ERRORS, *_STATA_AND_SAS}
+    for letters in itertools.product(*({x, x.upper()} for x in marker))
+) | {"", "NaT"}
+
+
+@dataclass(frozen=True)
+class GapMarkers:
+    """Blank text, and either the usual markers in any letter case or those that were given."""
+
+    given: bool = False
+    texts: frozenset[str] = _USUAL
+    numbers: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, na_values: Any) -> GapMarkers:
+        if na_values is None:
+            return cls()
+        several = isinstance(na_values, Iterable) and not isinstance(na_values, str)
+        values = [x for x in (na_values if several else [na_values]) if x is not None]
+        for value in values:
+            if not isinstance(value, str | numbers.Real):
+                raise InputError(f"na_values must be numbers or text, not {quoted(value)}")
+        texts = [as_text(value).strip() for value in values]
+        parsed = numerals.parse([x for x in texts if numerals.is_number(x) or "inf" in x], ".")
+        return cls(True, frozenset({"", *texts}), tuple(parsed[parsed == parsed].tolist()))
+
+    def in_text(self, texts: Sequence[str]) -> Mask:
+        """`texts` are stripped."""
+        found = np.zeros(len(texts), dtype=bool)
+        if not self.texts.isdisjoint(texts):
+            found[:] = list(map(self.texts.__contains__, texts))
+        for number in self.numbers:  # however it is spelled: -99.0 or -99,00
+            start = as_text(abs(number)).partition(".")[0].lstrip("0")[:1]
+            near = [i for i, x in enumerate(texts) if x.lstrip("-−+0")[:1] in (start, ".", ",", "")]
+            spelled = [texts[i] for i in near]
+            found[near] |= numerals.parse(spelled, ".") == number
+            found[near] |= numerals.parse([x.replace(".", "?") for x in spelled], ",") == number
+        return found
+
+    def in_numbers(self, values: Any) -> Mask:
+        exact = values.dtype if values.dtype.kind == "f" else float
+        with np.errstate(over="ignore"):
+            return np.isin(values, np.array(self.numbers).astype(exact))
+
+    def common_spellings(self) -> list[str]:
+        """Markers for a parser that knows only exact text."""
+        return sorted(self.texts) if self.given else ["", "NA", "NaN", "nan", ".", "N/A", "NULL"]

@@ -1,0 +1,301 @@
+"""What each role makes of a column, whatever it came in.
+
+Where a column has two reasonable readings, a note says which was taken and what settles it.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpair._checks import Floats, Mask
+from fastpair._data import codes, dates, numerals, quantities
+from fastpair._data.cleaning import Cleaner
+from fastpair._data.column import Column, Kind
+from fastpair._data.gaps import NA_VALUES
+from fastpair._data.labels import Labels, combined, folded, merge_spellings
+from fastpair._data.table import DataTable
+from fastpair._errors import InputError, as_text, listed, quoted
+
+Variable: TypeAlias = NDArray[Any] | Labels  # numbers with NaN for a gap, or categories
+
+FEW_LEVELS = 20  # more levels than this are suspect if they look like numbers or like ids
+NUMERIC, FACTORS = "numeric= (--numeric)", "factors= (--factors)"
+AS_FACTOR = f"if it is categorical, list it in {FACTORS}"
+EITHER = f"list it in {NUMERIC} for numbers, or in {FACTORS} for categories"
+
+
+def gaps(variable: Variable) -> Mask:
+    return variable.codes < 0 if isinstance(variable, Labels) else np.isnan(variable)
+
+
+class Interpreter(Cleaner):
+    def __init__(
+        self, table: DataTable, *, factors: Any = (), numeric: Any = (), na_values: Any = None
+    ) -> None:
+        super().__init__(table, na_values)
+        self.factors, self.numeric = table.names_in(factors), table.names_in(numeric)
+        for name in self.factors:
+            if self.is_numeric(name):
+                raise InputError(f"{quoted(name)} is listed in both {FACTORS} and {NUMERIC}")
+
+    def is_factor(self, name: Hashable) -> bool:
+        return not self.table.spellings(name).isdisjoint(map(self.table.spelling, self.factors))
+
+    def is_numeric(self, name: Hashable) -> bool:
+        return not self.table.spellings(name).isdisjoint(map(self.table.spelling, self.numeric))
+
+    def check_listed(self, covariates: list[Any], others: list[Any]) -> None:
+        """An option that names an unused column is probably a slip."""
+        for names, what, used in (
+            (self.factors, "a factor", covariates),
+            (self.numeric, "numeric", covariates + others),
+        ):
+            for name in names:
+                self.table.position(name)
+                if not any(self.table.spelling(name) in self.table.spellings(x) for x in used):
+                    role = "a covariate" if used is covariates else "a covariate or an outcome"
+                    raise InputError(f"{quoted(name)} is listed as {what}, but not as {role}")
+
+    def ids(self, names: Any, *, rows_each: int | None = 2) -> Labels:
+        """One column or several. Spellings merge only if that gives an id `rows_each` rows."""
+        parts = self.table.names_in(names)
+        if not parts:
+            raise InputError("name the column of ids, or a list of columns")
+        if len(parts) > 1:
+            return combined([self.ids(part, rows_each=None) for part in parts])
+        labels = self._spelled(parts[0], self.levels(parts[0], strip=self.table.is_file))
+        if rows_each is None or (labels.counts() >= rows_each).all():
+            return labels
+        return merge_spellings(labels, rows_each)
+
+    def categories(self, name: Hashable) -> Labels:
+        column, labels = self.column(name), self._spelled(name, self.levels(name))
+        if column.value_labels:
+            return Labels(
+                labels.codes, [column.value_labels.get(x, as_text(x)) for x in labels.levels]
+            )
+        if column.kind is Kind.CELLS:  # 1.0 is 1, as it would be in a frame
+            labels = labels.renamed([numerals.POINT_ZERO.sub(r"\1", x) for x in labels.levels])
+        merged = merge_spellings(labels, None)
+        if column.kind is Kind.CATEGORY or len(merged.levels) == len(labels.levels):
+            return labels
+        keys = list(map(folded, labels.levels))
+        alike = listed(x for x, key in zip(labels.levels, keys, strict=True) if keys.count(key) > 1)
+        found = f"has {alike}, which differ only in case or spacing"
+        if self.table.is_file and not self.is_factor(name):
+            self.note(name, f"{found} and are merged: to keep them apart, list it in {FACTORS}")
+            return merged
+        if self.table.is_file or not self.is_factor(name):
+            remedy = "" if self.table.is_file else f", or else list it in {FACTORS}"
+            self.note(name, f"{found} and are kept apart: spell them alike if they are one{remedy}")
+        return labels
+
+    def _spelled(self, name: Hashable, labels: Labels) -> Labels:
+        """The typed cells of a sheet, as the text that a text file would have."""
+        if not self.table.has_typed_cells or set(map(type, labels.levels)) <= {str}:
+            return labels
+        return labels.renamed(list(map(as_text, labels.levels)))
+
+    def numbers(self, name: Hashable) -> NDArray[Any]:
+        """Floats, in the precision that they came in."""
+        if (plain := self.plain_numbers(name)) is not None:
+            return plain
+        column, asked = self.column(name), self.is_numeric(name)
+        if column.kind is Kind.NUMBER:
+            self._note_codes(name, column)
+            return column.filled(np.nan, np.float32 if column.values.dtype == np.float32 else float)
+        labels = self.levels(name)
+        if column.kind is Kind.DATE or _all_dates(labels):
+            if not (asked or self.table.is_file):
+                raise InputError(
+                    f"column {quoted(name)} does not hold real numbers but dates or times: for "
+                    f"days, list it in {NUMERIC}"
+                )
+            self._unless_asked(name, "holds dates or times, which are read as days")
+            return self._days(name, labels)
+        parsed = self.parse(name, labels)
+        if np.isnan(parsed).any():
+            return self._numbers_of_words(name, column, labels, np.isnan(parsed))
+        if not (asked or self.table.is_file) and str in set(map(type, labels.levels)):
+            raise InputError(
+                f"column {quoted(name)} holds numbers as text: convert it, or list it in {NUMERIC}"
+            )
+        return labels.spread(parsed, np.nan)
+
+    def _numbers_of_words(
+        self, name: Hashable, column: Column, labels: Labels, word: Mask
+    ) -> Floats:
+        answers = np.array([codes.YES_NO.get(str(x).lower(), np.nan) for x in labels.levels])
+        if not np.isnan(answers).any():
+            self._unless_asked(name, "is read as 1 for yes and 0 for no")
+            return labels.spread(answers, np.nan)
+        if (amounts := self._amounts(name, labels)) is not None:
+            return amounts
+        if self.is_numeric(name) and dates.parse(labels.levels):
+            return self._days(name, labels)
+        if column.categories is None:
+            remedy = f"correct it, leave it empty or, if it marks a gap, list it in {NA_VALUES}"
+            raise self._stray(name, labels, word, remedy)
+        if not self.is_numeric(name):
+            remedy = f"to number its categories in their order, list it in {NUMERIC}"
+            raise self._stray(name, labels, word, remedy)
+        order = [x.strip() if isinstance(x, str) else x for x in column.categories]
+        if not column.ordered:
+            self.note(
+                name, f"has no declared ranking, and is numbered in the order {listed(order)}"
+            )
+        return labels.spread(np.array([order.index(x) + 1.0 for x in labels.levels]), np.nan)
+
+    def _amounts(self, name: Hashable, labels: Labels) -> Floats | None:
+        """The numbers of a column that has one unit throughout."""
+        found = [x for x in map(quantities.split, labels.levels) if x is not None]
+        if len(found) < len(labels.levels) or len({x.unit for x in found}) > 1:
+            return None
+        if found[0].is_name and not self.is_numeric(name):
+            return None
+        parsed = self.parse(name, labels, [x.number for x in found], money=found[0].is_money)
+        if np.isnan(parsed).any():
+            raise self._stray(name, labels, np.isnan(parsed), "correct it or leave it empty")
+        shown = int(np.abs(parsed).argmax())
+        example = f"{quoted(labels.levels[shown])} is {quoted(float(parsed[shown]))}"
+        self._unless_asked(name, f"is read as numbers without their unit, so that {example}")
+        return labels.spread(parsed, np.nan)
+
+    def _days(self, name: Hashable, labels: Labels) -> Floats:
+        found = dates.parse(labels.levels)
+        if found is None:
+            raise InputError(f"column {quoted(name)} holds dates that are out of range")
+        if found.open_order is not None:
+            raise InputError(
+                f"column {quoted(name)} has dates such as {quoted(found.open_order)}, and none "
+                f"shows whether the day or the month is first: write them as 2024-01-31 or, "
+                f"{AS_FACTOR}"
+            )
+        return labels.spread(found.days, np.nan)
+
+    def _unless_asked(self, name: Hashable, reading: str) -> None:
+        if not self.is_numeric(name):
+            self.note(name, f"{reading}: to confirm that, list it in {NUMERIC}")
+
+    def _note_codes(self, name: Hashable, column: Column) -> None:
+        labels, markers = column.value_labels, self.markers(name)
+        if not labels:
+            return
+        suspects = codes.codes_for_gaps(column.values, labels)
+        if suspects and not (markers.given and markers.texts == {""}):
+            found = ", ".join(f"{quoted(x)} ({quoted(labels[x])})" for x in suspects[:8])
+            self.note(
+                name,
+                f"has the labelled {found}, taken as data: list what marks a gap in {NA_VALUES}, "
+                "or give an empty list if nothing does",
+            )
+        if codes.reverses_yes_and_no(column.values, labels):
+            found = ", ".join(f"{quoted(x)} for {quoted(text)}" for x, text in labels.items())
+            self._unless_asked(
+                name, f"is read by its codes, {found}, and not as 1 for yes, 0 for no"
+            )
+
+    def covariate(self, name: Hashable) -> Variable:
+        """Numbers or categories. What looks like damaged numbers is refused."""
+        if self.is_factor(name):
+            return self.categories(name)
+        if (plain := self.plain_numbers(name)) is not None:
+            return plain
+        column = self.column(name)
+        if self.is_numeric(name) or (column.kind is Kind.NUMBER and not all_labelled(column)):
+            return self.numbers(name)
+        if column.kind is Kind.DATE:
+            days = np.full(len(column), np.nan)
+            days[column.present] = dates.days_of_array(column.values)
+            return days
+        if column.kind is Kind.CATEGORY or all_labelled(column):
+            return self.categories(name)
+        labels = self.levels(name)
+        if _all_dates(labels):
+            return self._days(name, labels)
+        if not all(map(_is_readable, labels.levels)):
+            raise InputError(
+                f"column {quoted(name)} holds neither real numbers nor text: convert it, or, "
+                f"{AS_FACTOR}"
+            )
+        parsed = self.parse(name, labels)
+        if np.isnan(parsed).any():
+            return self._covariate_of_words(name, labels, np.isnan(parsed))
+        if column.kind is Kind.CELLS or not any(isinstance(x, str) for x in labels.levels):
+            return labels.spread(parsed, np.nan)
+        return self._covariate_of_digits(name, labels, parsed)
+
+    def _covariate_of_digits(self, name: Hashable, labels: Labels, parsed: Floats) -> Variable:
+        """Numbers in a column that is declared to be text."""
+        only_text = all(isinstance(x, str) for x in labels.levels)
+        like_codes = only_text and len(parsed) <= FEW_LEVELS and not (parsed % 1).any()
+        if not (like_codes or self.table.is_file):
+            raise InputError(
+                f"column {quoted(name)} holds numbers as text: convert it, or {EITHER}"
+            )
+        if like_codes and len(parsed) > 2:  # with two levels, both readings give one result
+            taken = "numbers" if self.table.is_file else "categories"
+            self.note(name, f"holds whole numbers as text, which are taken as {taken}: {EITHER}")
+        return labels.spread(parsed, np.nan) if self.table.is_file else self.categories(name)
+
+    def _covariate_of_words(self, name: Hashable, labels: Labels, word: Mask) -> Variable:
+        counts, levels = labels.counts(), labels.levels
+        mostly_distinct = 2 * len(levels) > counts.sum()
+        # As categories, so many would leave no degrees of freedom or hide a trend.
+        many = len(levels) > FEW_LEVELS or (mostly_distinct and len(levels) > 6)
+        if dates.parse(levels):
+            if many:
+                days = self._days(name, labels)
+                self._unless_asked(name, "holds dates, which are read as days")
+                return days
+            self.note(name, f"holds {len(levels)} dates, which are taken as categories: {EITHER}")
+            return self.categories(name)
+        if many and (amounts := self._amounts(name, labels)) is not None:
+            return amounts
+
+        damaged = ~word | [bool(numerals.DECORATED.fullmatch(str(x))) for x in levels]
+        if 2 * counts[damaged].sum() >= counts.sum() or damaged.sum() > FEW_LEVELS:
+            remedy = f"correct it, leave it empty, list it in {NA_VALUES} if it marks a gap, or "
+            raise self._stray(name, labels, word, remedy + EITHER)
+        if len(levels) > FEW_LEVELS and mostly_distinct:
+            raise InputError(
+                f"column {quoted(name)} is text with {len(levels):,} different values in "
+                f"{counts.sum():,} rows, such as {listed(levels[:2])}: convert it, or {EITHER}"
+            )
+        like_amounts = quantities.look_like_amounts(levels) | [
+            bool(dates.parse([x])) for x in levels
+        ]
+        if 2 * counts[like_amounts | damaged].sum() >= counts.sum():
+            example = quoted(levels[like_amounts.argmax()])
+            self.note(name, f"has values such as {example}, but is taken as categories: {EITHER}")
+        return self.categories(name)
+
+    def _stray(self, name: Hashable, labels: Labels, word: Mask, remedy: str) -> InputError:
+        rows = np.flatnonzero(labels.spread(word, False))
+        row = int(rows[0])
+        more = f" (as in {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+        return InputError(
+            f"column {quoted(self.table.source(name, row))} has "
+            f"{quoted(labels.levels[labels.codes[row]])} in {self.table.where(row)}{more}, "
+            f"which is not a number: {remedy}"
+        )
+
+
+def all_labelled(column: Column) -> bool:
+    if not column.value_labels:
+        return False
+    return all(x in column.value_labels for x in column.labels().levels if x != "")
+
+
+def _all_dates(labels: Labels) -> bool:
+    return bool(labels.levels) and all(isinstance(x, dates.TYPES) for x in labels.levels)
+
+
+def _is_readable(value: object) -> bool:
+    known = isinstance(value, (str, numbers.Number, np.bool_, *dates.TYPES))
+    return known and not isinstance(value, complex)

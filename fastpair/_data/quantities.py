@@ -1,0 +1,67 @@
+"""Numbers that are written with a unit or a currency: 12%, $1,200, 61 kg, KSh 200."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastpair._checks import Mask
+from fastpair._data import numerals
+
+_FORM = re.compile(
+    r"(?P<sign>[-+−]?)(?P<before>[^\d\s+−-]{0,5}?)(?P<space>\s?)"
+    r"(?P<number>[-+−]?(?:\d(?:[\d.,'’ \u00a0\u202f]*\d)?|(?<![^\W\d])\.\d+))"
+    r"\s?(?P<after>(?:[^\d\s.,:+−()/-][^\d+<>()]{0,14}[23]?|/[-=])?)"
+)
+# Other words before a number mostly name something, as in "site 3". Codes such as USD count too.
+_CURRENCIES = {"birr", "chf", "fr", "kr", "ksh", "kshs", "rm", "rp", "rs", "sh", "tk", "tsh"}
+_CURRENCIES |= {"ush", "zł", "kč", "gh¢", "s/", "bs", "lei"}
+_ORDINALS = {"st", "nd", "rd", "th"}
+
+
+class Quantity(NamedTuple):
+    number: str
+    unit: str  # whatever its case, and singular
+    is_money: bool  # by a sign or a word before the number
+    is_name: bool  # more likely, as in P017 or 3rd
+
+
+def split(text: object) -> Quantity | None:
+    """None unless the text is one number with something before or after it."""
+    match = _FORM.fullmatch(text) if isinstance(text, str) else None
+    if match is None:
+        return None
+    before, after = match["before"], match["after"].strip()
+    number = match["sign"] + match["number"]
+    if not (before or after) or set(before) & set("<>~≤≥(") or not numerals.is_number(number):
+        return None
+    is_money = _is_currency(before, spaced=bool(match["space"]))
+    is_name = (bool(before) and not is_money) or after.lower() in _ORDINALS
+    singular = after.removesuffix("s") if len(after) > 2 else after
+    return Quantity(number, f"{before}#{singular}".casefold(), is_money, is_name)
+
+
+def look_like_amounts(texts: Sequence[object]) -> Mask:
+    """Unlike "site 1" to "site 9", numbers after an unknown word count if they are far apart."""
+    found = list(map(split, texts))
+    named = numerals.parse([x.number for x in found if x and x.is_name], ".")
+    far_apart = len(named) > 1 and bool((np.diff(np.sort(named)) >= 5).all())
+    return np.array(
+        [
+            x is not None and (not x.is_name or (far_apart and " " in str(text)))
+            for x, text in zip(found, texts, strict=True)
+        ],
+        dtype=bool,
+    )
+
+
+def _is_currency(text: str, spaced: bool) -> bool:
+    return (
+        any(unicodedata.category(character) == "Sc" for character in text)
+        or text.casefold().rstrip(".") in _CURRENCIES
+        or (spaced and len(text) == 3 and text.isalpha() and text.isupper())
+    )

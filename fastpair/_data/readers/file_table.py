@@ -1,0 +1,118 @@
+"""What the tables of all files share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from fastpair._data import numerals
+from fastpair._data.column import Column, Kind
+from fastpair._data.gaps import GapMarkers
+from fastpair._data.labels import folded
+from fastpair._data.limits import check_width
+from fastpair._data.table import DataTable
+from fastpair._errors import InputError, quoted
+
+MOST_LABEL_ROWS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the caller will ask of a file, and how the user says to read it."""
+
+    wanted: Sequence[str] = ()  # names, which also tell the header from rows above it
+    as_text: Sequence[str] = ()  # those of them that are ids or categories
+    whole: bool = False  # whether every column will be written out again
+    markers: GapMarkers = field(default_factory=GapMarkers)
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    skip_rows: int = 0  # below the header
+
+
+def sample_rows(width: int) -> int:
+    """How many of the first rows show a file's conventions."""
+    return max(100, min(5000, 200_000 // max(width, 1)))
+
+
+class FileTable(DataTable):
+    is_file = True
+
+    def __init__(
+        self, names: Sequence[Hashable], load: Callable[[int], Column], request: Request
+    ) -> None:
+        check_width(len(names))
+        super().__init__(names)
+        self._load, self.request = load, request
+        self.lines: Any = None  # the number of each row in the file, if it is not 1, 2, 3
+        self.unit = "row"
+        self.delimiter: str | None = None
+        self.skipped: list[list[Any]] = []  # the rows of --skip-rows
+
+    def load(self, position: int) -> Column:
+        try:
+            return self._load(position)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each library has its own errors
+            hint = ": name the encoding with --encoding" * ("encod" in repr(error).lower())
+            name = quoted(self.names[position])
+            raise InputError(f"cannot read column {name} ({error}){hint}") from error
+
+    def row_numbers(self, count: int) -> Sequence[int]:
+        return range(1, count + 1) if self.lines is None else self.lines
+
+    def where(self, row: int) -> str:
+        return f"{self.unit} {self.row_numbers(row + 1)[row]}"
+
+    def matches(self, name: Hashable) -> list[int]:
+        loose = (j for j, found in enumerate(self.names) if folded(str(found)) == folded(str(name)))
+        return super().matches(name) or list(loose)
+
+    def first_cells(self, position: int) -> Sequence[Any]:
+        """None of a column that has no text, or that cannot be read."""
+        try:
+            column = self.column_at(position)
+        except InputError:
+            return []
+        has_text = column.kind not in (Kind.NUMBER, Kind.DATE) and column.values.ndim == 1
+        return column.values[: sample_rows(len(self.names))].tolist() if has_text else []
+
+    def stated_decimal_mark(self) -> str | None:
+        return self.request.decimal
+
+    @cached_property
+    def _marks_in_use(self) -> set[str]:
+        marks = set()
+        for cells in map(self.first_cells, range(len(self.names))):
+            texts = {x.strip() for x in cells if isinstance(x, str)}  # typed cells have no mark
+            marks |= {mark for mark, count in numerals.votes(texts).items() if count}
+        return marks
+
+    def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
+        if len(self._marks_in_use) == 1:
+            return next(iter(self._marks_in_use))
+        # Where commas separate fields, a point is a decimal point.
+        return "." if self.delimiter == "," and not any("," in x for x in unclear) else None
+
+    def label_rows(self) -> int:
+        """How many rows under the header hold words where numbers follow, and no number."""
+
+        def is_word(cell: Any) -> bool:
+            if not isinstance(cell, str) or numerals.is_number(cell.strip()):
+                return False
+            return not self.request.markers.in_text([cell.strip()])[0]
+
+        if self.lines is None:
+            return 0
+        columns = [self.first_cells(j)[:50] for j in range(min(len(self.names), 1000))]
+        rows = [list(map(is_word, row)) for row in zip(*columns, strict=False)]
+        leading = []
+        for cells, words in zip(columns, zip(*rows, strict=True), strict=False):
+            count = words.index(False) if False in words else len(words)
+            rest = cells[count:]
+            if not any(words[count:]) and any(numerals.is_number(str(x).strip()) for x in rest):
+                leading.append(count)
+        return min(leading) if leading and min(leading) <= MOST_LABEL_ROWS else 0

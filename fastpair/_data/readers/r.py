@@ -1,0 +1,133 @@
+"""R's RDS and RData files. rdata parses them; a column's class is heeded here."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastpair._data.column import Column, Kind
+from fastpair._data.dates import from_seconds
+from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._errors import InputError, listed, require
+
+DAY = 86_400
+
+
+class RValue:
+    """A parsed R object, converted only as far as it is asked."""
+
+    def __init__(self, node: Any, encoding: str) -> None:
+        self.node = node.referenced_object if node.info.type.name == "REF" else node
+        self.encoding, self.type = encoding, self.node.info.type.name
+
+    def tagged(self) -> dict[str, RValue]:
+        """The entries of a pairlist."""
+        entries, rest = {}, self
+        while rest.type == "LIST":
+            value, following = rest.node.value
+            symbol = RValue(rest.node.tag, self.encoding).node
+            entries[str(self._text(symbol.value))] = RValue(value, self.encoding)
+            rest = RValue(following, self.encoding)
+        return entries
+
+    def attributes(self) -> dict[str, RValue]:
+        return RValue(self.node.attributes, self.encoding).tagged() if self.node.attributes else {}
+
+    def attribute(self, name: str) -> list[Any]:
+        found = self.attributes().get(name)
+        return [] if found is None else found.items()
+
+    def items(self) -> list[Any]:
+        """With None for NA."""
+        if self.type == "STR":
+            return list(map(self._text, self.node.value))
+        if self.type == "VEC":
+            return [RValue(node, self.encoding) for node in self.node.value]
+        if self.type not in ("LGL", "INT", "REAL", "CPLX"):
+            return []
+        if "integer64" in self.attribute("class"):  # its bits stand in doubles
+            integers = np.asarray(self.node.value, np.float64).view(np.int64).tolist()
+            return [None if x == -(2**63) else x for x in integers]
+        return [None if x != x else x for x in np.ma.asarray(self.node.value).tolist()]
+
+    def _text(self, node: Any) -> str | None:
+        if node.value is None:
+            return None
+        latin1, utf8 = 4, 8  # R's flags
+        marked = "utf-8" if node.info.gp & utf8 else "cp1252" if node.info.gp & latin1 else None
+        return str(node.value.decode(marked or self.encoding))
+
+    def is_frame(self) -> bool:
+        return self.type == "VEC" and "data.frame" in self.attribute("class")
+
+
+def read_r(path: Path, request: Request) -> FileTable:
+    parser = require("rdata", "files", "reading R's files").parser
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about endings that do not fit the content
+        parsed = parser.parse_data(path.read_bytes())
+    top = RValue(parsed.object, request.encoding or parsed.extra.encoding or "utf-8")
+    saved = top.tagged() if top.type == "LIST" else {"": top}
+    frames = {name: value for name, value in saved.items() if value.is_frame()}
+    if len(frames) > 1:
+        raise InputError(f"the file holds the data frames {listed(frames)}: save one with saveRDS")
+    if not frames:
+        raise InputError("the file does not hold a data frame: save one with saveRDS")
+    (frame,) = frames.values()
+    columns = frame.items()
+    names = ["" if name is None else name for name in frame.attribute("names")]
+    return FileTable(names, lambda j: _column(columns[j]), request)
+
+
+def _column(value: RValue) -> Column:
+    classes, items = value.attribute("class"), value.items()
+    rows, *width = value.attribute("dim") or [len(items)]
+    if value.type == "VEC" or np.prod(width) != 1:
+        return _compound(value, rows)
+    if "factor" in classes:
+        levels = value.attribute("levels")
+        return Column.of_values(
+            [None if code is None else levels[code - 1] for code in items],
+            kind=Kind.CATEGORY,
+            categories=[level for level in levels if level is not None],
+            ordered="ordered" in classes,
+        )
+    if "Date" in classes or "POSIXct" in classes:
+        seconds = np.array(items, dtype=float) * (DAY if "Date" in classes else 1)
+        return from_seconds(seconds, "1970-01-01", utc="POSIXct" in classes)
+    if not any(name.startswith("haven_labelled") or name == "labelled" for name in classes):
+        return Column.of_values(items)
+
+    labels = value.attributes().get("labels")
+    named = zip(labels.items(), labels.attribute("names"), strict=True) if labels else ()
+    codes, span = value.attribute("na_values"), value.attribute("na_range")
+
+    def is_gap(x: Any) -> bool:
+        return x is None or x in codes or bool(span and span[0] <= x <= span[1])
+
+    return Column.of_values(
+        [None if is_gap(x) else x for x in items],
+        value_labels={code: text for code, text in named if code is not None},
+        stored=items,
+    )
+
+
+def _compound(value: RValue, rows: int) -> Column:
+    """A matrix or a list. No role can use its rows, but they can be written out."""
+
+    def flat(x: Any) -> list[Any]:
+        return [y for item in x.items() for y in flat(item)] if isinstance(x, RValue) else [x]
+
+    items = value.items()
+    if value.is_frame():
+        cells = [list(row) for row in zip(*(_column(x).cells() for x in items), strict=True)]
+    elif value.type == "VEC":
+        cells = list(map(flat, items))
+    else:
+        cells = [items[row::rows] for row in range(rows)]
+    column = Column.of_array(np.fromiter(cells, object, len(cells)))
+    return replace(column, stored=[" ".join(map(str, row)) for row in cells])

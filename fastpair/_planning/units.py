@@ -1,0 +1,101 @@
+"""The units that are to be paired, from an array or a frame."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fastpair._checks import Floats, Integers, as_columns
+from fastpair._data.covariates import Covariates, Terms
+from fastpair._data.gaps import NA_VALUES
+from fastpair._data.meaning import Interpreter, gaps
+from fastpair._data.readers.frames import FrameTable, as_table
+from fastpair._data.table import DataTable
+from fastpair._errors import InputError, quoted
+
+
+class UnitReader:
+    def __init__(
+        self, X: Any, covariates: Covariates, *, factors: Any, numeric: Any, na_values: Any
+    ) -> None:
+        self.X, self.covariates, self.reader = X, covariates, None
+        self._notes: list[str] = []
+        if isinstance(X, dict | DataTable) or hasattr(X, "columns"):
+            table = as_table(X)
+            self.reader = Interpreter(table, factors=factors, numeric=numeric, na_values=na_values)
+        elif covariates is not None or len(factors) or len(numeric) or na_values is not None:
+            raise InputError("columns can be named only if X is a frame")
+
+    def where(self, row: int) -> str:
+        return self.reader.table.where(row) if self.reader else f"the row at index {row}"
+
+    def notes(self) -> list[str]:
+        read = [*self.reader.table.notes(), *self.reader.notes] if self.reader else []
+        return read + self._notes
+
+    def _names_a_column(self, strata: Any) -> bool:
+        if isinstance(strata, str) and self.reader is None:
+            raise InputError("columns can be named only if X is a frame")
+        is_tuple = isinstance(strata, tuple) and self.reader and self.reader.table.matches(strata)
+        return isinstance(strata, str) or bool(is_tuple)
+
+    def columns(self, strata: Any) -> tuple[list[str], Floats]:
+        """Names and K × units values."""
+        if (reader := self.reader) is None:
+            return [], as_columns(self.X, "X", row="row")
+        covariates = self.covariates
+        if covariates is None:
+            names = getattr(reader.table, "own_names", reader.table.names)
+            covariates = [x for x in names if not (self._names_a_column(strata) and x == strata)]
+        terms = Terms(reader, covariates)
+        if not terms.variables:
+            raise InputError("name at least one covariate to pair on")
+        for name, variable in terms.variables:
+            lacking = ~np.isfinite(variable) if isinstance(variable, np.ndarray) else gaps(variable)
+            if lacking.any():
+                row = int(lacking.argmax())
+                marker = self._marker(name, row) if gaps(variable)[row] else ""
+                raise InputError(
+                    f"column {quoted(name)} has no finite value in {self.where(row)}"
+                    f"{marker}: fill it in, or remove that unit"
+                )
+        self._note_totals([x for _, x in terms.variables if isinstance(x, np.ndarray)])
+        named = list(terms.columns(np.arange(len(lacking))))
+        values = as_columns(np.array([x for _, x in named]).T, "X", row="row")
+        return [name for name, _ in named], values
+
+    def _marker(self, name: Any, row: int) -> str:
+        found = self.reader.marker_in(name, row) if self.reader else None
+        return "" if found is None else f" ({found} marks a gap; {NA_VALUES} sets the markers)"
+
+    def _note_totals(self, numbers: list[Floats]) -> None:
+        """A row of totals has the sum of a column whose values have one sign, or of all columns."""
+        if not numbers or len(numbers[0]) < 4:
+            return
+        values = np.array(numbers, dtype=float)
+        for row in (values.shape[1] - 1, 0):
+            own, others = values[:, row], np.delete(values, row, axis=1)
+            is_sum = np.isclose(own, others.sum(axis=1), rtol=1e-3, atol=0) & (own != 0)
+            stands_out = np.abs(own) > 2 * np.abs(others).max(axis=1)
+            if is_sum.all() or (is_sum & stands_out).any():
+                self._notes.append(
+                    f"{self.where(row)} has the sums of the other rows, and is paired like them: "
+                    "if it is a row of totals, remove it and pair again"
+                )
+
+    def groups(self, strata: Any, n: int) -> list[Integers]:
+        if strata is None:
+            return [np.arange(n)]
+        if self._names_a_column(strata) and self.reader:
+            labels, marker = self.reader.categories(strata), self._marker
+        else:
+            reader = Interpreter(FrameTable({"strata": strata}))
+            labels, marker = reader.categories("strata"), lambda *_: ""
+            self._notes += reader.notes
+        if len(labels.codes) != n:
+            raise InputError(f"strata has {len(labels.codes)} labels, but there are {n} units")
+        if (labels.codes < 0).any():
+            row = int(labels.codes.argmin())
+            raise InputError(f"there is no stratum in {self.where(row)}{marker(strata, row)}")
+        return np.split(np.argsort(labels.codes, kind="stable"), np.cumsum(labels.counts())[:-1])
