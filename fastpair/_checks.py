@@ -25,14 +25,14 @@ MOST_KEPT = 2**31  # values that a result may hold
 
 
 def frozen(array: _Array) -> _Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     """A real array, not yet copied. Gaps become NaN."""
     try:
-        if isinstance(values, np.ma.MaskedArray):
+        if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
             values = np.where(values.mask, np.nan, values.data)
         array = np.asarray(values)
         if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
@@ -48,7 +48,8 @@ def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
 
 def precision(array: NDArray[Any]) -> float:
     """The relative rounding error with which the values came."""
-    return max(float(np.finfo(array.dtype).eps), EPSILON) if array.dtype.kind == "f" else EPSILON
+    is_short = array.dtype.kind == "f" and array.dtype.itemsize < 8
+    return float(np.finfo(array.dtype).eps) if is_short else EPSILON
 
 
 def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "pair") -> Floats:
@@ -61,7 +62,7 @@ def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "p
     if n is not None and len(array) != n:
         raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
     columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
-    if columns.size and not -LARGEST <= columns.min() <= columns.max() <= LARGEST:
+    if columns.size and not np.maximum.reduce(np.abs(columns), axis=None) <= LARGEST:
         at, column = np.argwhere(~(np.abs(columns.T) <= LARGEST))[0]
         where = f", column {column}" if array.ndim == 2 else ""
         raise InputError(
@@ -96,6 +97,14 @@ def as_signs(values: ArrayLike, n: int, *, several: bool = False) -> Signs:
             f"v{at.tolist()} is {quoted(array[tuple(at)])}; for a 0/1 indicator z, use 2*z - 1"
         )
     return array.astype(np.int8)
+
+
+def as_nulls(null: ArrayLike, outcomes: int) -> Floats:
+    given = as_numbers(null, "null")
+    if given.shape not in ((), (outcomes,)):
+        raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")
+    values = [real_number(x, "null") for x in given.ravel().tolist()]
+    return np.array(values if given.ndim else values * outcomes)
 
 
 def one_of(value: object, name: str, options: Collection[str]) -> str:

@@ -19,20 +19,11 @@ from fastpair._checks import (
     as_signs,
     check_kept,
     frozen,
-    whole_number,
 )
-from fastpair._compute.draws import (
-    MOST_DRAWS,
-    Rng,
-    as_seed,
-    given_draws,
-    key_of,
-    random_assignments,
-)
+from fastpair._compute.draws import DrawPlan, Rng, Stream, assignments, given_draws
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
-from fastpair._core.values import DrawSource, RandomDraws
 from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.matrices import DesignMatrices, PairColumns, UnitColumns
@@ -160,11 +151,15 @@ class Design(Stored):
         columns = f"K_D={len(self._matrices.D)}, K_M={len(self._matrices.M)}"
         return f"Design({counted(self.n_pairs, 'pair')}, {columns})"
 
-    def assignments(self, draws: int, *, rng: Rng = None) -> Signs:
-        """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`."""
-        n, draws = self.n_pairs, whole_number(draws, "draws", 1, MOST_DRAWS)
-        check_kept(draws * n, "ask for fewer draws")
-        return random_assignments(n, draws, as_seed(rng))
+    def assignments(self, draws: int, *, rng: Rng = None, sampling: str = "independent") -> Signs:
+        """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`.
+
+        With ``sampling="hadamard"``, draws round up as they do there, and the rows are flips:
+        `test` and `interval` multiply them by the observed v.
+        """
+        plan = DrawPlan.random(self.n_pairs, draws, rng, sampling)
+        check_kept(plan.count * self.n_pairs, "ask for fewer draws")
+        return assignments(plan, self.n_pairs)
 
     def replay(
         self,
@@ -178,6 +173,7 @@ class Design(Stored):
         workers: int | None = None,
         executor: Executor | None = None,
         progress: Progress = None,
+        sampling: str = "independent",
     ) -> Replay:
         """Fit every estimator to Y = Δ + vη under many assignments v.
 
@@ -189,27 +185,23 @@ class Design(Stored):
             How many random assignments, 1,000 by default, and their seed.
         v : array_like of ±1, draws × n, optional
             Your own assignments instead.
-        se, workers, executor, progress
+        se, workers, executor, progress, sampling
             As in `Experiment.test`.
         """
         n = self.n_pairs
         self._order_notes(delta=delta, eta=eta, v=v if getattr(v, "ndim", 0) == 1 else None)
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
-        source: DrawSource
         if v is None:
-            count = whole_number(1000 if draws is None else draws, "draws", 1, MOST_DRAWS)
-            seed = as_seed(rng)
-            source = RandomDraws(key_of(seed))
-        elif draws is None and rng is None:
-            source = given_draws(as_signs(v, n, several=True))
-            count, seed = len(source.bits), None
+            plan = DrawPlan.random(n, 1000 if draws is None else draws, rng, sampling)
+            stream = plan.stream(np.ones(n, dtype=np.int8))
+        elif draws is None and rng is None and sampling == "independent":
+            given = given_draws(as_signs(v, n, several=True))
+            plan, stream = DrawPlan(len(given.bits), None), Stream(given, len(given.bits))
         else:
-            raise InputError("give either v, or draws and rng, not both")
-        check_kept(12 * count, "replay fewer draws at a time")
-        with Runner(count, workers, executor, progress) as runner:
-            result = replay(
-                self._matrices.factorizations, delta, eta, se, source, count, seed, runner
-            )
+            raise InputError("give either v, or draws, rng and sampling, not both")
+        check_kept(12 * plan.count, "replay fewer draws at a time")
+        with Runner(plan.count, workers, executor, progress) as runner:
+            result = replay(self._matrices.factorizations, delta, eta, se, stream, plan, runner)
         for name, reason in result.unavailable.items():
             if name != "R2P":
                 warn(reason)

@@ -13,12 +13,12 @@ from fastpair._checks import (
     Floats,
     Signs,
     as_columns,
+    as_nulls,
     as_numbers,
     as_signs,
     frozen,
     precision,
     probability,
-    real_number,
 )
 from fastpair._compute.draws import DrawPlan, Rng
 from fastpair._compute.progress import Progress
@@ -283,6 +283,7 @@ class Experiment(Stored):
         executor: Executor | None = None,
         keep: bool = False,
         progress: Progress = None,
+        sampling: str = "independent",
     ) -> RandomizationTest:
         """Test that the effect is `null` in every unit, against re-randomized assignments.
 
@@ -308,14 +309,12 @@ class Experiment(Stored):
             Whether to keep the statistic of every draw, as ``null_distribution``.
         progress : bool or function of (done, total), optional
             By default, a long run shows a bar if standard error is a terminal.
+        sampling : "independent" or "hadamard"
+            Hadamard blocks are as exact and as precise, and far faster with many pairs. Their
+            draws round up to whole blocks.
         """
-        outcomes, given = len(self._data.y), as_numbers(null, "null")
-        if given.shape not in ((), (outcomes,)):
-            raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")
-        nulls = np.array(
-            [real_number(x, "null") for x in np.broadcast_to(given, outcomes).tolist()]
-        )
-        plan = DrawPlan.choose(self.n_pairs, draws, rng)
+        nulls = as_nulls(null, len(self._data.y))
+        plan = DrawPlan.choose(self.n_pairs, draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(plan.count, workers, executor, progress) as runner:
             result = randomization_test(self._data, options, nulls, bool(keep), runner)
@@ -334,6 +333,7 @@ class Experiment(Stored):
         workers: int | None = None,
         executor: Executor | None = None,
         progress: Progress = None,
+        sampling: str = "independent",
     ) -> Interval:
         """The hull of the null values that `test`, with the same options, does not reject.
 
@@ -341,7 +341,7 @@ class Experiment(Stored):
         "estimate". Several outcomes each get their own interval, unadjusted.
         """
         level = probability(level, "level")
-        plan = DrawPlan.choose(self.n_pairs, draws, rng)
+        plan = DrawPlan.choose(self.n_pairs, draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(work_of(self._data, options), workers, executor, progress) as runner:
             result = invert_test(self._data, options, level, runner)

@@ -11,7 +11,7 @@ from typing import Any
 
 from fastpair._cli.report import FORMATS, Report, check_plot_file
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, cuts, open_table
-from fastpair._compute.draws import as_seed
+from fastpair._compute.draws import SAMPLINGS, as_seed
 from fastpair._compute.engines import STANDARD_ERRORS
 from fastpair._compute.factorization import ESTIMATORS
 from fastpair._data.example import TV_FILE
@@ -72,6 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alternative", choices=SIDES, default="two-sided", help="(default: two-sided)")
     add("--statistic", choices=STATISTICS, default="t", help="(default: t)")
     add("--draws", type=_draws, default=99_999, metavar="N", help="or 'exact' (default: 99999)")
+    add(
+        "--sampling",
+        choices=SAMPLINGS,
+        default="independent",
+        help="hadamard is faster with many pairs (default: independent)",
+    )
     add("--seed", type=int, metavar="S", help="repeats the draws (default: a new one, printed)")
     add("--workers", type=int, metavar="N", help="threads (default: the usable cores)")
 
@@ -114,6 +120,7 @@ def run(options: argparse.Namespace) -> None:
         "draws": options.draws,
         "rng": as_seed(options.seed),
         "workers": options.workers,
+        "sampling": options.sampling,
     }
     null = options.null[0] if len(options.null) == 1 else options.null
     test = experiment.test(null=null, **method)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastpair._cli.export import as_csv
 from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
-from fastpair._compute.draws import as_seed, random_assignments
+from fastpair._compute.draws import DrawPlan, as_seed, assignments
 from fastpair._compute.progress import LogLines, on_terminal
 from fastpair._data.readers.file_table import FileTable
 from fastpair._data.readers.formats import ENDINGS, PACKED_ENDINGS
@@ -90,7 +90,7 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
     first, second = pairing.pairs.T
     units = UnitColumns(pairing._columns[:, first], pairing._columns[:, second], pairing._names)
     matrices = DesignMatrices.of_units(units, units)
-    (v,) = random_assignments(len(first), 1, seed)
+    (v,) = assignments(DrawPlan(1, seed), len(first))
 
     ids, arms = np.full((2, pairing._columns.shape[1]), "", dtype=object)
     ids[first] = ids[second] = np.arange(1, len(v) + 1).astype(str)

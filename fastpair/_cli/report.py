@@ -21,11 +21,13 @@ from fastpair._inference.results import per_outcome
 FORMAT_VERSION = 1
 PLOT_ENDINGS = (".png", ".pdf", ".svg")
 MOST_PLOTTED = 12  # outcomes
+ON_EVERY_ROW = ("n_pairs", "n_dropped", "design", "estimand", "contrast")
 CSV_COLUMNS = [
     *("kind", "outcome", "estimator", "target", "estimate", "std_error", "statistic", "df"),
     *("p_value", "p_adjusted", "conf_low", "conf_high", "has_gaps", "level", "se", "null"),
     *("alternative", "statistic_type", "exact", "draws", "seed", "covariate", "standardized"),
-    *("n_pairs", "n_dropped", "design", "estimand", "contrast"),
+    *ON_EVERY_ROW,
+    "sampling",
 ]
 
 
@@ -93,7 +95,7 @@ class Report:
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(CSV_COLUMNS)
         for row in rows:
-            row.update({key: about[key] for key in CSV_COLUMNS[-5:]})
+            row.update({key: about[key] for key in ON_EVERY_ROW})
             writer.writerow(_inert(row.get(key)) for key in CSV_COLUMNS)
         return out.getvalue()
 

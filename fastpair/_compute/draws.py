@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Signs, one_of, whole_number
-from fastpair._core.engine import random_signs
-from fastpair._core.values import AllDraws, DrawSource, GivenDraws, RandomDraws
+from fastpair._core.engine import fill_signs, pack_signs
+from fastpair._core.values import AllDraws, DrawSource, GivenDraws, HadamardDraws, RandomDraws
 from fastpair._errors import InputError
 
 if TYPE_CHECKING:  # NumPy imports its random module only when it is used
@@ -19,6 +18,7 @@ if TYPE_CHECKING:  # NumPy imports its random module only when it is used
 
 Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
 
+SAMPLINGS = ("independent", "hadamard")
 MOST_EXACT_PAIRS = 36
 MOST_DRAWS = 2**53
 _KEY_MARK = 2**64  # the seed _KEY_MARK + key stands for that key
@@ -48,7 +48,7 @@ def as_seed(rng: Rng) -> int:
 
 
 def key_of(seed: int) -> int:
-    return seed - _KEY_MARK if seed // _KEY_MARK == 1 else _first_word(as_generator(seed))
+    return seed - _KEY_MARK if seed // _KEY_MARK == 1 else int(np.random.PCG64(seed).random_raw())
 
 
 def _first_word(generator: Generator) -> int:
@@ -60,18 +60,16 @@ def _first_word(generator: Generator) -> int:
 
 def given_draws(v: Signs) -> GivenDraws:
     """One or several assignments as rows of bits."""
-    v = v.reshape(-1, v.shape[-1])
-    packed = np.zeros((len(v), (v.shape[1] + 63) // 64 * 8), dtype=np.uint8)
-    packed[:, : (v.shape[1] + 7) // 8] = np.packbits(v < 0, axis=1, bitorder="little")
-    return GivenDraws(packed.view("<u8").astype(np.uint64, copy=False))
+    return GivenDraws(pack_signs(v.reshape(-1, v.shape[-1])))
 
 
-def random_assignments(n: int, draws: int, seed: int) -> Signs:
-    key, signs = key_of(seed), np.empty((draws, n), dtype=np.int8)
-    step = 1 + 2**24 // n  # lets Ctrl-C through
-    for first in range(0, draws, step):
-        random_signs(key, n, first, signs[first : first + step])
-    return signs
+def block_order(n: int) -> int:
+    """A Hadamard block has 2^order draws: the least power of two from 2n up, within limits.
+
+    A seed's draws rest on this. Buckets cost n / 2^order a draw, but with few blocks the Monte
+    Carlo error has heavy tails. The upper limit gives the default draws 25 blocks.
+    """
+    return min(max((n - 1).bit_length() + 1, 7), 12)
 
 
 @dataclass(frozen=True)
@@ -79,10 +77,18 @@ class DrawPlan:
     """The assignments against which the observed one is compared."""
 
     count: int
-    seed: int | None  # None if they are all 2ⁿ
+    seed: int | None  # None if they are all 2ⁿ, or were given
+    sampling: str = "independent"
 
     @classmethod
-    def choose(cls, n: int, draws: int | str, rng: Rng) -> DrawPlan:
+    def random(cls, n: int, draws: object, rng: Rng, sampling: str) -> DrawPlan:
+        count = whole_number(draws, "draws", 1, MOST_DRAWS)
+        if one_of(sampling, "sampling", SAMPLINGS) == "hadamard":
+            count |= 2 ** block_order(n) - 1  # with the observed one, whole blocks
+        return cls(count, as_seed(rng), sampling)
+
+    @classmethod
+    def choose(cls, n: int, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
         if isinstance(draws, str):
             one_of(draws, "draws, unless it is a number,", ["exact"])
             if n > MOST_EXACT_PAIRS:
@@ -91,18 +97,41 @@ class DrawPlan:
                     "give a number of random draws, such as 999999"
                 )
             draws = 2**n
-        count, seed = whole_number(draws, "draws", 1, MOST_DRAWS), as_seed(rng)
-        return cls(2**n, None) if n < count.bit_length() else cls(count, seed)
+        plan = cls.random(n, draws, rng, sampling)
+        return cls(2**n, None) if n < plan.count.bit_length() else plan
 
     @property
     def exact(self) -> bool:
         return self.seed is None
 
-    @cached_property
-    def source(self) -> DrawSource:
-        return AllDraws() if self.seed is None else RandomDraws(key_of(self.seed))
-
     @property
     def added(self) -> int:
         """Random draws are joined by the observed assignment, so that p is never 0."""
         return 0 if self.exact else 1
+
+    def stream(self, observed: Signs) -> Stream:
+        if self.seed is None:
+            return Stream(AllDraws(), self.count)
+        if self.sampling == "independent":
+            return Stream(RandomDraws(key_of(self.seed)), self.count)
+        order = block_order(len(observed))
+        source = HadamardDraws(key_of(self.seed), order, given_draws(observed).bits)
+        return Stream(source, self.count + 1, leading=1, block=2**order)
+
+
+class Stream(NamedTuple):
+    """The rows that the core goes through."""
+
+    source: DrawSource
+    rows: int
+    leading: int = 0  # 1 if row 0 is the observed assignment, and so no draw
+    block: int = 1  # a range of rows starts at a multiple of this
+
+
+def assignments(plan: DrawPlan, n: int) -> Signs:
+    stream = plan.stream(np.ones(n, dtype=np.int8))
+    signs = np.empty((plan.count, n), dtype=np.int8)
+    step = 1 + 2**24 // n  # lets Ctrl-C through
+    for first in range(0, plan.count, step):
+        fill_signs(stream.source, n, stream.leading + first, signs[first : first + step])
+    return signs

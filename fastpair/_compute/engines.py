@@ -7,12 +7,12 @@ from threading import Event
 import numpy as np
 
 from fastpair._checks import Floats, Signs, one_of
-from fastpair._compute.draws import given_draws
+from fastpair._compute.draws import Stream, block_order, given_draws
 from fastpair._compute.factorization import Factorization
 from fastpair._compute.machine import instruction_set
 from fastpair._core.engine import CLASSICAL, Engine, Walker
 from fastpair._core.regression import Regression
-from fastpair._core.values import DrawSource
+from fastpair._core.values import DrawSource, RandomDraws
 
 STANDARD_ERRORS = {"classical": CLASSICAL, "HC0": 0, "HC1": 1, "HC2": 2, "HC3": 3}
 
@@ -44,8 +44,18 @@ def leverage(factorization: Factorization, v: Signs) -> Floats:
     return start_walker(regression, v).leverage()
 
 
-def seconds_per_draw(regression: Regression) -> float:
-    """A rough guess, used only to size tasks."""
+def seconds_per_draw(regression: Regression, block: int = 1) -> float:
+    """A rough guess, to size tasks and to compare samplings. `block` is that of the `Stream`."""
     terms = regression.shared_terms + regression.outcomes * regression.outcome_terms
-    per_pair = 0.4 if regression.robust else 0.016
-    return 1e-9 * (3 + terms * (1 + regression.n * per_pair))
+    summing = 0.016 * regression.n if block == 1 else 1 + 0.5 * regression.n / block
+    sandwich = 0.4 * regression.n * regression.robust
+    return 1e-9 * (3 + terms * (1 + summing + sandwich))
+
+
+def advice(regression: Regression, stream: Stream) -> str:
+    """For the progress line of a long run."""
+    by_blocks = seconds_per_draw(regression, 2 ** block_order(regression.n))
+    slower = (
+        isinstance(stream.source, RandomDraws) and seconds_per_draw(regression) > 1.5 * by_blocks
+    )
+    return "sampling='hadamard' is faster" if slower else ""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, frozen, one_of
-from fastpair._core.regression import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._checks import EPSILON, Floats, Integers, Mask, frozen, one_of
+from fastpair._core.regression import orthonormalize
 from fastpair._core.values import Basis
 from fastpair._errors import counted
 from fastpair._stored import State
@@ -65,59 +65,42 @@ class Factorized(NamedTuple):
     shares_M: Floats
 
 
-class _KeptColumns(NamedTuple):
-    columns: Floats
-    min_health: float
-    noise: float
-
-
 def regression_of(estimator: str) -> str:
     return one_of(estimator, "estimator", ESTIMATORS).removesuffix("P")
 
 
 def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorized:
     """M is centred. Rounding is judged against the sizes, which are of the unit-level values."""
-    n = D.shape[1]
-    Q, shares_D = orthonormalize(D, ROUNDING * size_D)
-    leverage = np.einsum("kn,kn->n", Q, Q)
-    alone = leverage > LEVERAGE_ONE
+    of_D = orthonormalize(D, size_D, ROUNDING, intercept=False)
+    if len(M) and of_D.fits_a_pair:
+        M = M * _survivors(M, size_M, np.flatnonzero(of_D.slack == 0))[:, None]
+    of_M = orthonormalize(M, size_M, ROUNDING, intercept=True)
+    slack_R2 = np.where(of_M.slack == 0, 0.0, of_D.slack) if of_M.fits_a_pair else of_D.slack
 
-    W, shares_M = _beside_intercept(M, size_M, np.empty((0, n)))
-    if len(M) and alone.any():
-        # VD spans these pairs' indicators under every v, so lm always drops what they explain.
-        indicators = np.equal.outer(np.flatnonzero(alone), np.arange(n))
-        survives = _beside_intercept(M, size_M, indicators.astype(float)).shares > 0
-        W, shares_M = _beside_intercept(M * survives[:, None], size_M, np.empty((0, n)))
-    slack_R1 = np.where(alone, 0.0, 1 - leverage)
-    slack_R2 = np.where(np.einsum("kn,kn->n", W, W) > LEVERAGE_ONE, 0.0, slack_R1)
-
-    d, m = _kept(D, shares_D, size_D), _kept(M, shares_M, size_M)
-    Q, W = frozen(Q), frozen(W)
-    none, intercept = d.columns[:0], W[-1:]
-    health, noise = max(d.min_health, m.min_health), max(d.noise, m.noise)
+    Q, W = frozen(of_D.vectors), frozen(of_M.vectors)
+    D = frozen(D if len(Q) == len(D) else D[of_D.shares > 0])
+    M = frozen(M if len(W) > len(M) else M[of_M.shares > 0])
+    health_R1, noise_R1 = _min_health(of_D, len(D)), min(of_D.noise, 1e-8)
+    health_R2 = max(health_R1, _min_health(of_M, len(M)))
+    noise_R2 = max(noise_R1, min(of_M.noise, 1e-8))
+    none, intercept = D[:0], W[-1:]
     factorizations = Factorizations(
-        C=Factorization(none, none, none, intercept, np.ones(n), min_health=0.0, noise=0.0),
-        R1=Factorization(d.columns, none, Q, intercept, slack_R1, d.min_health, d.noise),
-        R2=Factorization(d.columns, m.columns, Q, W, slack_R2, health, noise),
+        C=Factorization(
+            none, none, none, intercept, np.ones(D.shape[1]), min_health=0.0, noise=0.0
+        ),
+        R1=Factorization(D, none, Q, intercept, of_D.slack, health_R1, noise_R1),
+        R2=Factorization(D, M, Q, W, slack_R2, health_R2, noise_R2),
     )
-    return Factorized(factorizations, shares_D, shares_M)
+    return Factorized(factorizations, of_D.shares, of_M.shares)
 
 
-def _beside_intercept(M: Floats, sizes: Floats, before: Floats) -> Basis:
-    """A basis of e, `before` and M, with e moved to the end, and the shares of M."""
-    columns = np.concatenate([np.ones((1, M.shape[1])), before, M])
-    floors = np.concatenate([np.zeros(1 + len(before)), ROUNDING * sizes])
-    vectors, shares = orthonormalize(columns, floors)
-    return Basis(np.concatenate([vectors[1:], vectors[:1]]), shares[1 + len(before) :])
+def _survivors(M: Floats, sizes: Floats, pairs: Integers) -> Mask:
+    """VD spans these pairs' indicators under every v, so lm always drops what they explain."""
+    columns = np.concatenate([np.equal.outer(pairs, np.arange(M.shape[1])), M])
+    sizes = np.concatenate([np.zeros(len(pairs)), sizes])
+    return orthonormalize(columns, sizes, ROUNDING, intercept=True).shares[len(pairs) :] > 0
 
 
-def _kept(columns: Floats, shares: Floats, sizes: Floats) -> _KeptColumns:
-    if 0 in shares.tolist():
-        kept = shares > 0
-        columns, shares, sizes = columns[kept], shares[kept], sizes[kept]
-    if not len(columns):
-        return _KeptColumns(frozen(columns), min_health=0.0, noise=0.0)
-    # The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7.
-    health = max(1e-4, (2e-6 / min(shares.tolist())) ** 2)
-    noise = EPSILON * max((sizes / largest_of(columns) / shares).tolist())
-    return _KeptColumns(frozen(columns), health, min(noise, 1e-8))
+def _min_health(basis: Basis, columns: int) -> float:
+    """The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7."""
+    return max(1e-4, (2e-6 / basis.least_share) ** 2) if columns else 0.0

@@ -9,17 +9,18 @@ from collections.abc import Iterator
 from fastpair._checks import one_of
 from fastpair._core import engine
 
+_AVAILABLE = engine.instruction_sets()
+
 
 def instruction_sets() -> tuple[str, ...]:
     """The kernels that this CPU can run, fastest first."""
-    return engine.instruction_sets()
+    return _AVAILABLE
 
 
 def instruction_set() -> str:
     """The kernel in use: the fastest, unless the variable ``FASTPAIR_ISA`` names another."""
-    available = engine.instruction_sets()
-    chosen = os.environ.get("FASTPAIR_ISA") or available[0]
-    return one_of(chosen, "on this CPU, FASTPAIR_ISA", available)
+    chosen = os.environ.get("FASTPAIR_ISA") or _AVAILABLE[0]
+    return one_of(chosen, "on this CPU, FASTPAIR_ISA", _AVAILABLE)
 
 
 def usable_cores() -> int:

@@ -12,6 +12,7 @@ from fastpair._errors import InputError, quoted
 Progress: TypeAlias = Callable[[int, int], object] | bool | None
 
 BAR_DELAY = 1.0  # seconds
+ADVICE_FROM = 10.0  # seconds that the whole run will take
 
 
 def on_terminal() -> bool:
@@ -53,17 +54,20 @@ class Meter:
 class Bar:
     """One line on standard error, redrawn in place."""
 
-    WIDTH = 30
+    WIDTH = 24
 
     def __init__(self, delay: float) -> None:
         self.start = time.monotonic()
         self.next_drawing, self.length = self.start + delay, 0
+        self.advice = ""
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
         if now >= self.next_drawing:
             filled = "#" * (self.WIDTH * done // total)
             line = f"[{filled:.<{self.WIDTH}}] {_so_far(done, total, now - self.start)}"
+            if self.advice and (now - self.start) * total / done > ADVICE_FROM:
+                line += f"; {self.advice}"
             print("\r" + line.ljust(self.length), end="", file=sys.stderr, flush=True)
             self.next_drawing, self.length = now + 0.1, max(self.length, len(line))
 

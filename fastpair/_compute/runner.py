@@ -5,14 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from fastpair._checks import whole_number
+from fastpair._compute.draws import Stream
+from fastpair._compute.engines import advice, seconds_per_draw
 from fastpair._compute.machine import usable_cores
 from fastpair._compute.progress import Meter, Progress
 from fastpair._core.engine import BLOCK
+from fastpair._core.regression import Regression
 from fastpair._errors import InputError
 
 if TYPE_CHECKING:
@@ -51,38 +54,42 @@ class Runner:
     def run(
         self,
         task: Task[_Result],
-        draws: int,
-        seconds_per_draw: float,
+        regressions: Sequence[Regression],
+        stream: Stream,
         collect: Callable[[int, _Result], None],
         *,
         mirror: bool = False,
         most: int = 2**40,
+        weight: int = 1,
     ) -> None:
-        """Hand each range's first draw and result to `collect`, in any order.
+        """Hand each range's first row and result to `collect`, in any order.
 
         With `mirror` only the first half is run, and it stands for all. A task gets at most
-        about `most` draws.
+        about `most` rows. A draw counts `weight` times towards the total.
         """
-        draws = draws // 2 if mirror else draws
-        seconds = draws * seconds_per_draw
+        rows = stream.rows // 2 if mirror else stream.rows
+        seconds_each = sum(seconds_per_draw(x, stream.block) for x in regressions)
         if self.executor is not None:
             workers, task_seconds = self.workers or REMOTE_WORKERS, REMOTE_TASK
         else:
-            workers = self.workers or (usable_cores() if seconds > SMALL_JOB else 1)
+            workers = self.workers or (usable_cores() if rows * seconds_each > SMALL_JOB else 1)
             task_seconds = THREAD_TASK
-        longest = max(BLOCK, min(most, task_seconds / seconds_per_draw))
-        size = math.ceil(draws / (workers * math.ceil(draws / longest / workers)))
-        step = BLOCK if size > BLOCK else 64
+        if self.meter.bar:
+            self.meter.bar.advice = advice(regressions[-1], stream)
+        longest = max(BLOCK, min(most, task_seconds / seconds_each))
+        size = math.ceil(rows / (workers * math.ceil(rows / longest / workers)))
+        step = max(BLOCK if size > BLOCK else 64, stream.block)
         size = -(-size // step) * step
-        ranges = ((first, min(size, draws - first)) for first in range(0, draws, size))
+        ranges = ((first, min(size, rows - first)) for first in range(0, rows, size))
 
         def finish(first: int, count: int, result: _Result) -> None:
             collect(first, result)
-            self.meter.advance(2 * count if mirror else count)
+            draws = count - stream.leading * (first == 0)
+            self.meter.advance(weight * draws * (2 if mirror else 1))
 
         if self.executor is not None:
             _distribute(self.executor, task, ranges, 2 * workers, None, finish)
-        elif workers == 1 or size >= draws:
+        elif workers == 1 or size >= rows:
             for first, count in ranges:
                 finish(first, count, task(first, count, None))
         else:

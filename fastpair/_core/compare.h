@@ -66,17 +66,17 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
 /* The null values at which a draw's t equals the observed t (`same`) and its negative
  * (`opposite`), as roots of the quartic that crossings.pyx describes. `same` is NaN unless
  * Newton's method finds a steep crossing on each side of 0, and the other roots are far from real. */
-TARGET static void crossings(const fp_curve *observed, const double *estimate, const double *error,
-                             ptrdiff_t capacity, ptrdiff_t count, double *same, double *opposite)
+TARGET static void crossings(const fp_curve *observed, const fp_line *line, ptrdiff_t count,
+                             double *same, double *opposite)
 {
     const double cc = observed->c * observed->c, p0 = observed->p, q0 = observed->q,
                  r0 = observed->r, slope = observed->c / sqrt(p0);
     for (ptrdiff_t d = 0; d < count; d += LANES) {
-#define ROW(array, row) (*(const vec *)((array) + (row) * capacity + d))
-        const vec a = ROW(estimate, 0), c = ROW(estimate, 1);
-        const vec p = ROW(error, 0) * ROW(error, 0), r = ROW(error, 1) * ROW(error, 1);
-        const vec q = (ROW(error, 2) * ROW(error, 2) - p - r) * 0.5, lead = slope * ROW(error, 0);
-#undef ROW
+#define OF_DRAWS(field) (*(const vec *)(line->field + d))
+        const vec a = OF_DRAWS(estimate), c = OF_DRAWS(estimate_of_u), lead = slope * OF_DRAWS(error);
+        const vec p = OF_DRAWS(error) * OF_DRAWS(error), r = OF_DRAWS(error_of_u) * OF_DRAWS(error_of_u);
+        const vec q = (OF_DRAWS(error_of_sum) * OF_DRAWS(error_of_sum) - p - r) * 0.5;
+#undef OF_DRAWS
         const vec f0 = a * a * p0, f1 = -2 * a * (a * q0 + c * p0),
                   f2 = a * a * r0 + 4 * a * c * q0 + c * c * p0 - cc * p,
                   f3 = 2 * (cc * q - c * (a * r0 + c * q0)), f4 = c * c * r0 - cc * r;

@@ -6,7 +6,7 @@ the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
 
     f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
 
-The regression has three outcomes, eta0, u and their sum, which give p, r and q. eta0 and u are
+The fits of eta0, u and their sum give p, r and q. eta0 and u are
 scaled so that their estimates vary by about 1 over the draws.
 
 Most draws cross the observed statistic twice, steeply, and compare.h finds where. For the
@@ -20,7 +20,7 @@ from libc.stdint cimport int64_t
 
 from fastpair._core.arena cimport take_doubles
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport FP_STEEP, fp_curve
+from fastpair._core.kernel cimport FP_CHUNK, FP_STEEP, fp_curve, fp_line
 
 from fastpair._core.values import Ranges
 
@@ -47,13 +47,14 @@ cdef inline double difference(double x, double y, double tie) noexcept nogil:
     return 0 if fabs(x - y) <= tie * (fabs(x) + fabs(y)) else x - y
 
 
-cdef fp_curve curve_at(const double *estimate, const double *error, Py_ssize_t step,
-                       double tie) noexcept nogil:
+cdef fp_curve curve_at(const fp_line *line, Py_ssize_t i, double tie) noexcept nogil:
     cdef fp_curve t
-    t.a = estimate[0] if fabs(estimate[0]) > tie else 0
-    t.c = estimate[step] if fabs(estimate[step]) > tie else 0
-    t.p, t.r = error[0] * error[0], error[step] * error[step]
-    t.q = difference(error[2 * step] * error[2 * step], t.p + t.r, tie) / 2 if t.p and t.r else 0
+    cdef double of_sum = line.error_of_sum[i] * line.error_of_sum[i]
+    t.a = line.estimate[i] if fabs(line.estimate[i]) > tie else 0
+    t.c = line.estimate_of_u[i] if fabs(line.estimate_of_u[i]) > tie else 0
+    t.p = line.error[i] * line.error[i]
+    t.r = line.error_of_u[i] * line.error_of_u[i]
+    t.q = difference(of_sum, t.p + t.r, tie) / 2 if t.p and t.r else 0
     if t.a == 0 and t.c == 0:  # 0 / 0 counts as 0
         t.p, t.q, t.r = 1, 0, 0
     return t
@@ -111,7 +112,10 @@ cdef int sign_changes(const double *f, int degree, double *roots, bint with_turn
 
 
 cdef Statistic statistic_of(fp_curve t, double tie) noexcept nogil:
-    cdef Statistic found = Statistic(curve=t, vanishes=False, jumps=False, vertex=0)
+    cdef Statistic found
+    found.curve = t
+    found.vanishes = False
+    found.vertex = 0
     if t.r:
         found.vertex = t.q / t.r
         found.vanishes = difference(t.p, t.q * found.vertex, tie) <= 0
@@ -226,55 +230,92 @@ cdef int careful_ranges(fp_curve t, const Statistic *seen, const Rule *rule, dou
     return found
 
 
-def extreme_ranges(Engine engine not None, int64_t first, int64_t count, observed, comparison,
-                   tolerance):
-    """The `Ranges` of all these draws. `observed` is the `Fitted` of the three outcomes."""
-    engine.check_range(first, count)
-    cdef const double[::1] seen_estimate = observed.estimate, seen_error = observed.population_error
-    if not engine.regression.outcomes == seen_estimate.shape[0] == seen_error.shape[0] == 3:
-        raise ValueError("shapes differ")
-    cdef int side = comparison.side
-    cdef double tie = tolerance.tie
-    cdef Rule rule = Rule(side=side, own=tolerance.own, noise=tolerance.noise, tie=tie)
-    cdef bint studentized = comparison.studentized
-    cdef fp_curve seen = curve_at(&seen_estimate[0], &seen_error[0], 1, tie)
-    if not studentized:
-        seen.p, seen.q, seen.r = 1, 0, 0
-    cdef Statistic seen_statistic = statistic_of(seen, tie)
+cdef struct Inversion:
+    # Of one outcome.
+    Statistic seen
+    Rule rule
+    fp_line line
+    double *starts
+    double *ends
+    Py_ssize_t found
 
-    cdef Py_ssize_t step = engine.block.capacity, done = 0, found = 0, i
-    room = Ranges(*np.empty((2, count * <object> MOST_RANGES)))
-    cdef double[::1] starts = room.starts, ends = room.ends
+
+cdef prepare(Inversion *inversion, seen, comparison):
+    cdef double zero = 0, slope = seen.slope, error = seen.error
+    cdef double error_of_u = seen.error_of_u, error_of_sum = seen.error_of_sum
+    cdef fp_line line = fp_line(&zero, &slope, &error, &error_of_u, &error_of_sum)
+    inversion.rule.side = comparison.side
+    inversion.rule.own = seen.tolerance.own
+    inversion.rule.noise = seen.tolerance.noise
+    inversion.rule.tie = seen.tolerance.tie
+    cdef fp_curve curve = curve_at(&line, 0, inversion.rule.tie)
+    if not comparison.studentized:
+        curve.p, curve.q, curve.r = 1, 0, 0
+    inversion.seen = statistic_of(curve, inversion.rule.tie)
+    inversion.found = 0
+
+
+cdef void add_ranges(Engine engine, Inversion *to, double *same, double *opposite) noexcept nogil:
+    """Those of the block that the engine has just fitted."""
+    cdef Py_ssize_t i
+    cdef int side = to.rule.side
+    engine.kernel.crossings(&to.seen.curve, &to.line, engine.block.count, same, opposite)
+    for i in range(engine.block.count):
+        if isnan(same[i]):
+            to.found += careful_ranges(curve_at(&to.line, i, to.rule.tie), &to.seen, &to.rule,
+                                       to.starts + to.found, to.ends + to.found)
+            engine.work += 1e4
+            continue
+        if side == 0:
+            to.starts[to.found] = min(same[i], opposite[i])
+            to.ends[to.found] = max(same[i], opposite[i])
+        else:
+            to.starts[to.found] = same[i] if side > 0 else -INFINITY
+            to.ends[to.found] = INFINITY if side > 0 else same[i]
+        to.found += 1
+
+
+def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, comparison):
+    """The `Ranges` of all these draws, for each outcome that has its `Seen` in the list.
+
+    The regression has u, the eta0 of each, and their sums with u.
+    """
+    engine.check_range(first, count)
+    cdef Py_ssize_t outcomes = len(seen), step = engine.block.capacity, done = 0, i, j
+    if outcomes == 0 or outcomes != engine.regression.added:
+        raise ValueError("shapes differ")
+    room = np.empty((outcomes, len(Ranges._fields), count * <object> MOST_RANGES))
+    cdef double[:, :, ::1] buffers = room
     cdef double *same = take_doubles(&engine.arena, step)
     cdef double *opposite = take_doubles(&engine.arena, step)
+    cdef double *zeros = take_doubles(&engine.arena, step)
+    cdef double *ones = take_doubles(&engine.arena, step)
     if engine.arena.exhausted:
         raise MemoryError()
-    cdef double *error = engine.errors()
+    for i in range(step):
+        zeros[i], ones[i] = 0, 1
+
+    cdef Inversion[FP_CHUNK] inversions
+    cdef Inversion *one
+    cdef bint studentized = comparison.studentized
+    for j in range(outcomes):
+        one = &inversions[j]
+        prepare(one, seen[j], comparison)
+        one.starts, one.ends = &buffers[j, 0, 0], &buffers[j, 1, 0]
+        one.line.estimate_of_u = engine.block.estimate
+        one.line.estimate = engine.block.estimate + (1 + j) * step
+        one.line.error_of_u = engine.errors() if studentized else zeros
+        one.line.error = engine.errors() + (1 + j) * step if studentized else ones
+        one.line.error_of_sum = engine.errors() + (1 + outcomes + j) * step if studentized else ones
+
     cdef int status = 0
     with nogil:
         while done < count:
             status = engine.advance(first + done, count - done, 0)
             if status:
                 break
-            if not studentized:
-                for i in range(step):
-                    error[i], error[step + i], error[2 * step + i] = 1, 0, 1
-            engine.kernel.crossings(&seen, engine.block.estimate, error, step, engine.block.count,
-                                    same, opposite)
-            for i in range(engine.block.count):
-                if isnan(same[i]):
-                    found += careful_ranges(
-                        curve_at(engine.block.estimate + i, error + i, step, tie),
-                        &seen_statistic, &rule, &starts[found], &ends[found])
-                    engine.work += 1e4
-                    continue
-                if side == 0:
-                    starts[found] = min(same[i], opposite[i])
-                    ends[found] = max(same[i], opposite[i])
-                else:
-                    starts[found] = same[i] if side > 0 else -INFINITY
-                    ends[found] = INFINITY if side > 0 else same[i]
-                found += 1
+            for j in range(outcomes):
+                add_ranges(engine, &inversions[j], same, opposite)
             done += engine.block.count
     engine.check(status)
-    return Ranges(room.starts[:found], room.ends[:found])
+    return [Ranges(*room[j, :, :inversions[j].found].copy()) for j in range(outcomes)]

@@ -1,7 +1,7 @@
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
 from fastpair._core.arena cimport Arena
-from fastpair._core.kernel cimport fp_block, fp_draws, fp_kernel, fp_model
+from fastpair._core.kernel cimport fp_block, fp_draws, fp_kernel, fp_model, fp_term
 from fastpair._core.regression cimport Regression, Refit
 
 
@@ -20,7 +20,6 @@ cdef class Engine:
     cdef double work  # since the last poll
     cdef object source, kernel_name, stop, failure
 
-    cdef choose_draws(self, source)
     cdef allocate(self, int64_t most)
     cdef Engine single_twin(self)
     cdef int poll(self, double work) noexcept nogil
@@ -28,6 +27,9 @@ cdef class Engine:
     cdef check(self, int status)
     cdef check_range(self, int64_t first, int64_t count)
     cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil
+    cdef int transform_terms(self, const fp_term *term, Py_ssize_t terms,
+                             Py_ssize_t slot) noexcept nogil
+    cdef void add_outcomes(self) noexcept nogil
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil
     cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil

@@ -1,5 +1,8 @@
 from threading import Event
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fastpair._checks import Floats, Signs
 from fastpair._core.regression import Regression
 from fastpair._core.values import DrawSource, Fitted
@@ -8,7 +11,8 @@ BLOCK: int
 CLASSICAL: int
 
 def instruction_sets() -> tuple[str, ...]: ...
-def random_signs(key: int, n: int, first: int, out: Signs) -> None: ...
+def pack_signs(v: Signs) -> NDArray[np.uint64]: ...
+def fill_signs(source: DrawSource, n: int, first: int, out: Signs) -> None: ...
 
 class Engine:
     def __init__(

@@ -7,17 +7,18 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
-from libc.stdint cimport int8_t, int64_t, uint64_t
+from libc.stdint cimport int8_t, int64_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from fastpair._core.arena cimport Arena, release, take_doubles, take_zeroed
+from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_PAD, FP_RANDOM, FP_STRETCH,
-    fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_portable, fp_term,
+    FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_HADAMARD, FP_MOST_ORDER,
+    FP_PAD, FP_RANDOM, FP_STRETCH, fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_outcome, fp_portable,
+    fp_term,
 )
 from fastpair._core.regression cimport Regression, Refit
 
-from fastpair._core.values import AllDraws, Fitted, RandomDraws
+from fastpair._core.values import AllDraws, Fitted, HadamardDraws, RandomDraws
 
 BLOCK = FP_BLOCK
 CLASSICAL = FP_CLASSICAL
@@ -38,16 +39,55 @@ def instruction_sets():
     return tuple([name for name in ("avx512", "avx2", "portable") if find_kernel(name) != NULL])
 
 
-def random_signs(uint64_t key, Py_ssize_t n, int64_t first, int8_t[:, ::1] out not None):
-    """Fill `out` with the random draws from `first` on."""
-    if n < 1 or out.shape[1] != n:
+cdef const uint64_t[:, ::1] describe_draws(fp_draws *draws, source, Py_ssize_t n):
+    """Returns the bits that `draws` points to, if any, which the caller must keep."""
+    cdef const uint64_t[:, ::1] given = getattr(source, "bits", None)
+    draws.words = (n + 63) // 64
+    draws.key = getattr(source, "key", 0)
+    draws.rows = <int64_t> 1 << 62
+    if isinstance(source, RandomDraws):
+        draws.kind = FP_RANDOM
+    elif isinstance(source, AllDraws):
+        if n > 62:
+            raise ValueError("too many pairs to enumerate")
+        draws.kind = FP_GRAY
+        draws.rows = <int64_t> 1 << n
+    elif given is None or given.shape[0] < 1 or given.shape[1] != draws.words:
         raise ValueError("shapes differ")
-    cdef fp_draws draws = fp_draws(
-        kind=FP_RANDOM, words=(n + 63) // 64, key=key, given=NULL, rows=0)
+    elif isinstance(source, HadamardDraws):
+        if not 0 <= source.order <= FP_MOST_ORDER:
+            raise ValueError("no such block size")
+        draws.kind = FP_HADAMARD
+        draws.order = source.order
+        draws.given = &given[0, 0]
+    else:
+        draws.kind = FP_GIVEN
+        draws.given = &given[0, 0]
+        draws.rows = given.shape[0]
+    return given
+
+
+def pack_signs(const int8_t[:, :] v not None):
+    """Rows of ±1 as rows of bits."""
+    result = np.zeros((v.shape[0], (v.shape[1] + 63) // 64), dtype=np.uint64)
+    cdef uint64_t[:, ::1] words = result
+    cdef Py_ssize_t row, i
+    for row in range(v.shape[0]):
+        for i in range(v.shape[1]):
+            words[row, i // 64] |= <uint64_t> (v[row, i] < 0) << i % 64
+    return result
+
+
+def fill_signs(source, Py_ssize_t n, int64_t first, int8_t[:, ::1] out not None):
+    """Fill `out` with the draws from `first` on."""
+    if n < 1 or out.shape[1] != n or first < 0:
+        raise ValueError("shapes differ")
+    cdef fp_draws draws
+    _kept = describe_draws(&draws, source, n)
     cdef Py_ssize_t row
     with nogil:
         for row in range(out.shape[0]):
-            fp_portable().signs(&draws, <uint64_t> first + row, n, &out[row, 0])
+            fp_portable().signs(&draws, first + row, n, &out[row, 0])
 
 
 cdef class Engine:
@@ -68,38 +108,19 @@ cdef class Engine:
         self.kernel = find_kernel(kernel)
         if self.kernel == NULL:
             raise ValueError("no such kernel on this CPU")
-        self.choose_draws(source)
+        self.source = source
+        self.given = describe_draws(&self.draws, source, self.model.n)
         self.allocate(most)
 
     def __dealloc__(self):
         release(&self.arena)
-
-    cdef choose_draws(self, source):
-        self.source = source
-        self.draws.words = (self.model.n + 63) // 64
-        if isinstance(source, AllDraws):
-            if self.model.n > 62:
-                raise ValueError("too many pairs to enumerate")
-            self.draws.kind = FP_GRAY
-            self.draws.rows = <int64_t> 1 << self.model.n
-        elif isinstance(source, RandomDraws):
-            self.draws.kind = FP_RANDOM
-            self.draws.key = source.key
-            self.draws.rows = <int64_t> 1 << 62
-        else:
-            self.given = source.bits
-            if self.given.shape[0] < 1 or self.given.shape[1] != self.draws.words:
-                raise ValueError("shapes differ")
-            self.draws.kind = FP_GIVEN
-            self.draws.given = &self.given[0, 0]
-            self.draws.rows = self.given.shape[0]
 
     cdef allocate(self, int64_t most):
         cdef Regression regression = self.regression
         self.chunk = min(regression.outcomes, <Py_ssize_t> FP_CHUNK)
         # An odd stride spreads the sums over the sets of the cache.
         cdef Py_ssize_t stride = regression.shared_terms + self.chunk * regression.outcome_terms | 1
-        cdef Py_ssize_t capacity = FP_BLOCK
+        cdef Py_ssize_t capacity = max(<Py_ssize_t> FP_BLOCK, 1 << self.draws.order)
         while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
             capacity //= 2
         self.block.capacity = capacity
@@ -114,6 +135,11 @@ cdef class Engine:
         self.block.error = take_doubles(arena, results)
         self.block.population_error = take_doubles(arena, results)
         self.df = take_doubles(arena, results)
+        cdef Py_ssize_t labels = 64 * self.draws.words * max(1, capacity >> self.draws.order)
+        if self.draws.kind == FP_HADAMARD and 1 << self.draws.order >= FP_PAD:
+            self.block.buckets = <double *> take_zeroed(arena, capacity * sizeof(double))
+            self.block.signs = take_doubles(arena, labels)
+            self.block.labels = <uint16_t *> take(arena, labels * sizeof(uint16_t))
         if arena.exhausted:
             raise MemoryError()
 
@@ -148,12 +174,17 @@ cdef class Engine:
     cdef check_range(self, int64_t first, int64_t count):
         if first < 0 or count < 1 or count > self.draws.rows - first:
             raise ValueError("no such draws")
+        cdef Py_ssize_t transform = min(self.block.capacity, 1 << self.draws.order)
+        if self.block.buckets != NULL and count > 1 and first % transform:
+            raise ValueError("Hadamard draws are summed from the start of a block")
 
     cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil:
         """Sum a range of the regression's terms over all pairs, into the sums from `slot` on."""
         cdef Py_ssize_t n = self.model.n, most = FP_BATCH * (2 if self.block.doubt else 1)
         cdef Py_ssize_t batches = (terms + most - 1) // most, batch, pair, end
         cdef const fp_term *first_term = self.regression.term + term
+        if self.block.buckets != NULL and self.block.count > 1:
+            return self.transform_terms(first_term, terms, slot)
         while batches:
             batch = terms // batches
             pair = 0
@@ -175,10 +206,33 @@ cdef class Engine:
             batches -= 1
         return 0
 
+    cdef int transform_terms(self, const fp_term *term, Py_ssize_t terms,
+                             Py_ssize_t slot) noexcept nogil:
+        cdef Py_ssize_t t
+        for t in range(terms):
+            self.kernel.hadamard_sums(&self.draws, &self.block, term[t], self.model.n, slot + t)
+            if self.poll(20.0 * (self.model.n + self.block.count)):
+                self.block.count = 0
+                return -1
+        return 0
+
+    cdef void add_outcomes(self) noexcept nogil:
+        """The sums of the regression's last outcomes, each the first outcome plus another."""
+        cdef Py_ssize_t shared = self.regression.shared_terms, each = self.regression.outcome_terms
+        cdef Py_ssize_t added = self.regression.added, j
+        cdef const fp_outcome *outcome = self.regression.outcome
+        cdef double scale
+        for j in range(1, added + 1):
+            scale = outcome[added + j].scale
+            self.kernel.combine(&self.block, each, shared + each * (added + j),
+                                shared, outcome[0].scale / scale,
+                                shared + each * j, outcome[j].scale / scale)
+
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil:
         """Sum the terms of the chunk of outcomes from `outcome` on, and G unless it is there."""
         cdef Py_ssize_t shared = self.regression.shared_terms, each = self.regression.outcome_terms
-        cdef Py_ssize_t own = each * min(self.chunk, self.regression.outcomes - outcome)
+        cdef Py_ssize_t summed = self.regression.outcomes - self.regression.added
+        cdef Py_ssize_t own = each * min(self.chunk, summed - outcome)
         cdef Py_ssize_t pair = 0
         cdef bint same_draws = first == self.block.first and count == self.block.count
         cdef bint next_in_gray_code = (
@@ -193,6 +247,8 @@ cdef class Engine:
             self.kernel.flip(&self.block, self.regression.term, shared + own, pair,
                              -1 if first >> (pair + 1) & 1 else 1)
             return 0
+        if self.block.buckets != NULL and count > 1 and not same_draws:
+            self.kernel.label_pairs(&self.draws, &self.block)
         if outcome == 0:
             return self.add_terms(0, shared + own, 0)
         if not same_draws and self.add_terms(0, shared, 0):
@@ -250,6 +306,7 @@ cdef class Engine:
         """Fit a chunk of outcomes under as many of `left` draws as a block holds."""
         if self.add_up(first, min(left, <int64_t> self.block.capacity), outcome):
             return -1
+        self.add_outcomes()
         return self.solve(outcome)
 
     cdef double *errors(self) noexcept nogil:
@@ -261,7 +318,8 @@ cdef class Engine:
     def estimates(self, int64_t first, int64_t count):
         """A `Fitted` of outcomes × draws."""
         self.check_range(first, count)
-        result = Fitted(*np.empty((len(Fitted._fields), self.regression.outcomes, count)))
+        shape = (self.regression.outcomes, count)
+        result = Fitted(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
         cdef double[:, ::1] estimate = result.estimate, std_error = result.std_error
         cdef double[:, ::1] population_error = result.population_error, df = result.df
         cdef Py_ssize_t done = 0, outcome, at, i

@@ -13,18 +13,21 @@ enum {
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
     FP_STRETCH = 512, /* pairs that share a scale in the screen */
     FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */
+    FP_MOST_ORDER = 12, /* a Hadamard block has at most 2^12 draws */
+    FP_TILE = 8,     /* outcomes that means.h takes at once */
     FP_STEEP = 100, /* a crossing is steep if ties reach under this many tolerances beyond it */
     FP_CLASSICAL = -1
 };
-enum { FP_RANDOM, FP_GRAY, FP_GIVEN };
+enum { FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD };
 
 /* A numbered sequence of assignments. Bit i of a draw is set where v_i = -1. */
 typedef struct {
     int kind;
     ptrdiff_t words;       /* 64-bit words in a draw */
-    uint64_t key;          /* FP_RANDOM */
-    const uint64_t *given; /* FP_GIVEN: rows x words */
+    uint64_t key;          /* FP_RANDOM and FP_HADAMARD */
+    const uint64_t *given; /* FP_GIVEN: rows x words; FP_HADAMARD: draw 0 */
     int64_t rows;
+    int order;             /* FP_HADAMARD: a block has 2^order draws */
 } fp_draws;
 
 /* Matrices are stored column by column. */
@@ -60,6 +63,8 @@ typedef struct {
     double *factors;  /* for solve: the factors of A, unless they are small */
     double *change;   /* for flip: what it takes from each sum */
     double *estimate, *error, *population_error;
+    double *buckets, *signs; /* for hadamard.h */
+    uint16_t *labels;
     double *packed;   /* FP_BATCH sums of two terms each, for the screen */
     double *doubt;    /* if not NULL, the sums are screened, and this gets the bound on t */
     double *leverage; /* if not NULL, gets the hat values of the first draw */
@@ -75,10 +80,26 @@ typedef struct {
     int64_t single, family;
 } fp_counts;
 
+/* Outcomes whose statistics rise with their sums of v_i terms_i. */
+typedef struct {
+    ptrdiff_t n;
+    const double *terms; /* tiles x n x FP_TILE */
+    const double *thresholds;
+    int64_t *single, *family;
+    double *table;
+    uint32_t *rows; /* draws x bytes: offsets into the table */
+} fp_means;
+
 /* How a statistic moves with the null value x: (a - c x) / sqrt(p - 2 q x + r x^2). */
 typedef struct {
     double a, c, p, q, r;
 } fp_curve;
+
+/* What gives the curves of consecutive draws: their fits of eta0, u and eta0 + u. */
+typedef struct {
+    const double *estimate, *estimate_of_u;
+    const double *error, *error_of_u, *error_of_sum;
+} fp_line;
 
 typedef struct {
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
@@ -86,6 +107,10 @@ typedef struct {
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);
     void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                         ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair, double scale);
+    void (*label_pairs)(const fp_draws *, const fp_block *);
+    void (*hadamard_sums)(const fp_draws *, const fp_block *, fp_term, ptrdiff_t n, ptrdiff_t slot);
+    void (*combine)(const fp_block *, ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t one, double times,
+                    ptrdiff_t other, double other_times);
     void (*flip)(const fp_block *, const fp_term *, ptrdiff_t terms, ptrdiff_t pair, double v);
     int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                  ptrdiff_t outcomes, ptrdiff_t from_draw, ptrdiff_t to_draw);
@@ -94,8 +119,11 @@ typedef struct {
                              double threshold, const fp_leaders *, double outcome, int64_t *found);
     fp_counts (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
                        double *largest);
-    void (*crossings)(const fp_curve *observed, const double *estimate, const double *error,
-                      ptrdiff_t capacity, ptrdiff_t count, double *same, double *opposite);
+    void (*crossings)(const fp_curve *observed, const fp_line *, ptrdiff_t count, double *same,
+                      double *opposite);
+    void (*index_bytes)(const fp_draws *, int64_t first, ptrdiff_t count, const fp_means *);
+    void (*tally_means)(const fp_means *, ptrdiff_t tile, ptrdiff_t count, int side,
+                        double *largest);
 } fp_kernel;
 
 /* Each is NULL on a CPU that cannot run it. */

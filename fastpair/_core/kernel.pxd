@@ -1,11 +1,11 @@
 # kernel.h explains these.
-from libc.stdint cimport int8_t, int64_t, uint64_t
+from libc.stdint cimport int8_t, int64_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "kernel.h" nogil:
     enum:
         FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_STEEP, FP_CLASSICAL
-        FP_RANDOM, FP_GRAY, FP_GIVEN
+        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MOST_ORDER, FP_TILE
 
     ctypedef struct fp_draws:
         int kind
@@ -13,6 +13,7 @@ cdef extern from "kernel.h" nogil:
         uint64_t key
         const uint64_t *given
         int64_t rows
+        int order
 
     ctypedef struct fp_model:
         Py_ssize_t n, kd, k
@@ -41,6 +42,9 @@ cdef extern from "kernel.h" nogil:
         double *estimate
         double *error
         double *population_error
+        double *buckets
+        double *signs
+        uint16_t *labels
         double *packed
         double *doubt
         double *leverage
@@ -56,12 +60,33 @@ cdef extern from "kernel.h" nogil:
     ctypedef struct fp_curve:
         double a, c, p, q, r
 
+    ctypedef struct fp_line:
+        const double *estimate
+        const double *estimate_of_u
+        const double *error
+        const double *error_of_u
+        const double *error_of_sum
+
+    ctypedef struct fp_means:
+        Py_ssize_t n
+        const double *terms
+        const double *thresholds
+        int64_t *single
+        int64_t *family
+        double *table
+        uint32_t *rows
+
     ctypedef struct fp_kernel:
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                             Py_ssize_t, Py_ssize_t, Py_ssize_t, double) noexcept nogil
+        void (*label_pairs)(const fp_draws *, const fp_block *) noexcept nogil
+        void (*hadamard_sums)(const fp_draws *, const fp_block *, fp_term, Py_ssize_t,
+                              Py_ssize_t) noexcept nogil
+        void (*combine)(const fp_block *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double, Py_ssize_t,
+                        double) noexcept nogil
         void (*flip)(const fp_block *, const fp_term *, Py_ssize_t, Py_ssize_t,
                      double) noexcept nogil
         int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
@@ -70,8 +95,10 @@ cdef extern from "kernel.h" nogil:
         Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
                                   const fp_leaders *, double, int64_t *) noexcept nogil
         fp_counts (*tally)(const double *, Py_ssize_t, int, double, double *) noexcept nogil
-        void (*crossings)(const fp_curve *, const double *, const double *, Py_ssize_t,
-                          Py_ssize_t, double *, double *) noexcept nogil
+        void (*crossings)(const fp_curve *, const fp_line *, Py_ssize_t, double *,
+                          double *) noexcept nogil
+        void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil
+        void (*tally_means)(const fp_means *, Py_ssize_t, Py_ssize_t, int, double *) noexcept nogil
 
     const fp_kernel *fp_avx512()
     const fp_kernel *fp_avx2()

@@ -4,7 +4,8 @@
  *   LOOKUP          the entry of a table that the low bits of an index pick, lane by lane,
  *   INDEX           that index for the first group of a word; shifted down a group at a time,
  *   INDEX_GROUPS    it serves this many groups,
- *   EXACT_MUL_ADD   a * b + c, used only where nothing is rounded.
+ *   EXACT_MUL_ADD   a * b + c, used only where nothing is rounded,
+ *   ANY             optionally, whether a mask has a true lane.
  * Sums are exact and all else is the same IEEE operations in the same order, so every
  * instruction set gives the same bits. */
 #include <math.h>
@@ -28,9 +29,13 @@ INLINE vec sign_of(bits x) { return (vec)(x << 63 | (bits)all(1)); }
 
 INLINE int any(bits mask)
 {
+#ifdef ANY
+    return ANY(mask);
+#else
     uint64_t found = 0;
     EACH_LANE found |= mask[lane];
     return found != 0;
+#endif
 }
 
 INLINE vec root(vec x)
@@ -48,9 +53,12 @@ INLINE bits counting_from(int64_t first)
 }
 
 #include "sums.h"
+#include "hadamard.h"
 #include "solve.h"
 #include "compare.h"
+#include "means.h"
 
 static const fp_kernel kernel = {
-    signs, add_sums, screen_sums, flip, solve, studentize, close_calls, tally, crossings,
+    signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, solve,
+    studentize, close_calls, tally, crossings, index_bytes, tally_means,
 };

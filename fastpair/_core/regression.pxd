@@ -8,7 +8,7 @@ cdef class Regression:
     cdef fp_model model
     cdef fp_outcome *outcome
     cdef fp_term *term
-    cdef readonly Py_ssize_t n, outcomes, shared_terms, outcome_terms
+    cdef readonly Py_ssize_t n, outcomes, added, shared_terms, outcome_terms
     cdef bint has_delta
     cdef const double[:, ::1] D, M, Q, W, eta, delta
     cdef const double[::1] slack

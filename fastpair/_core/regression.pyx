@@ -8,7 +8,9 @@ from libc.math cimport NAN, fabs, frexp, ldexp, rint, sqrt
 from libc.stdint cimport int8_t, uint64_t
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
-from fastpair._core.kernel cimport FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term
+from fastpair._core.kernel cimport (
+    FP_CHUNK, FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term,
+)
 from fastpair._core.linalg cimport (
     add_multiple, dot, extend_basis, largest, multiply, norm, power_above, project_out,
 )
@@ -69,21 +71,44 @@ def rounding_of(const double[:, :] rows not None):
     return result
 
 
-def orthonormalize(const double[:, ::1] columns not None, const double[::1] floors not None):
-    """A `Basis` of the rows of `columns`. A residual within its floor, per entry, counts as 0."""
-    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, j
-    if floors.shape[0] != count or n < 1:
+def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,
+                   double rounding, bint intercept):
+    """A `Basis` of the rows of `columns`. A residual within `rounding` of a row's size, per entry,
+    counts as 0. An intercept is taken out of the others first, and stored last.
+    """
+    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, i, j
+    if sizes.shape[0] != count or n < 1:
         raise ValueError("shapes differ")
-    basis, shares = np.empty((min(count, n + 1), n)), np.empty(count)
+    basis, shares, slacks = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
     cdef double[:, ::1] out = basis
-    cdef double[::1] share = shares, unused = np.empty(count)
+    cdef double[::1] share = shares, slack = slacks, unused = np.empty(count + 1)
+    cdef double least = 1, noise = 0
+    if intercept:
+        for i in range(n):
+            out[0, i] = 1
+        extend_basis(&out[0, 0], 0, n, 0, &unused[0])
+        rank = 1
     for j in range(count):
         with nogil:
             multiply(&out[rank, 0], &columns[j, 0], 1, n)
-            share[j] = extend_basis(&out[0, 0], rank, n, floors[j], &unused[0])
-            rank += share[j] > 0
+            share[j] = extend_basis(&out[0, 0], rank, n, rounding * sizes[j], &unused[0])
+            if share[j]:
+                rank += 1
+                least = min(least, share[j])
+                noise = max(noise, sizes[j] / largest(&columns[j, 0], n) / share[j])
         PyErr_CheckSignals()
-    return Basis(basis[:rank], shares)
+
+    cdef bint fits_a_pair = False
+    for i in range(n):
+        slack[i] = 0
+        for j in range(rank):
+            slack[i] += out[j, i] * out[j, i]
+        slack[i] = 1 - slack[i] if slack[i] <= 1 - NO_SLACK else 0
+        fits_a_pair |= slack[i] == 0
+    if intercept:
+        multiply(&out[rank, 0], &out[0, 0], 1, n)
+    return Basis(basis[<int> intercept:rank + intercept], shares, slacks, fits_a_pair, least,
+                 DBL_EPSILON * noise)
 
 
 cdef inline const double *start_of(const double[:, ::1] matrix) noexcept nogil:
@@ -95,11 +120,12 @@ cdef class Regression:
 
     Each row of `eta` and `delta` is an outcome; `delta` is None under a sharp null.
     `magnitude` is the size of the values from which an outcome was computed.
+    If `added` is m, the outcomes are u, m others, and each of those plus u, which needs no sums.
     """
 
     def __cinit__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
-                  bint population):
-        self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population)
+                  bint population, Py_ssize_t added=0):
+        self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
         self.D, self.M = factorization.D, factorization.M
         self.Q, self.W = factorization.Q, factorization.W
         self.slack = factorization.slack
@@ -119,9 +145,10 @@ cdef class Regression:
             and n == self.eta.shape[1] == self.delta.shape[1] and n > 0
             and kd == self.D.shape[0] and k == self.M.shape[0] + 1
             and outcomes == self.delta.shape[0] == magnitude.shape[0] and outcomes > 0
+            and (added == 0 or outcomes == 2 * added + 1 <= FP_CHUNK and not self.has_delta)
         ):
             raise ValueError("shapes differ")
-        self.n, self.outcomes = n, outcomes
+        self.n, self.outcomes, self.added = n, outcomes, added
         self.model.n, self.model.kd, self.model.k = n, kd, k
         self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
         self.model.slack, self.model.min_health = &self.slack[0], factorization.min_health
@@ -159,11 +186,12 @@ cdef class Regression:
 
     def spreads(self):
         """The root mean square of the residual eta and delta, per outcome."""
+        result = np.empty(self.outcomes)
+        cdef double[::1] spread = result
         cdef Py_ssize_t j
-        return np.array([
-            sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
-            for j in range(self.outcomes)
-        ])
+        for j in range(self.outcomes):
+            spread[j] = sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
+        return result
 
     def residual_eta(self, Py_ssize_t j):
         if not 0 <= j < self.outcomes:

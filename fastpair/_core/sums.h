@@ -7,18 +7,39 @@ enum {
     WIDE = 4   /* the most vectors of draws that are summed side by side */
 };
 
+/* Output row * words + word of SplitMix64, which any task can reach directly. */
+INLINE uint64_t random_word(const fp_draws *draws, uint64_t row, ptrdiff_t word)
+{
+    uint64_t x = draws->key + (row * draws->words + word + 1) * 0x9E3779B97F4A7C15ULL;
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ULL;
+    x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
+    return x ^ x >> 31;
+}
+
+/* The block of a draw takes 1 + order random rows: its signs s, then each bit of its labels h. */
+INLINE uint64_t hadamard_row(const fp_draws *draws, int64_t draw, int row, ptrdiff_t word)
+{
+    const uint64_t block = draw >> draws->order;
+    return block || row ? random_word(draws, block * (draws->order + 1) + row, word) : 0;
+}
+
 /* Word `word` of `count` draws. */
 INLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
                        uint64_t *out)
 {
     if (draws->kind == FP_RANDOM) {
-        /* Output draw * words + word of SplitMix64, which any task can reach directly. */
-        const uint64_t step = 0x9E3779B97F4A7C15ULL, per_draw = step * draws->words;
-        uint64_t state = draws->key + first * per_draw + (word + 1) * step;
-        for (ptrdiff_t d = 0; d < count; d++, state += per_draw) {
-            uint64_t x = (state ^ state >> 30) * 0xBF58476D1CE4E5B9ULL;
-            x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
-            out[d] = x ^ x >> 31;
+        for (ptrdiff_t d = 0; d < count; d++)
+            out[d] = random_word(draws, first + d, word);
+    } else if (draws->kind == FP_HADAMARD) {
+        uint64_t x = 0;
+        for (int64_t d = first; d < first + count; d++) {
+            const int afresh = d == first || d % (1 << draws->order) == 0;
+            const int64_t changed = afresh ? d : d ^ (d - 1);
+            if (afresh)
+                x = draws->given[word] ^ hadamard_row(draws, d, 0, word);
+            for (int k = 0; k < draws->order && changed >> k; k++)
+                x ^= changed >> k & 1 ? hadamard_row(draws, d, 1 + k, word) : 0;
+            out[d - first] = x;
         }
     } else if (draws->kind == FP_GRAY) { /* each block is the last one with one pair flipped */
         for (int64_t d = first; d < first + count; d++)
@@ -209,4 +230,14 @@ TARGET static void flip(const fp_block *block, const fp_term *term, ptrdiff_t te
     for (ptrdiff_t d = 0; d < vectors; d++)
         for (ptrdiff_t t = 0; t < terms; t++)
             sums[d * stride + t] -= change[t];
+}
+
+/* Sets the sums from `slot` on to a weighted sum of those from two other slots on. */
+TARGET static void combine(const fp_block *block, ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t one,
+                           double times, ptrdiff_t other, double other_times)
+{
+    vec *sums = (vec *)block->sums;
+    for (ptrdiff_t d = 0; d < block->count; d += LANES, sums += block->stride)
+        for (ptrdiff_t t = 0; t < terms; t++)
+            sums[slot + t] = sums[one + t] * times + sums[other + t] * other_times;
 }

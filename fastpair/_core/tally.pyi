@@ -1,7 +1,8 @@
 from fastpair._checks import Floats
 from fastpair._core.engine import Engine
-from fastpair._core.values import Comparison, Counts
+from fastpair._core.values import Comparison, Counts, Observed
 
+def observe(engine: Engine, comparison: Comparison, noise: Floats, own: float) -> Observed: ...
 def tally(
     engine: Engine,
     first: int,

@@ -2,24 +2,28 @@
 
 Where only counts of t are wanted, draws are first screened: summed at half the precision and
 half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
-counts are those of the exact path.
+counts are those of the exact path. Many outcomes without covariates need no solve at all.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy
 
-from fastpair._core.arena cimport Arena, release, take, take_doubles
+from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport FP_BATCH, FP_CLASSICAL, FP_RANDOM, fp_counts, fp_leaders
+from fastpair._core.kernel cimport (
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_RANDOM, FP_TILE, fp_counts, fp_leaders, fp_means,
+    fp_outcome,
+)
 
-from fastpair._core.values import Counts
+from fastpair._core.values import Counts, Observed
 
 cdef enum:
     FEWEST_SCREENED = 64  # pairs; below, the sums are too small a part of the work
     CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the screen is a loss
+    MOST_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
 
 
 cdef bint worth_screening(Engine engine):
@@ -34,6 +38,40 @@ cdef bint worth_screening(Engine engine):
 
 cdef inline double oriented(double t, int side) noexcept nogil:
     return side * t if side else fabs(t)
+
+
+def observe(Engine engine not None, comparison, const double[::1] noise not None, double own):
+    """The `Observed` of each outcome under the engine's first draw.
+
+    A threshold falls short of the statistic by the rounding that the data (`noise`) and the
+    kernel (`own`, relative) may carry, so that ties count. That rests on the scale of the data,
+    as the statistic may be 0.
+    """
+    cdef Py_ssize_t outcomes = engine.regression.outcomes, j, at
+    if noise.shape[0] != outcomes:
+        raise ValueError("shapes differ")
+    result = Observed(np.empty(outcomes), np.empty(outcomes))
+    cdef double[::1] statistic = result.statistic, threshold = result.threshold
+    cdef double root_n = sqrt(engine.model.n), x, error, spread, gap
+    cdef bint studentized = comparison.studentized
+    cdef int side = comparison.side
+    for j in range(outcomes):
+        at = j % engine.chunk * engine.block.capacity
+        if at == 0:
+            engine.check(engine.advance(0, 1, j))
+        x, error = engine.block.estimate[at], engine.errors()[at]
+        if not studentized:
+            spread = sqrt(engine.regression.outcome[j].total / engine.model.n)
+            spread *= engine.regression.outcome[j].scale
+            gap = own * (spread / root_n + fabs(x)) + 4 * noise[j] / root_n
+        elif error > 0:
+            x = x / error if x else 0
+            gap = min(own + 4 * noise[j] / root_n / error, 0.01) * (1 + fabs(x))
+        else:
+            x, gap = x / error if x else 0, own
+        statistic[j] = x
+        threshold[j] = oriented(x, side) - gap
+    return result
 
 
 cdef class Counter:
@@ -140,6 +178,73 @@ cdef class Counter:
         return 0
 
 
+cdef bint sums_suffice(Engine engine, const double[::1] thresholds, bint studentized):
+    """C's t is s √(df / (1 - s²)), s being a scaled sum. A large t blurs into others in s."""
+    cdef Py_ssize_t n = engine.model.n, j
+    if (
+        engine.model.kd or engine.model.k > 1 or engine.model.hc != FP_CLASSICAL
+        or engine.regression.has_delta or n > MOST_TABULATED or thresholds.shape[0] < 2 * FP_TILE
+    ):
+        return False
+    for j in range(thresholds.shape[0] if studentized else 0):
+        if not thresholds[j] * thresholds[j] < 100 * (n - 1):
+            return False
+    return True
+
+
+cdef class MeanCounter(Counter):
+    cdef fp_means means
+    cdef Py_ssize_t tiles
+
+    cdef allocate(self, bint screen):
+        cdef Arena *arena = &self.arena
+        cdef Py_ssize_t n = self.engine.model.n, outcomes = self.thresholds.shape[0], i, j
+        self.tiles = (outcomes + FP_TILE - 1) // FP_TILE
+        cdef Py_ssize_t padded = self.tiles * FP_TILE, byte_count = (n + 7) // 8
+        cdef double *terms = take_doubles(arena, padded * n)
+        cdef double *thresholds = take_doubles(arena, padded)
+        self.leaders.value = take_doubles(arena, FP_BLOCK)
+        self.mirrored_leaders = take_doubles(arena, FP_BLOCK)
+        self.means.n = n
+        self.means.terms = terms
+        self.means.thresholds = thresholds
+        self.means.single = <int64_t *> take_zeroed(arena, padded * sizeof(int64_t))
+        self.means.family = <int64_t *> take_zeroed(arena, padded * sizeof(int64_t))
+        self.means.table = take_doubles(arena, byte_count * 256 * FP_TILE)
+        self.means.rows = <uint32_t *> take(arena, byte_count * FP_BLOCK * sizeof(uint32_t))
+        if arena.exhausted:
+            raise MemoryError()
+        cdef const fp_outcome *outcome
+        cdef double unit, t
+        with nogil:
+            for j in range(padded):  # the last outcome fills its tile
+                outcome = self.engine.regression.outcome + min(j, outcomes - 1)
+                t = self.thresholds[min(j, outcomes - 1)]
+                thresholds[j] = t / sqrt(n - 1 + t * t) if self.studentized else t
+                unit = outcome.scale / n
+                if self.studentized and outcome.total:
+                    unit = 1 / sqrt(n * outcome.total)
+                for i in range(n):
+                    terms[(j // FP_TILE * n + i) * FP_TILE + j % FP_TILE] = outcome.eta[i] * unit
+
+    cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
+        cdef Py_ssize_t count = min(left, <int64_t> FP_BLOCK), tile, i
+        self.engine.block.count = count
+        self.engine.kernel.index_bytes(&self.engine.draws, first, count, &self.means)
+        for i in range(count):
+            self.leaders.value[i] = self.mirrored_leaders[i] = -INFINITY
+        for tile in range(self.tiles):
+            self.engine.kernel.tally_means(&self.means, tile, count, self.side, self.leaders.value)
+            if self.both_sides:
+                self.engine.kernel.tally_means(&self.means, tile, count, -self.side,
+                                               self.mirrored_leaders)
+            if self.engine.poll(4.0 * self.means.n * FP_BLOCK):
+                return -1
+        for i in range(self.thresholds.shape[0]):
+            self.single[i], self.family[i] = self.means.single[i], self.means.family[i]
+        return 0
+
+
 def tally(Engine engine not None, int64_t first, int64_t count,
           const double[::1] thresholds not None, comparison, *, bint mirror, bint keep):
     """The `Counts` of draws that reach each outcome's threshold.
@@ -150,10 +255,11 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     cdef Py_ssize_t outcomes = engine.regression.outcomes
     if thresholds.shape[0] != outcomes:
         raise ValueError("shapes differ")
-    single, family = np.zeros((2, outcomes), dtype=np.int64)
+    single, family = np.zeros(outcomes, np.int64), np.zeros(outcomes, np.int64)
     statistics = np.empty((outcomes, count if keep else 0))
 
-    cdef Counter counter = Counter()
+    cdef bint by_sums = not keep and sums_suffice(engine, thresholds, comparison.studentized)
+    cdef Counter counter = MeanCounter() if by_sums else Counter()
     counter.engine = engine
     counter.thresholds = thresholds
     counter.side = comparison.side

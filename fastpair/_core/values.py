@@ -20,12 +20,22 @@ class GivenDraws(NamedTuple):
     bits: NDArray[np.uint64]  # draws × words; a set bit means v = −1
 
 
-DrawSource: TypeAlias = RandomDraws | AllDraws | GivenDraws
+class HadamardDraws(NamedTuple):
+    key: int
+    order: int  # a block has 2^order draws
+    bits: NDArray[np.uint64]  # 1 × words: draw 0, of which the others are flips
+
+
+DrawSource: TypeAlias = RandomDraws | AllDraws | GivenDraws | HadamardDraws
 
 
 class Basis(NamedTuple):
     vectors: Floats  # orthonormal rows
     shares: Floats  # of each given row, what those before it leave: 0 if it is dropped
+    slack: Floats  # for each pair, 1 − its leverage, or 0 if that is within rounding of 1
+    fits_a_pair: bool  # whether any slack is 0
+    least_share: float  # among the rows that are kept, or 1
+    noise: float  # the relative rounding error of the vectors
 
 
 class Fitted(NamedTuple):
@@ -37,7 +47,12 @@ class Fitted(NamedTuple):
     df: Floats
 
     def part(self, index: Any) -> "Fitted":
-        return Fitted(*(field[index] for field in self))
+        return Fitted(
+            self.estimate[index],
+            self.std_error[index],
+            self.population_error[index],
+            self.df[index],
+        )
 
     def error_of(self, estimator: str) -> Floats:
         """R2P is R2 with another SE."""
@@ -60,6 +75,21 @@ class Tolerance(NamedTuple):
     @property
     def tie(self) -> float:
         return min(self.own + self.noise, 1e-4)
+
+
+class Seen(NamedTuple):
+    """How the observed statistic moves with the null value, for one outcome."""
+
+    slope: float  # the estimate of u
+    error: float  # the SE of η₀
+    error_of_u: float
+    error_of_sum: float
+    tolerance: Tolerance
+
+
+class Observed(NamedTuple):
+    statistic: Floats
+    threshold: Floats  # the least that a draw needs to be as extreme
 
 
 class Counts(NamedTuple):

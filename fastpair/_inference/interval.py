@@ -14,24 +14,24 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fastpair._checks import Floats, frozen
-from fastpair._compute.engines import seconds_per_draw, start_engine
+from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
-from fastpair._core.regression import Regression, largest_of
-from fastpair._core.values import Comparison, DrawSource, Fitted, Ranges, Tolerance
+from fastpair._core.regression import Regression
+from fastpair._core.values import Comparison, DrawSource, Ranges, Seen
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, quoted
+from fastpair._inference.lines import lines_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
-from fastpair._inference.randomization import own_rounding
 from fastpair._inference.results import PerOutcome, entry, per_outcome
-from fastpair._inference.ties import tie_near
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_HELD = 2**20  # draws whose ranges are held at once; more take two passes
+MOST_TOGETHER = 4  # outcomes; the kernel solves ten at once, and each takes two beside u
 CURVE_POINTS = 401
 
 
@@ -80,28 +80,6 @@ class _Inverted(NamedTuple):
     p_values: Floats
 
 
-@dataclass(frozen=True)
-class _Line:
-    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
-
-    regression: Regression
-    observed: Fitted
-    centre: float
-    unit: float
-    tolerance: Tolerance
-    scale: float  # about one SE in the units of x
-
-    def bound(self, x: float, *, outward: int, rounding: float) -> float:
-        """The null value at x, where a draw ties. Rounding must not leave that tie outside."""
-        null = self.centre + self.unit * x
-        if not math.isfinite(null):
-            return null
-        tie = tie_near(null, rounding + self.unit * (1 + abs(x)) * self.tolerance.own / 50)
-        if tie is not None:
-            return tie
-        return null + outward * self.unit * min(abs(x), self.scale) * self.tolerance.own / 50
-
-
 def work_of(data: Observations, options: InferenceOptions) -> int:
     """The draws that `invert_test` goes through."""
     draws = options.plan.count
@@ -119,7 +97,13 @@ def invert_test(
     total = options.plan.count + options.plan.added
     # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
-    found = [_invert_one(data, options, j, need, runner) for j in range(len(data.y))]
+    # Outcomes that go together share the sums of G and u, but their ranges are all held at once.
+    together = max(1, min(MOST_TOGETHER, MOST_HELD // options.plan.count))
+    found = [
+        one
+        for first in range(0, len(data.y), together)
+        for one in _invert(data, options, slice(first, first + together), need, runner)
+    ]
     hulls = [one.hull for one in found]
 
     notes = options.notes(data)
@@ -165,90 +149,55 @@ def _why_unbounded(data: Observations, options: InferenceOptions, need: int, lev
     )
 
 
-def _invert_one(
-    data: Observations, options: InferenceOptions, j: int, need: int, runner: Runner
-) -> _Inverted:
-    line, plan = _standardize(data, options, j), options.plan
+def _invert(
+    data: Observations, options: InferenceOptions, which: slice, need: int, runner: Runner
+) -> list[_Inverted]:
+    regression, lines = lines_of(data, options, which)
+    plan = options.plan
+    stream = plan.stream(data.v)
     mirror = plan.exact and not options.side  # −v has the same ranges as v
-    copies = 2 if mirror else 1
-    need = -(-(need - plan.added) // copies)
+    copies, uncounted = 2 if mirror else 1, plan.added - stream.leading
+    need = -(-(need - uncounted) // copies)
 
     def each_range(reduce: Callable[[Ranges], object] | None, collect: Callable[..., None]) -> None:
-        cost = seconds_per_draw(line.regression) + 2e-8
-        task = partial(_ranges, line, plan.source, options.comparison, reduce)
-        runner.run(task, plan.count, cost, lambda _, x: collect(x), mirror=mirror, most=2**17)
-
-    touch = line.tolerance.tie / 4
-    if plan.count <= MOST_HELD:
-        hull, count_at = overlap_at_once(each_range, need, touch)
-    else:
-        hull, count_at = overlap_by_bins(each_range, need, touch, line.scale)
-    if not options.side:  # p = 1 at the estimate, though perhaps at no value beside it
-        hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
-
-    finite_ends = [abs(x) for x in (hull.low, hull.high) if math.isfinite(x)]
-    reach = max(finite_ends, default=0) or 4 * line.scale
-    x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
-    p = (copies * count_at(x) + plan.added) / (plan.count + plan.added)
-    rounding = 16 * data.precision[j] * data.magnitude[j] / data.weights.max()
-    low = line.bound(hull.low, outward=-1, rounding=rounding)
-    high = line.bound(hull.high, outward=1, rounding=rounding)
-    return _Inverted(Hull(low, high, hull.has_gaps), line.centre + line.unit * x, p)
-
-
-def _standardize(data: Observations, options: InferenceOptions, j: int) -> _Line:
-    """η = η₀ − τ₀u. This centres τ₀ at the estimate and gives η₀ and u one scale."""
-    factorization = options.factorization(data)
-    eta, u = data.y[j] * data.v, data.weights * data.v
-    magnitudes = np.array([data.magnitude[j], data.weights.max()])
-    unweighted = bool((data.weights == 1).all())
-
-    def regression_of(eta: Floats, magnitude: Floats) -> Regression:
-        return options.sharp_null(factorization, eta[None], np.array([magnitude]))
-
-    # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
-    of_u = regression_of(u, data.weights.max())
-    gain = 1.0 if unweighted else data.solve(of_u).estimate.item()
-    if gain < 1e-6:
-        raise InputError(
-            f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
-            "does not follow the effect: use fewer covariates or weights='clusters'"
+        seen = [line.seen for line in lines]
+        task = partial(_ranges, regression, seen, stream.source, options.comparison, reduce)
+        most = 2**17 // len(lines)
+        runner.run(
+            task,
+            [regression],
+            stream,
+            lambda _, x: collect(x),
+            mirror=mirror,
+            most=most,
+            weight=len(lines),
         )
-    centre = 0.0
-    for _ in range(2):  # the second removes the rounding that a large effect leaves
-        of_eta = regression_of(eta, data.magnitude[j])
-        fitted = data.solve(of_eta)
-        centre += fitted.estimate.item() / gain
-        eta = eta - fitted.estimate.item() / gain * u
 
-    largest = largest_of(np.array([eta, u]))
-    magnitudes = np.maximum(magnitudes, largest)
-    spreads = np.concatenate([of_eta.spreads(), of_u.spreads()])
-    spreads = np.where(spreads > 0, spreads, np.where(magnitudes > 0, magnitudes, 1))
-    noises = (data.precision[j] * magnitudes + factorization.noise * largest) / spreads
-    noise_of_eta, _ = noises
-    units = spreads / len(data.v) ** 0.5
-    unit_of_eta, unit_of_u = units
-    eta, u, magnitudes = eta / unit_of_eta, u / unit_of_u, magnitudes / units
+    batches: list[list[Ranges]] = []
+    if plan.count <= MOST_HELD:
+        each_range(None, batches.append)
+    found = []
+    for j, line in enumerate(lines):
+        touch = line.seen.tolerance.tie / 4
+        if batches:
+            hull, count_at = overlap_at_once([batch[j] for batch in batches], need, touch)
+        else:
+            hull, count_at = overlap_by_bins(each_range, need, touch, line.scale)
+        if not options.side:  # p = 1 at the estimate, though perhaps at no value beside it
+            hull = Hull(min(hull.low, 0), max(hull.high, 0), hull.has_gaps)
 
-    regression = options.sharp_null(
-        factorization, np.array([eta, u, eta + u]), np.array([*magnitudes, magnitudes.sum()])
-    )
-    slope = gain / unit_of_u
-    error = fitted.population_error.item() / unit_of_eta
-    errors = np.array([error, 0, error]) if unweighted else data.solve(regression).population_error
-    return _Line(
-        regression,
-        Fitted(np.array([0, slope, slope]), errors, errors, fitted.df),
-        centre,
-        unit=float(unit_of_eta / unit_of_u),
-        tolerance=Tolerance(own_rounding(len(data.v)), 4 * float(noise_of_eta)),
-        scale=float(error / slope) or 1.0,
-    )
+        finite_ends = [abs(x) for x in (hull.low, hull.high) if math.isfinite(x)]
+        reach = max(finite_ends, default=0) or 4 * line.scale
+        x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
+        p = (copies * count_at(x) + uncounted) / (plan.count + plan.added)
+        low, high = line.bound(hull.low, outward=-1), line.bound(hull.high, outward=1)
+        found.append(_Inverted(Hull(low, high, hull.has_gaps), line.centre + line.unit * x, p))
+    return found
 
 
 def _ranges(
-    line: _Line,
+    regression: Regression,
+    seen: list[Seen],
     source: DrawSource,
     comparison: Comparison,
     reduce: Callable[[Ranges], object] | None,
@@ -256,6 +205,7 @@ def _ranges(
     count: int,
     stop: Event | None,
 ) -> object:
-    engine = start_engine(line.regression, source, count, stop)
-    ranges = extreme_ranges(engine, first, count, line.observed, comparison, line.tolerance)
-    return reduce(ranges) if reduce else ranges
+    """For each outcome; or, reduced, for the only one."""
+    engine = start_engine(regression, source, count, stop)
+    ranges = extreme_ranges(engine, first, count, seen, comparison)
+    return reduce(*ranges) if reduce else ranges

@@ -52,7 +52,7 @@ class DesignMatrices:
         """Centres M in place."""
         n, levels = D.values.shape[1], M.values
         for _ in range(2):  # the second removes the rounding that a large offset leaves
-            levels -= levels.sum(axis=1, keepdims=True) / n
+            levels -= np.add.reduce(levels, axis=1, keepdims=True) / n
         factorizations, shares_D, shares_M = factorize(D.values, levels, D.sizes, M.sizes)
         description = Description(n)
         if 0 in shares_D.tolist() + shares_M.tolist():

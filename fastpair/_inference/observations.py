@@ -48,6 +48,10 @@ class Observations:
     def assignment(self) -> GivenDraws:
         return given_draws(self.v)
 
+    @property
+    def largest_weight(self) -> float:
+        return float(largest_of(self.weights[None])[0])
+
     def solve(self, regression: Regression) -> Fitted:
         """The fit under the observed assignment, with an entry for each outcome."""
         return start_engine(regression, self.assignment, 1).estimates(0, 1).part(np.s_[:, 0])

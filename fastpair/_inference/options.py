@@ -36,12 +36,20 @@ class InferenceOptions:
 
     def to_state(self) -> State:
         names = {key: getattr(self, key) for key in ("estimator", "alternative", "statistic", "se")}
-        return {**names, "draws": self.plan.count, "seed": self.plan.seed}
+        return {
+            **names,
+            "draws": self.plan.count,
+            "seed": self.plan.seed,
+            "sampling": self.plan.sampling,
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "InferenceOptions":
         names = {key: state[key] for key in ("estimator", "alternative", "statistic", "se")}
-        return cls(**names, plan=DrawPlan(state["draws"], state["seed"]))
+        return cls(
+            **names,
+            plan=DrawPlan(state["draws"], state["seed"], state.get("sampling", "independent")),
+        )
 
     @property
     def side(self) -> int:
@@ -64,12 +72,12 @@ class InferenceOptions:
         return data.factorizations[name]
 
     def sharp_null(
-        self, factorization: Factorization, eta: Floats, magnitude: Floats
+        self, factorization: Factorization, eta: Floats, magnitude: Floats, added: int = 0
     ) -> Regression:
         """Y = Vη."""
         se = self.se if self.studentized else "classical"
         population = self.studentized and self.estimator == "R2P"
-        return Regression(factorization, eta, None, magnitude, hc_code(se), population)
+        return Regression(factorization, eta, None, magnitude, hc_code(se), population, added)
 
     def notes(self, data: Observations) -> list[str]:
         return data.leverage_notes([self.estimator], self.se) if self.studentized else []
@@ -86,7 +94,8 @@ class InferenceOptions:
         if self.plan.exact:
             draws = f"exact over all {self.plan.count:,} assignments"
         else:
-            draws = f"{counted(self.plan.count, 'random draw')}, seed {self.plan.seed}"
+            blocks = " in Hadamard blocks" * (self.plan.sampling == "hadamard")
+            draws = f"{counted(self.plan.count, 'random draw')}{blocks}, seed {self.plan.seed}"
         return f"{self.statistic_name}, {self.alternative}; {draws}"
 
 
@@ -120,6 +129,11 @@ class RandomizationResult(Result):
         """Passed as ``rng``, it repeats the draws. None if the result is exact."""
         return self._options.plan.seed
 
+    @property
+    def sampling(self) -> str | None:
+        """How the draws were made. None if the result is exact."""
+        return None if self.exact else self._options.plan.sampling
+
     def to_dict(self) -> dict[str, Any]:
         return {
             **plain_fields(self, without="null_distribution"),
@@ -130,6 +144,7 @@ class RandomizationResult(Result):
             "exact": self.exact,
             "draws": self.draws,
             "seed": self.seed,
+            "sampling": self.sampling,
             "notes": list(self.notes),
         }
 

@@ -15,7 +15,7 @@ from fastpair._checks import Floats, Integers, Mask
 from fastpair._core.values import Ranges
 
 # One pass over all ranges: each batch is reduced where it was made, then collected here.
-EachRange: TypeAlias = Callable[[Callable[[Ranges], Any] | None, Callable[[Any], None]], None]
+EachRange: TypeAlias = Callable[[Callable[[Ranges], Any], Callable[[Any], None]], None]
 CountAt: TypeAlias = Callable[[Floats], Any]
 
 BINS = 2**14
@@ -32,9 +32,7 @@ class _Bins(NamedTuple):
     of_ends: Integers
 
 
-def overlap_at_once(each_range: EachRange, need: int, touch: float) -> tuple[Hull, CountAt]:
-    batches: list[Ranges] = []
-    each_range(None, batches.append)
+def overlap_at_once(batches: list[Ranges], need: int, touch: float) -> tuple[Hull, CountAt]:
     starts, ends = _joined(batches)
     starts.sort()
     ends.sort()

@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Integers, Mask, check_kept, frozen
-from fastpair._compute.engines import seconds_per_draw, start_engine
+from fastpair._compute.draws import Stream
+from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression, largest_of
-from fastpair._core.tally import tally
+from fastpair._core.tally import observe, tally
 from fastpair._core.values import Comparison, Counts, DrawSource
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError
-from fastpair._inference.fit import ratio
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.ranks import SignedRanks
@@ -64,11 +64,6 @@ class RandomizationTest(RandomizationResult):
         return self._description.table(title, list(columns), rows, self._footer())
 
 
-class _Observed(NamedTuple):
-    statistic: Floats
-    threshold: Floats  # the least that a draw needs to be as extreme
-
-
 class _PValues(NamedTuple):
     single: Floats
     adjusted: Floats
@@ -83,7 +78,7 @@ def randomization_test(
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
     factorization = options.factorization(data)
     eta = (data.y - null[:, None] * data.weights) * data.v  # Y − τ₀ = Vη
-    magnitude = np.maximum(data.magnitude, np.abs(null) * data.weights.max())
+    magnitude = np.maximum(data.magnitude, np.abs(null) * data.largest_weight)
     noise = data.precision * magnitude + factorization.noise * largest_of(eta)
     regression = options.sharp_null(factorization, eta, magnitude)
 
@@ -93,29 +88,34 @@ def randomization_test(
         factorization, eta = data.factorizations["C"], ranks.scaled()
         magnitude = noise = np.zeros(len(null))
         regression = options.sharp_null(factorization, eta, magnitude)
-    observed = _observe(data, options, regression, noise)
+    engine = start_engine(regression, data.assignment, 1)
+    observed = observe(engine, options.comparison, noise, own_rounding(regression.n))
 
-    # Step-down max-T runs from the least extreme outcome up. One that is 0 in every draw is
-    # no hypothesis, so it comes last, where it affects no other.
-    inert = (regression.spreads() == 0) & (observed.statistic == 0)
-    order = np.lexsort((observed.threshold, inert))
-    if len(order) > 1:
+    stream = plan.stream(data.v)
+    if len(null) == 1:
+        found = _p_values(regression, options, stream, observed.threshold, keep, runner)
+    else:
+        # Step-down max-T runs from the least extreme outcome up. One that is 0 in every draw is
+        # no hypothesis, so it comes last, where it affects no other.
+        inert = (regression.spreads() == 0) & (observed.statistic == 0)
+        order = np.lexsort((observed.threshold, inert))
         regression = options.sharp_null(factorization, eta[order], magnitude[order])
-    found = _p_values(regression, options, observed.threshold, order, inert, keep, runner)
+        found = _p_values(regression, options, stream, observed.threshold[order], keep, runner)
+        found = _step_down(found, order, inert)
 
     statistic, drawn = observed.statistic, found.statistics
     if ranks is not None:
         statistic = ranks.positive_sums(statistic[:, None]).ravel()
         drawn = ranks.positive_sums(drawn)
     description = data.description.noted(options.notes(data))
-    variance = found.single * (1 - found.single) / plan.count
+    variance = found.single * (1 - found.single) / (np.inf if plan.exact else plan.count)
     return RandomizationTest(
         description,
         options,
         null=description.shaped(null),
         statistic=description.shaped(statistic),
         p_value=description.shaped(found.single),
-        mc_error=description.shaped(0 * variance if plan.exact else np.sqrt(variance)),
+        mc_error=description.shaped(np.sqrt(variance)),
         p_adjusted=description.shaped(found.adjusted) if description.several else None,
         null_distribution=frozen(drawn.T if description.several else drawn[0]) if keep else None,
     )
@@ -126,66 +126,50 @@ def own_rounding(n: int) -> float:
     return 1e-10 + 8 * n * EPSILON
 
 
-def _observe(
-    data: Observations, options: InferenceOptions, regression: Regression, noise: Floats
-) -> _Observed:
-    """The threshold falls short of the statistic by the rounding that the data and the kernel
-    may carry, so that ties count. That rests on the scale of the data, as the statistic may be 0.
-    """
-    fitted = data.solve(regression)
-    error = fitted.population_error
-    root_n = regression.n**0.5
-    own = own_rounding(regression.n)
-    if options.studentized:
-        observed = ratio(fitted.estimate, error)
-        share = np.where(error > 0, ratio(4 * noise / root_n, error), 0)
-        gap = np.minimum(own + share, 0.01) * (1 + np.where(error > 0, np.abs(observed), 0))
-    else:
-        observed = fitted.estimate
-        gap = own * (regression.spreads() / root_n + np.abs(observed)) + 4 * noise / root_n
-    oriented = options.side * observed if options.side else np.abs(observed)
-    return _Observed(observed, oriented - gap)
+def _step_down(found: _PValues, order: Integers, inert: Mask) -> _PValues:
+    """From outcomes in `order` to the user's order."""
+    tested = len(order) - int(inert.sum())
+    adjusted = found.single.copy()
+    adjusted[:tested] = np.maximum.accumulate(found.adjusted[:tested][::-1])[::-1]
+    back = np.argsort(order)
+    return _PValues(found.single[back], adjusted[back], found.statistics[back])
 
 
 def _p_values(
     regression: Regression,
     options: InferenceOptions,
+    stream: Stream,
     thresholds: Floats,
-    order: Integers,
-    inert: Mask,
     keep: bool,
     runner: Runner,
 ) -> _PValues:
-    """The regression has its outcomes in `order`. All else is in the user's order."""
+    """Each is adjusted for the outcomes before it."""
     plan = options.plan
-    single = np.full(len(order), plan.added, dtype=np.int64)
-    family = single.copy()
-    kept = np.empty((len(order), plan.count if keep else 0))
+    single: Any = plan.added - stream.leading
+    family = single
+    kept = np.empty((len(thresholds), stream.rows if keep else 0))
 
     def collect(first: int, counts: Counts) -> None:
-        single[order] += counts.single
-        family[order] += counts.family
+        nonlocal single, family
+        single, family = single + counts.single, family + counts.family
         if keep:
-            kept[order, first : first + counts.statistics.shape[1]] = counts.statistics
+            kept[:, first : first + counts.statistics.shape[1]] = counts.statistics
 
     task = partial(
         _tally_range,
         regression,
-        plan.source,
-        thresholds=thresholds[order],
+        stream.source,
+        thresholds=thresholds,
         comparison=options.comparison,
         mirror=plan.exact,
         keep=keep,
     )
-    runner.run(task, plan.count, seconds_per_draw(regression), collect, mirror=plan.exact)
+    runner.run(task, [regression], stream, collect, mirror=plan.exact)
     if keep and plan.exact:  # the statistic is odd in v
         kept[:, plan.count // 2 :] = -kept[:, : plan.count // 2]
 
-    p = single / (plan.count + plan.added)
-    adjusted = np.where(inert, p, family / (plan.count + plan.added))
-    descending = order[~inert[order]][::-1]
-    adjusted[descending] = np.maximum.accumulate(adjusted[descending])
-    return _PValues(p, adjusted, kept)
+    total = plan.count + plan.added
+    return _PValues(single / total, family / total, kept[:, stream.leading :])
 
 
 def _tally_range(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, frozen, real_number
-from fastpair._compute.engines import potential_outcomes, seconds_per_draw, start_engine
+from fastpair._compute.draws import DrawPlan, Stream
+from fastpair._compute.engines import potential_outcomes, start_engine
 from fastpair._compute.factorization import ESTIMATORS, Factorizations, regression_of
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression
@@ -79,6 +80,7 @@ class Replay(ByEstimator[Draws]):
     se: str
     draws: int
     seed: int | None
+    sampling: str = "independent"
 
     def summary(
         self,
@@ -112,9 +114,8 @@ def replay(
     delta: Floats,
     eta: Floats,
     se: str,
-    source: DrawSource,
-    draws: int,
-    seed: int | None,
+    stream: Stream,
+    plan: DrawPlan,
     runner: Runner,
 ) -> Replay:
     if factorizations["C"].df < 1:
@@ -124,24 +125,33 @@ def replay(
         for name, factorization in factorizations.items()
         if factorization.df > 0
     }
-    solved = {name: Fitted(*np.empty((len(Fitted._fields), draws))) for name in regressions}
+    solved = {name: Fitted(*np.empty((len(Fitted._fields), stream.rows))) for name in regressions}
 
     def collect(first: int, parts: dict[str, Fitted]) -> None:
         for name, part in parts.items():
             for whole, values in zip(solved[name], part, strict=True):
                 whole[first : first + len(values)] = values
 
-    cost = sum(map(seconds_per_draw, regressions.values()))
-    runner.run(partial(_solve_range, regressions, source), draws, cost, collect, most=2**15)
+    task = partial(_solve_range, regressions, stream.source)
+    runner.run(task, list(regressions.values()), stream, collect, most=2**15)
 
     rows, unavailable = {}, {}
     for name in ESTIMATORS:
         if (fitted := solved.get(regression_of(name))) is None:
             unavailable[name] = factorizations.of(name).shortage(name)
         else:
+            fitted = fitted.part(slice(stream.leading, None))
             error = fitted.error_of(name)
             rows[name] = Draws(frozen(fitted.estimate), frozen(error), frozen(fitted.df))
-    return Replay(float(delta.mean()), se, draws, seed, _rows=rows, unavailable=unavailable)
+    return Replay(
+        float(delta.mean()),
+        se,
+        plan.count,
+        plan.seed,
+        plan.sampling,
+        _rows=rows,
+        unavailable=unavailable,
+    )
 
 
 def _solve_range(

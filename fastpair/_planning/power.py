@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
-from fastpair._compute.draws import Rng, as_generator, as_seed, key_of
+from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
 from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
-from fastpair._core.values import RandomDraws
 from fastpair._design import Design
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, warn
@@ -127,17 +126,9 @@ def power(
         varying = delta.take(rows, axis=1)
         levels = predicted.take(rows, axis=1) + noise * generator.standard_normal(n)
         runner = Runner(DRAWS_PER_SAMPLE, workers=1, executor=None, progress=False)
-        key = RandomDraws(key_of(as_seed(generator)))
-        draws = replay(
-            factorizations,
-            varying - varying.mean(),
-            levels,
-            se,
-            key,
-            DRAWS_PER_SAMPLE,
-            None,
-            runner,
-        )
+        plan = DrawPlan(DRAWS_PER_SAMPLE, as_seed(generator))
+        stream = plan.stream(np.ones(n, dtype=np.int8))
+        draws = replay(factorizations, varying - varying.mean(), levels, se, stream, plan, runner)
         for j, name in enumerate(REGRESSIONS):
             if name in draws:
                 errors[j, s] = draws[name].estimate

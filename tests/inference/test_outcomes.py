@@ -69,3 +69,32 @@ def test_intervals_and_tables():
     assert together.fit().tidy()["outcome"] == ["y0"] * 4 + ["y1"] * 4 + ["y2"] * 4
     assert "max-T adjusted p" in str(together.test(draws=9))
     assert "y2" in str(interval)
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("statistic", ["t", "estimate", "signed_rank"])
+@pytest.mark.parametrize(
+    ("n", "sampling"),
+    [(7, "independent"), (30, "independent"), (70, "hadamard"), (256, "independent")],
+)
+def test_many_unadjusted_outcomes_count_as_their_kept_draws_do(
+    isa, alternative, statistic, n, sampling
+):
+    """Without `keep`, they go through a kernel of their own."""
+    rng = np.random.default_rng(n)
+    y = np.column_stack([outcomes(n, 30)[1], rng.integers(-1, 3, (n, 12)) / 10, np.zeros(n)])
+    options = {"alternative": alternative, "statistic": statistic, "sampling": sampling}
+    for columns in (y, np.column_stack([y, np.ones(n)])):  # t is infinite in the last
+        experiment = fp.Experiment(columns, rng.choice([-1, 1], n))
+        by_sums, kept = (
+            experiment.test(draws=1100, rng=1, keep=x, **options) for x in (False, True)
+        )
+        assert by_sums.to_dict() == kept.to_dict()
+
+
+def test_intervals_do_not_depend_on_the_outcomes_beside_them():
+    case, y = outcomes(40, 11)
+    together = fp.Experiment(y, case.v, case.design).interval(draws=999, rng=1)
+    for j in range(11):
+        alone = fp.Experiment(y[:, j], case.v, case.design).interval(draws=999, rng=1)
+        assert (together.low[j], together.high[j]) == (alone.low, alone.high)

@@ -1,0 +1,104 @@
+"""η = η₀ − τ₀u as a line in the null value τ₀, centred at the estimate and on one scale."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastpair._checks import Floats
+from fastpair._core.regression import Regression, largest_of
+from fastpair._core.values import Seen, Tolerance
+from fastpair._errors import InputError
+from fastpair._inference.observations import Observations
+from fastpair._inference.options import InferenceOptions
+from fastpair._inference.randomization import own_rounding
+from fastpair._inference.ties import tie_near
+
+
+@dataclass(frozen=True)
+class Line:
+    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
+
+    seen: Seen
+    centre: float
+    unit: float
+    rounding: float  # of the data, as it bears on a null value
+
+    @property
+    def scale(self) -> float:
+        """About one SE in the units of x."""
+        return self.seen.error / self.seen.slope or 1.0
+
+    def bound(self, x: float, *, outward: int) -> float:
+        """The null value at x, where a draw ties. Rounding must not leave that tie outside."""
+        null, margin = self.centre + self.unit * x, self.unit * self.seen.tolerance.own / 50
+        if not math.isfinite(null):
+            return null
+        tie = tie_near(null, self.rounding + margin * (1 + abs(x)))
+        return null + outward * margin * min(abs(x), self.scale) if tie is None else tie
+
+
+def lines_of(
+    data: Observations, options: InferenceOptions, which: slice
+) -> tuple[Regression, list[Line]]:
+    """For a few outcomes, which share u. The regression is as `extreme_ranges` takes it."""
+    factorization = options.factorization(data)
+    eta, u = data.y[which] * data.v, (data.weights * data.v)[None]
+    magnitude, magnitude_of_u = data.magnitude[which], largest_of(u)
+    unweighted = bool((data.weights == 1).all())
+
+    # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
+    of_u = options.sharp_null(factorization, u, magnitude_of_u)
+    gain = 1.0 if unweighted else data.solve(of_u).estimate.item()
+    if gain < 1e-6:
+        raise InputError(
+            f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
+            "does not follow the effect: use fewer covariates or weights='clusters'"
+        )
+    centre = np.zeros(len(eta))
+    for _ in range(2):  # the second removes the rounding that a large effect leaves
+        of_eta = options.sharp_null(factorization, eta, magnitude)
+        fitted = data.solve(of_eta)
+        centre += fitted.estimate / gain
+        eta = eta - (fitted.estimate / gain)[:, None] * u
+
+    largest = largest_of(eta)
+    magnitude = np.maximum(magnitude, largest)
+    spread, root_n = _spread(of_eta, magnitude), len(data.v) ** 0.5
+    noise = (data.precision[which] * magnitude + factorization.noise * largest) / spread
+    unit, unit_of_u = spread / root_n, _spread(of_u, magnitude_of_u) / root_n
+    eta, magnitude = eta / unit[:, None], magnitude / unit
+    u, magnitude_of_u = u / unit_of_u, magnitude_of_u / unit_of_u
+    regression = options.sharp_null(
+        factorization,
+        np.concatenate([u, eta, eta + u]),
+        np.concatenate([magnitude_of_u, magnitude, magnitude + magnitude_of_u]),
+        added=len(eta),
+    )
+
+    error = fitted.population_error / unit
+    error_of_u, error_of_sum = np.zeros(1), error
+    if not unweighted:
+        errors = data.solve(regression).population_error
+        error_of_u, error, error_of_sum = np.split(errors, [1, 1 + len(eta)])
+    rounding = 16 * data.precision[which] * data.magnitude[which] / np.abs(data.weights).max()
+    lines = []
+    for j in range(len(eta)):
+        seen = Seen(
+            slope=gain / unit_of_u.item(),
+            error=float(error[j]),
+            error_of_u=error_of_u.item(),
+            error_of_sum=float(error_of_sum[j]),
+            tolerance=Tolerance(own_rounding(len(data.v)), 4 * float(noise[j])),
+        )
+        step = float(unit[j]) / unit_of_u.item()
+        lines.append(Line(seen, float(centre[j]), step, float(rounding[j])))
+    return regression, lines
+
+
+def _spread(regression: Regression, magnitude: Floats) -> Floats:
+    """Never 0, so that it can be divided by."""
+    spread = regression.spreads()
+    return np.where(spread > 0, spread, np.where(magnitude > 0, magnitude, 1))
