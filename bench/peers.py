@@ -98,3 +98,41 @@ def scipy_test(n: int, draws: int) -> Job:
 
     _agrees(p_value(), draws, experiment(n, 0, 0))
     return Job(p_value, draws)
+
+
+def ritest_test(n: int, draws: int) -> Job:
+    import pandas as pd
+    from ritest import ritest
+
+    y = workload(n, 0, 0)[2]
+    units = pd.DataFrame({"y": [*y, *0 * y], "z": [1] * n + [0] * n, "pair": [*range(n)] * 2})
+    options = {"permute_var": "z", "formula": "y ~ z", "stat": "z", "strata": "pair"}
+
+    def p_value() -> float:
+        return float(ritest(df=units, reps=draws, seed=1, n_jobs=1, ci_mode="none", **options).pval)
+
+    _agrees(p_value(), draws, experiment(n, 0, 0))
+    return Job(p_value, draws)
+
+
+def many_outcomes(n: int, count: int) -> Any:
+    return np.random.default_rng(0).normal(size=(n, count))
+
+
+def blas_maxima(y: Any, draws: int) -> Job:
+    """Less than a test: no random bits, no absolute values and no counts."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (draws // 64, 64, len(y)))
+    return Job(lambda: [(v @ y).max(axis=1) for v in signs], draws * y.shape[1])
+
+
+def mne_test(y: Any, draws: int) -> Job:
+    from mne.stats import permutation_t_test
+
+    def least_p() -> float:  # for the largest statistic, step-down is MNE's single step
+        return float(permutation_t_test(y, draws, verbose=False)[1].min())
+
+    theirs = least_p()
+    mine = min(fp.Experiment(y).test(draws=4 * draws, rng=1).to_dict()["p_adjusted"])
+    if abs(theirs - mine) > 4.5 * (0.25 / draws) ** 0.5:
+        raise AssertionError(f"the p-values differ: {theirs} against our {mine}")
+    return Job(least_p, draws * y.shape[1])
