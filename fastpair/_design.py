@@ -149,7 +149,7 @@ class Design(Stored):
 
     def __repr__(self) -> str:
         columns = f"K_D={len(self._matrices.D)}, K_M={len(self._matrices.M)}"
-        return f"Design({counted(self.n_pairs, 'pair')}, {columns})"
+        return f"Design({self._matrices.description.count_of_sets()}, {columns})"
 
     def assignments(self, draws: int, *, rng: Rng = None, sampling: str = "independent") -> Signs:
         """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`.
@@ -157,6 +157,7 @@ class Design(Stored):
         With ``sampling="hadamard"``, draws round up as they do there, and the rows are flips:
         `test` and `interval` multiply them by the observed v.
         """
+        self._matrices.description.require_pairs("Design.assignments")
         plan = DrawPlan.random(self.n_pairs, draws, rng, sampling)
         check_kept(plan.count * self.n_pairs, "ask for fewer draws")
         return assignments(plan, self.n_pairs)
@@ -189,6 +190,7 @@ class Design(Stored):
             As in `Experiment.test`.
         """
         n = self.n_pairs
+        self._matrices.description.require_pairs("replay")
         self._order_notes(delta=delta, eta=eta, v=v if getattr(v, "ndim", 0) == 1 else None)
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         if v is None:
@@ -212,6 +214,7 @@ class Design(Stored):
     ) -> Walk:
         """Start at assignment `v`, all +1 by default, and flip one pair at a time."""
         n = self.n_pairs
+        self._matrices.description.require_pairs("walk")
         self._order_notes(delta=delta, eta=eta, v=v)
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         signs = np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)

@@ -15,24 +15,26 @@ from fastpair._checks import (
     as_columns,
     as_nulls,
     as_numbers,
+    as_outcome,
     as_signs,
     frozen,
     precision,
     probability,
 )
-from fastpair._compute.draws import DrawPlan, Rng
+from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
-from fastpair._inference.fit import Fit, fit_observed
+from fastpair._inference.fit import Fit, fit_observed, weak_dose_note
 from fastpair._inference.interval import Interval, invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations, magnitude_of
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
-from fastpair._inference.results import Result
+from fastpair._inference.results import Result, estimand_of
+from fastpair._inference.roster import member_assignments, roster
 from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:
@@ -54,6 +56,9 @@ class Experiment(Stored):
         +1 where unit 1 was treated. All +1 by default, so that D is treated minus control.
     design : Design, optional
         The covariates. Without it, every estimator is C.
+    dose : array_like, (n,), optional
+        The dose that the unit assigned to treatment took, minus the control's. The effect is
+        then that of a unit of the dose.
 
     Examples
     --------
@@ -65,7 +70,12 @@ class Experiment(Stored):
     __slots__ = ("_data", "_design")
 
     def __init__(
-        self, y: ArrayLike, v: ArrayLike | None = None, design: Design | None = None
+        self,
+        y: ArrayLike,
+        v: ArrayLike | None = None,
+        design: Design | None = None,
+        *,
+        dose: ArrayLike | None = None,
     ) -> None:
         if design is not None and not isinstance(design, Design):
             raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
@@ -75,22 +85,26 @@ class Experiment(Stored):
         if not count:
             raise InputError("y has no columns: give at least one outcome")
         self._design = design or Design(np.empty((n, 0)))
-        notes = self._design._order_notes(y=y, v=v)
+        notes = self._design._order_notes(y=y, v=v, dose=dose)
+        self._design._matrices.description.require_pairs("Experiment(y, design=...)")
         description = self._design._matrices.description.noted(notes)
         if given.ndim == 2:
             description = replace(
                 description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
             )
+        if dose is not None:
+            description = replace(description, dose="dose", estimand=estimand_of("dose", None))
         precisions = np.full(count, precision(given))
         self._data = Observations(
             self._design._matrices.factorizations,
             y=frozen(outcomes),
             v=frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
-            weights=np.ones(n),
+            weights=np.ones(n) if dose is None else as_outcome(dose, "dose", n)[0],
             magnitude=magnitude_of(outcomes, precisions),
             precision=precisions,
             description=description,
         )
+        self._note_weak_dose()
 
     @classmethod
     def from_frame(
@@ -107,8 +121,11 @@ class Experiment(Stored):
         missing: str = "raise",
         cluster: Hashable | list[Any] = None,
         weights: str = "clusters",
+        larger_sets: str = "raise",
         numeric: Sequence[Hashable] = (),
         na_values: Any = None,
+        dose: Any = None,
+        control: Hashable = None,
     ) -> Experiment:
         """Read one row for each unit, in any order.
 
@@ -131,16 +148,24 @@ class Experiment(Stored):
             "drop" leaves out whole pairs that have a gap, and warns.
         cluster : column name, optional
             Pairs are of clusters, and rows are reduced to cluster means.
-        weights : "clusters" or "units"
-            Whether the effect is averaged over clusters or over their units.
+        weights : "clusters", "totals" or "units"
+            "clusters" averages the effect over clusters, and "totals" over their units. "units"
+            is estimatr's, which does that only if the clusters of a pair have one size.
+        dose : column name, optional
+            How much treatment each unit took. The effect is then that of a unit of the dose.
+        control : optional
+            With `treated`, picks two arms of several.
+        larger_sets : "raise", "keep" or "drop"
+            What to do with sets of more than two units or clusters.
         numeric : list of column names
             Outcomes and covariates to read as numbers: amounts without their unit, dates as
             days, and ordered categories as 1, 2, 3.
         na_values : list, or dict of lists by column name, optional
             What marks a gap, in place of the usual text such as NA. Blanks always do.
         """
-        from fastpair._data.pairs import Roles, read_long
+        from fastpair._data.pairs import read_long
         from fastpair._data.readers.frames import as_table
+        from fastpair._data.roles import Roles
 
         roles = Roles(
             outcome=outcome,
@@ -151,10 +176,13 @@ class Experiment(Stored):
             factors=factors,
             numeric=numeric,
             na_values=na_values,
+            dose=dose,
+            control=control,
             treated=treated,
             missing=missing,
             cluster=cluster,
             weights=weights,
+            larger_sets=larger_sets,
         )
         return cls._of(*read_long(as_table(frame), roles))
 
@@ -174,6 +202,8 @@ class Experiment(Stored):
         missing: str = "raise",
         numeric: Sequence[Hashable] = (),
         na_values: Any = None,
+        dose: Any = None,
+        control: Hashable = None,
     ) -> Experiment:
         """Read one row for each pair.
 
@@ -191,8 +221,8 @@ class Experiment(Stored):
         variables : dict, optional
             Names for tuples, such as ``{"age": ("age_a", "age_b")}``, for use in a formula.
         """
-        from fastpair._data.pairs import Roles
         from fastpair._data.readers.frames import as_table
+        from fastpair._data.roles import Roles
         from fastpair._data.wide import read_wide
 
         roles = Roles(
@@ -204,6 +234,8 @@ class Experiment(Stored):
             factors=factors,
             numeric=numeric,
             na_values=na_values,
+            dose=dose,
+            control=control,
             treated=treated,
             missing=missing,
         )
@@ -216,7 +248,13 @@ class Experiment(Stored):
         experiment._data = data
         for note in data.description.notes:
             warn(note)
+        experiment._note_weak_dose()
         return experiment
+
+    def _note_weak_dose(self) -> None:
+        for note in weak_dose_note(self._data) if self._data.description.dose else ():
+            self._data = replace(self._data, description=self._data.description.noted([note]))
+            warn(note)
 
     def _state(self) -> State:
         return {"design": self._design, "observations": self._data.to_state()}
@@ -237,7 +275,7 @@ class Experiment(Stored):
 
     @property
     def y(self) -> Floats:
-        """Treated minus control, read-only. With ``weights="units"``, times the weights."""
+        """Treated minus control, read-only. In other designs, the contrasts of the rows."""
         return frozen(self._data.y.T if self._data.description.several else self._data.y[0])
 
     @property
@@ -249,12 +287,30 @@ class Experiment(Stored):
         """The id of each row of `y`, of the design and of `Fit.leverage`."""
         return list(self._data.description.pair_ids or range(self.n_pairs))
 
+    @property
+    def members(self) -> dict[str, list[Any]]:
+        """What was randomized, in the order of the frame's rows and the columns of `assignments`.
+
+        The keys are "pair" and "treated"; from a frame also "row", which counts from 0; and
+        with clusters "cluster", whose row is its first. From arrays, the order is unit 1, unit 2.
+        """
+        return roster(self._data)
+
+    def assignments(
+        self, draws: int | str, *, rng: Rng = None, sampling: str = "independent"
+    ) -> Signs:
+        """The assignments that `test` and `interval` use with these options.
+
+        They are draws × `members`, with 1 for the treated and 0 for the others.
+        """
+        return member_assignments(self._data, self._data.plan(draws, rng, sampling))
+
     def __repr__(self) -> str:
         return f"Experiment({counted(len(self._data.y), 'outcome')}, {self._design!r})"
 
     def balance(self) -> Balance:
         """Each covariate's treated-minus-control difference."""
-        return balance(self._design._matrices, self._data.v)
+        return balance(self._design._matrices, self._data.v, self._data.assigned)
 
     def fit(self, *, se: str = "classical", level: float = 0.95, reference: str = "t") -> Fit:
         """Estimate the average effect by C, R1, R2 and R2P, as ``lm`` would.
@@ -314,7 +370,7 @@ class Experiment(Stored):
             draws round up to whole blocks.
         """
         nulls = as_nulls(null, len(self._data.y))
-        plan = DrawPlan.choose(self.n_pairs, draws, rng, sampling)
+        plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(plan.count, workers, executor, progress) as runner:
             result = randomization_test(self._data, options, nulls, bool(keep), runner)
@@ -341,7 +397,7 @@ class Experiment(Stored):
         "estimate". Several outcomes each get their own interval, unadjusted.
         """
         level = probability(level, "level")
-        plan = DrawPlan.choose(self.n_pairs, draws, rng, sampling)
+        plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(work_of(self._data, options), workers, executor, progress) as runner:
             result = invert_test(self._data, options, level, runner)
@@ -349,6 +405,6 @@ class Experiment(Stored):
 
     def _announced(self, result: _Result) -> _Result:
         """Warn of the notes that are new on this result."""
-        for note in result.notes[len(self._data.description.notes) :]:
+        for note in result._description.notes[len(self._data.description.notes) :]:
             warn(note)
         return result

@@ -17,6 +17,7 @@ def open_walker(
 ) -> Walker:
     if not isinstance(design, Design):
         raise InputError(f"design must be a fastpair.Design, not {type(design).__name__}")
+    design._matrices.description.require_pairs("fp_open")
     factorization, n = design._matrices.factorizations.of(estimator), design.n_pairs
     if factorization.df < 1:
         raise InputError(factorization.shortage(estimator))

@@ -16,6 +16,7 @@ from fastpair._compute.engines import STANDARD_ERRORS
 from fastpair._compute.factorization import ESTIMATORS
 from fastpair._data.example import TV_FILE
 from fastpair._data.readers.large_text import LargeTextTable
+from fastpair._data.roles import LARGER_SETS, WEIGHTS
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._experiment import Experiment
@@ -46,13 +47,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--treatment", metavar="Z", help="the column with the arm")
     add("--pair", metavar="ID", help="the column with the pair id, or several as SITE,ID")
     add("--treated", metavar="LABEL", help="the treated arm, unless the column is 0/1 or boolean")
+    add("--control", metavar="LABEL", help="with --treated, picks two arms of several")
+    add("--dose", metavar="X", help="the column with the treatment taken, if not all complied")
+    add("--larger-sets", choices=LARGER_SETS, default="raise", help="sets of three or more")
     add_covariate_flags(data)
     levels = data.add_mutually_exclusive_group().add_argument
     levels("--level-covariates", nargs="*", metavar="X", help="columns for M (default: the same)")
     levels("--level-formula", metavar="TEXT", help="a formula for M")
     add("--missing", choices=["raise", "drop"], default="raise", help="drop leaves out whole pairs")
     add("--cluster", metavar="ID", help="the column with the cluster id, for pairs of clusters")
-    add("--weights", choices=["clusters", "units"], default="clusters", help="what to average over")
+    add("--weights", choices=WEIGHTS, default="clusters", help="what to average over")
     add("--wide", action="store_true", help="one row for each pair; name columns as FIRST,SECOND")
     add(
         "--variable",
@@ -141,8 +145,10 @@ def _load(options: argparse.Namespace) -> Experiment:
     for flag in ("outcome",) if options.wide else ("outcome", "treatment", "pair"):
         if getattr(options, flag) is None:
             raise InputError(f"name the column for --{flag}; see fastpair analyze --help")
-    if options.wide and (options.cluster or options.weights == "units"):
+    if options.wide and (options.cluster or options.weights != "clusters"):
         raise InputError("clusters need one row for each unit, so they cannot go with --wide")
+    if options.wide and options.larger_sets != "raise":
+        raise InputError("larger sets need one row for each unit, so they cannot go with --wide")
     if options.variable and not options.wide:
         raise InputError("--variable goes with --wide")
 
@@ -154,9 +160,10 @@ def _load(options: argparse.Namespace) -> Experiment:
         "outcome": options.outcome,
     }
     variables = {name: (first, second) for name, first, second in options.variable}
+    doses = [options.dose] if options.dose else []
     ids = [options.treatment, options.pair, options.cluster]
     with (
-        open_table(options, ids, *specs.values(), *variables.values()) as table,
+        open_table(options, ids, doses, *specs.values(), *variables.values()) as table,
         _importing_scipy(isinstance(table, LargeTextTable)),
     ):
         if options.wide:
@@ -168,6 +175,8 @@ def _load(options: argparse.Namespace) -> Experiment:
             **specs,
             "pair": _id_columns(table, options.pair),
             "treated": options.treated,
+            "control": options.control,
+            "dose": _sides(table, options.dose) if options.wide and doses else options.dose,
             "missing": options.missing,
             "na_values": options.na_values,
         }
@@ -179,6 +188,7 @@ def _load(options: argparse.Namespace) -> Experiment:
             treatment=options.treatment,
             cluster=_id_columns(table, options.cluster),
             weights=options.weights,
+            larger_sets=options.larger_sets,
             **common,
         )
 

@@ -75,6 +75,17 @@ class Report:
             for name, fields in about["estimates"].items()
             for row in self._by_outcome(fields)
         ]
+        for kind in ("effect_on_dose", "intention_to_treat"):
+            for name, fields in (about[kind] or {}).items():
+                found = [{**fields, "outcome": about["dose"]}]
+                found = found if kind == "effect_on_dose" else self._by_outcome(fields)
+                common = {
+                    "kind": kind,
+                    "estimator": name,
+                    "se": self.fit.se,
+                    "level": self.fit.level,
+                }
+                rows += [{**common, **row} for row in found]
         rows += [{"kind": "test", **row} for row in self._by_outcome(self.test.to_dict())]
         if self.interval is not None:
             rows += [

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Signs, one_of, whole_number
+from fastpair._compute.sets import Sets
 from fastpair._core.engine import fill_signs, pack_signs
+from fastpair._core.sets import Layout
 from fastpair._core.values import AllDraws, DrawSource, GivenDraws, HadamardDraws, RandomDraws
 from fastpair._errors import InputError
 
@@ -88,17 +90,25 @@ class DrawPlan:
         return cls(count, as_seed(rng), sampling)
 
     @classmethod
-    def choose(cls, n: int, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
+    def choose(cls, units: int | Sets, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
+        """`units` is a number of pairs, or larger sets."""
+        if isinstance(units, Sets):
+            n, every = len(units.sizes), units.count_assignments(MOST_DRAWS)
+            if sampling == "hadamard":
+                raise InputError("sampling='hadamard' is for pairs, and some sets here are larger")
+        else:
+            n, every = units, 2 ** min(units, 64)
         if isinstance(draws, str):
             one_of(draws, "draws, unless it is a number,", ["exact"])
-            if n > MOST_EXACT_PAIRS:
+            if every > 2**MOST_EXACT_PAIRS:
+                found = "these sets have more" if isinstance(units, Sets) else f"there are {n:,}"
                 raise InputError(
-                    f"draws='exact' is limited to {MOST_EXACT_PAIRS} pairs, and there are {n:,}: "
-                    "give a number of random draws, such as 999999"
+                    f"draws='exact' is limited to {MOST_EXACT_PAIRS} pairs, or as many "
+                    f"assignments, and {found}: give a number of random draws, such as 999999"
                 )
-            draws = 2**n
+            draws = every
         plan = cls.random(n, draws, rng, sampling)
-        return cls(2**n, None) if n < plan.count.bit_length() else plan
+        return cls(every, None) if every <= plan.count else plan
 
     @property
     def exact(self) -> bool:
@@ -109,9 +119,9 @@ class DrawPlan:
         """Random draws are joined by the observed assignment, so that p is never 0."""
         return 0 if self.exact else 1
 
-    def stream(self, observed: Signs) -> Stream:
+    def stream(self, observed: Signs, *, of_pairs: bool = True) -> Stream:
         if self.seed is None:
-            return Stream(AllDraws(), self.count)
+            return Stream(AllDraws(), self.count, mirror=of_pairs)
         if self.sampling == "independent":
             return Stream(RandomDraws(key_of(self.seed)), self.count)
         order = block_order(len(observed))
@@ -126,6 +136,7 @@ class Stream(NamedTuple):
     rows: int
     leading: int = 0  # 1 if row 0 is the observed assignment, and so no draw
     block: int = 1  # a range of rows starts at a multiple of this
+    mirror: bool = False  # whether the second half has the negatives of the first, and is not run
 
 
 def assignments(plan: DrawPlan, n: int) -> Signs:
@@ -135,3 +146,13 @@ def assignments(plan: DrawPlan, n: int) -> Signs:
     for first in range(0, plan.count, step):
         fill_signs(stream.source, n, stream.leading + first, signs[first : first + step])
     return signs
+
+
+def set_assignments(plan: DrawPlan, sets: Sets) -> Signs:
+    """Draws × members, with 1 for the treated."""
+    layout, source = Layout(sets.sizes, sets.treated), plan.stream(np.ones(1, np.int8)).source
+    treated = np.empty((plan.count, int(sets.sizes.sum())), dtype=np.int8)
+    step = 1 + 2**22 // treated.shape[1]
+    for first in range(0, plan.count, step):
+        layout.fill_treated(source, first, treated[first : first + step])
+    return treated

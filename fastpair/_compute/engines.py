@@ -12,6 +12,7 @@ from fastpair._compute.factorization import Factorization
 from fastpair._compute.machine import instruction_set
 from fastpair._core.engine import CLASSICAL, Engine, Walker
 from fastpair._core.regression import Regression
+from fastpair._core.sets import SetEngine, SetRegression
 from fastpair._core.values import DrawSource, RandomDraws
 
 STANDARD_ERRORS = {"classical": CLASSICAL, "HC0": 0, "HC1": 1, "HC2": 2, "HC3": 3}
@@ -31,7 +32,8 @@ def potential_outcomes(
 def start_engine(
     regression: Regression, source: DrawSource, most: int, stop: Event | None = None
 ) -> Engine:
-    return Engine(regression, source, most, instruction_set(), stop)
+    kind = SetEngine if isinstance(regression, SetRegression) else Engine
+    return kind(regression, source, most, instruction_set(), stop)
 
 
 def start_walker(regression: Regression, v: Signs, most: int = 1) -> Walker:
@@ -49,13 +51,14 @@ def seconds_per_draw(regression: Regression, block: int = 1) -> float:
     terms = regression.shared_terms + regression.outcomes * regression.outcome_terms
     summing = 0.016 * regression.n if block == 1 else 1 + 0.5 * regression.n / block
     sandwich = 0.4 * regression.n * regression.robust
+    if isinstance(regression, SetRegression):
+        summing, sandwich = 5 + 0.15 * regression.n, 20 * sandwich
     return 1e-9 * (3 + terms * (1 + summing + sandwich))
 
 
 def advice(regression: Regression, stream: Stream) -> str:
     """For the progress line of a long run."""
+    if isinstance(regression, SetRegression) or not isinstance(stream.source, RandomDraws):
+        return ""
     by_blocks = seconds_per_draw(regression, 2 ** block_order(regression.n))
-    slower = (
-        isinstance(stream.source, RandomDraws) and seconds_per_draw(regression) > 1.5 * by_blocks
-    )
-    return "sampling='hadamard' is faster" if slower else ""
+    return "sampling='hadamard' is faster" if seconds_per_draw(regression) > 1.5 * by_blocks else ""

@@ -58,16 +58,14 @@ class Runner:
         stream: Stream,
         collect: Callable[[int, _Result], None],
         *,
-        mirror: bool = False,
         most: int = 2**40,
         weight: int = 1,
     ) -> None:
         """Hand each range's first row and result to `collect`, in any order.
 
-        With `mirror` only the first half is run, and it stands for all. A task gets at most
-        about `most` rows. A draw counts `weight` times towards the total.
+        A task gets at most about `most` rows. A draw counts `weight` times towards the total.
         """
-        rows = stream.rows // 2 if mirror else stream.rows
+        rows = stream.rows // 2 if stream.mirror else stream.rows
         seconds_each = sum(seconds_per_draw(x, stream.block) for x in regressions)
         if self.executor is not None:
             workers, task_seconds = self.workers or REMOTE_WORKERS, REMOTE_TASK
@@ -85,7 +83,7 @@ class Runner:
         def finish(first: int, count: int, result: _Result) -> None:
             collect(first, result)
             draws = count - stream.leading * (first == 0)
-            self.meter.advance(weight * draws * (2 if mirror else 1))
+            self.meter.advance(weight * draws * (2 if stream.mirror else 1))
 
         if self.executor is not None:
             _distribute(self.executor, task, ranges, 2 * workers, None, finish)

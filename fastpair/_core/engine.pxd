@@ -20,6 +20,7 @@ cdef class Engine:
     cdef double work  # since the last poll
     cdef object source, kernel_name, stop, failure
 
+    cdef choose_draws(self, source)
     cdef allocate(self, int64_t most)
     cdef Engine single_twin(self)
     cdef int poll(self, double work) noexcept nogil
@@ -32,6 +33,7 @@ cdef class Engine:
     cdef void add_outcomes(self) noexcept nogil
     cdef int add_up(self, int64_t first, Py_ssize_t count, Py_ssize_t outcome) noexcept nogil
     cdef int solve(self, Py_ssize_t outcome) noexcept nogil
+    cdef void select_for_refit(self, int64_t draw) noexcept nogil
     cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil
     cdef int advance(self, int64_t first, int64_t left, Py_ssize_t outcome) noexcept nogil
     cdef double *errors(self) noexcept nogil

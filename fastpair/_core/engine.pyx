@@ -97,8 +97,10 @@ cdef class Engine:
     Setting the event `stop` ends a run with InterruptedError.
     """
 
-    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel,
-                  stop=None):
+    def __init__(self, Regression regression not None, source, int64_t most, str kernel,
+                 stop=None):
+        if self.regression is not None:
+            raise ValueError("an engine starts once")
         self.regression = regression
         self.model = regression.model
         self.refit = Refit(regression)
@@ -108,12 +110,22 @@ cdef class Engine:
         self.kernel = find_kernel(kernel)
         if self.kernel == NULL:
             raise ValueError("no such kernel on this CPU")
+        if not regression.outcomes:
+            raise ValueError("the regression is empty")
         self.source = source
-        self.given = describe_draws(&self.draws, source, self.model.n)
+        self.choose_draws(source)
         self.allocate(most)
+
+    def __cinit__(self, Regression regression not None, *_, **__):
+        """Refuses a bare __new__. The rest is in __init__, where a subclass's methods apply."""
 
     def __dealloc__(self):
         release(&self.arena)
+
+    cdef choose_draws(self, source):
+        if self.regression.term == NULL:
+            raise ValueError("the regression is not of pairs")
+        self.given = describe_draws(&self.draws, source, self.model.n)
 
     cdef allocate(self, int64_t most):
         cdef Regression regression = self.regression
@@ -276,6 +288,9 @@ cdef class Engine:
                     return -1
         return 0
 
+    cdef void select_for_refit(self, int64_t draw) noexcept nogil:
+        self.kernel.signs(&self.draws, draw, self.model.n, self.refit.v)
+
     cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil:
         """Replace the NaN results of one draw. Its outcomes share the factorization."""
         cdef Py_ssize_t n = self.model.n, j, column, at
@@ -288,7 +303,7 @@ cdef class Engine:
             if not factorized:
                 if self.refit.reserve():
                     return -1
-                self.kernel.signs(&self.draws, self.block.first + draw, n, self.refit.v)
+                self.select_for_refit(self.block.first + draw)
                 for column in range(self.refit.columns):
                     self.refit.add_column(column)
                     if self.poll(30.0 * n * (column + 4)):
@@ -348,7 +363,8 @@ cdef class Walker(Engine):
     Its Python methods keep the GIL, so they cannot overlap.
     """
 
-    def __cinit__(self, Regression regression not None, source, int64_t most, str kernel):
+    def __init__(self, Regression regression not None, source, int64_t most, str kernel):
+        Engine.__init__(self, regression, source, most, kernel)
         if self.draws.kind != FP_GIVEN or regression.outcomes != 1:
             raise ValueError("a walk takes one assignment and one outcome")
         self.words = <uint64_t *> take_zeroed(

@@ -30,6 +30,15 @@ typedef struct {
     int order;             /* FP_HADAMARD: a block has 2^order draws */
 } fp_draws;
 
+/* Output row * words + word of SplitMix64, which any task can reach directly. */
+static inline uint64_t fp_random_word(const fp_draws *draws, uint64_t row, ptrdiff_t word)
+{
+    uint64_t x = draws->key + (row * draws->words + word + 1) * 0x9E3779B97F4A7C15ULL;
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ULL;
+    x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
+    return x ^ x >> 31;
+}
+
 /* Matrices are stored column by column. */
 typedef struct {
     ptrdiff_t n, kd, k;  /* k = K_M + 1 */
@@ -102,6 +111,7 @@ typedef struct {
 } fp_line;
 
 typedef struct {
+    int lanes;
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
     void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);

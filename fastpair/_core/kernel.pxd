@@ -77,6 +77,7 @@ cdef extern from "kernel.h" nogil:
         uint32_t *rows
 
     ctypedef struct fp_kernel:
+        int lanes
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
@@ -100,6 +101,7 @@ cdef extern from "kernel.h" nogil:
         void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil
         void (*tally_means)(const fp_means *, Py_ssize_t, Py_ssize_t, int, double *) noexcept nogil
 
+    uint64_t fp_random_word(const fp_draws *, uint64_t, Py_ssize_t)
     const fp_kernel *fp_avx512()
     const fp_kernel *fp_avx2()
     const fp_kernel *fp_portable()

@@ -59,6 +59,6 @@ INLINE bits counting_from(int64_t first)
 #include "means.h"
 
 static const fp_kernel kernel = {
-    signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, solve,
+    LANES, signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, solve,
     studentize, close_calls, tally, crossings, index_bytes, tally_means,
 };

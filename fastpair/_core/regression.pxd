@@ -39,6 +39,8 @@ cdef class Refit:
     cdef int8_t *v
 
     cdef int reserve(self) noexcept nogil
+    cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil
+    cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil
     cdef void add_column(self, Py_ssize_t column) noexcept nogil
     cdef void finish(self) noexcept nogil
     cdef void fit(self, Py_ssize_t j, double *estimate, double *error,

@@ -123,8 +123,10 @@ cdef class Regression:
     If `added` is m, the outcomes are u, m others, and each of those plus u, which needs no sums.
     """
 
-    def __cinit__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
-                  bint population, Py_ssize_t added=0):
+    def __init__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
+                 bint population, Py_ssize_t added=0):
+        if self.arguments is not None:
+            raise ValueError("a regression starts once")
         self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
         self.D, self.M = factorization.D, factorization.M
         self.Q, self.W = factorization.Q, factorization.W
@@ -178,7 +180,7 @@ cdef class Regression:
         release(&self.arena)
 
     def __reduce__(self):
-        return Regression, self.arguments
+        return type(self), self.arguments
 
     @property
     def robust(self):
@@ -297,20 +299,35 @@ cdef class Refit:
             return -1
         return 0
 
+    cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
+        """A column of VD. Returns the size, per entry, within which it is only rounding."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            x[i] = self.v[i] * self.regression.D[column, i]
+        return 0
+
+    cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
+        """Y / size, into `residual`."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.residual[i] = self.v[i] * self.regression.eta[j, i] / size
+            if self.regression.has_delta:
+                self.residual[i] += self.regression.delta[j, i] / size
+
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t n = self.n, kd = self.regression.model.kd, i
         if column == 0:
             self.rank = 0
         cdef double *x = self.basis + self.rank * n
+        cdef double floor = 0
         if column == 0:
             for i in range(n):
                 x[i] = 1
         elif column <= kd:
-            for i in range(n):
-                x[i] = self.v[i] * self.regression.D[column - 1, i]
+            floor = self.load_difference(column - 1, x)
         else:
             multiply(x, &self.regression.M[column - 1 - kd, 0], 1, n)
-        if extend_basis(self.basis, self.rank, n, 0, self.R + self.rank * self.columns):
+        if extend_basis(self.basis, self.rank, n, floor, self.R + self.rank * self.columns):
             self.rank += 1
         if column <= kd:
             self.first_level = self.rank
@@ -334,10 +351,7 @@ cdef class Refit:
         cdef int hc = self.regression.model.hc
         cdef double size = self.regression.size[j], variance = 0, slopes = 0, slack, part
         cdef double *b = self.coefficients
-        for i in range(n):
-            self.residual[i] = self.v[i] * self.regression.eta[j, i] / size
-            if self.regression.has_delta:
-                self.residual[i] += self.regression.delta[j, i] / size
+        self.load_outcome(j, size)
         cdef double left = project_out(self.residual, self.basis, self.rank, n, b)
         for m in range(self.rank - 1, -1, -1):
             b[m] /= self.R[m * p + m]

@@ -7,20 +7,11 @@ enum {
     WIDE = 4   /* the most vectors of draws that are summed side by side */
 };
 
-/* Output row * words + word of SplitMix64, which any task can reach directly. */
-INLINE uint64_t random_word(const fp_draws *draws, uint64_t row, ptrdiff_t word)
-{
-    uint64_t x = draws->key + (row * draws->words + word + 1) * 0x9E3779B97F4A7C15ULL;
-    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9ULL;
-    x = (x ^ x >> 27) * 0x94D049BB133111EBULL;
-    return x ^ x >> 31;
-}
-
 /* The block of a draw takes 1 + order random rows: its signs s, then each bit of its labels h. */
 INLINE uint64_t hadamard_row(const fp_draws *draws, int64_t draw, int row, ptrdiff_t word)
 {
     const uint64_t block = draw >> draws->order;
-    return block || row ? random_word(draws, block * (draws->order + 1) + row, word) : 0;
+    return block || row ? fp_random_word(draws, block * (draws->order + 1) + row, word) : 0;
 }
 
 /* Word `word` of `count` draws. */
@@ -29,7 +20,7 @@ INLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, pt
 {
     if (draws->kind == FP_RANDOM) {
         for (ptrdiff_t d = 0; d < count; d++)
-            out[d] = random_word(draws, first + d, word);
+            out[d] = fp_random_word(draws, first + d, word);
     } else if (draws->kind == FP_HADAMARD) {
         uint64_t x = 0;
         for (int64_t d = first; d < first + count; d++) {

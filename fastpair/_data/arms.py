@@ -11,17 +11,17 @@ from fastpair._checks import Floats, Mask, Signs
 from fastpair._data import numerals
 from fastpair._data.labels import Labels, folded, merge_spellings
 from fastpair._data.meaning import Interpreter
-from fastpair._errors import InputError, as_text, listed, quoted
+from fastpair._errors import InputError, as_text, counted, listed, quoted
 
-TREATED, CONTROL, GAP = 1, 0, -1
+TREATED, CONTROL, GAP, OTHER = 1, 0, -1, -2
 
 
 class Arms(NamedTuple):
-    of_rows: Signs  # TREATED, CONTROL or GAP
+    of_rows: Signs  # TREATED, CONTROL, GAP, or OTHER for an arm that is left out
     contrast: str | None  # if the arms have names
 
 
-def read_arms(reader: Interpreter, name: Hashable, treated: Hashable) -> Arms:
+def read_arms(reader: Interpreter, name: Hashable, treated: Hashable, control: Hashable) -> Arms:
     labels = reader.levels(name)
     if len(labels.levels) > 2:
         labels = merge_spellings(labels, None)
@@ -30,15 +30,18 @@ def read_arms(reader: Interpreter, name: Hashable, treated: Hashable) -> Arms:
         labels = Labels(labels.codes, [value_labels.get(x, as_text(x)) for x in labels.levels])
     levels, found = labels.levels, listed(labels.levels)
     arms = levels if np.isnan(stored).any() else stored.tolist()  # 1 and 1.0 are one arm
-    if len(set(arms)) > 2:
+    if len(set(arms)) > 2 and (control is None or treated is None):
         rarest = int(labels.counts().argmin())
         row = reader.table.where(int((labels.codes == rarest).argmax()))
         raise InputError(
             f"the treatment column {quoted(name)} must have two arms, but it holds {found}, "
-            f"with {quoted(levels[rarest])} in {row}: correct the labels, or keep two arms"
+            f"with {quoted(levels[rarest])} in {row}: correct the labels, or pick two arms "
+            "with treated= and control= (--treated, --control)"
         )
     if treated is not None:
-        is_treated = _rows_of_arm(name, levels, stored, arms, treated)
+        is_treated = _levels_of_arm(name, "treated", treated, levels, stored, arms)
+    elif control is not None:
+        is_treated = ~_levels_of_arm(name, "control", control, levels, stored, arms)
     elif np.isin(stored, (0, 1)).all():
         is_treated = stored == 1
     else:
@@ -46,16 +49,26 @@ def read_arms(reader: Interpreter, name: Hashable, treated: Hashable) -> Arms:
             f"the treatment column {quoted(name)} holds {found}: say which is the treated "
             "arm with treated= (--treated)"
         )
+    is_control = ~is_treated
+    if control is not None:
+        is_control = _levels_of_arm(name, "control", control, levels, stored, arms)
+        if (is_control & is_treated).any():
+            raise InputError(f"treated and control are the same arm, {quoted(control)}")
     contrast = None
-    if is_treated.any() and not is_treated.all():
-        both = [as_text(levels[is_treated.argmax()]), as_text(levels[is_treated.argmin()])]
+    if is_treated.any() and is_control.any():
+        both = [as_text(levels[is_treated.argmax()]), as_text(levels[is_control.argmax()])]
         if numerals.parse([x.replace(",", ".") for x in both], ".").tolist() != [1, 0]:
             contrast = " minus ".join(both)
-    return Arms(labels.spread(is_treated.astype(np.int8), GAP), contrast)
+    of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
+    of_rows = labels.spread(of_levels, GAP)
+    if others := [level for level, arm in zip(levels, of_levels, strict=True) if arm == OTHER]:
+        count = counted(int((of_rows == OTHER).sum()), "row")
+        reader.note(name, f"has {count} in other arms, which are left out: {listed(others)}")
+    return Arms(of_rows, contrast)
 
 
-def _rows_of_arm(
-    name: Hashable, levels: list[Any], stored: Floats, arms: list[Any], wanted: Hashable
+def _levels_of_arm(
+    name: Hashable, role: str, wanted: Hashable, levels: list[Any], stored: Floats, arms: list[Any]
 ) -> Mask:
     """The levels that the label means: as it is, whatever its case, or as the number behind it."""
     for matches in (
@@ -66,6 +79,6 @@ def _rows_of_arm(
         if matches.any():
             return np.array([arm == arms[matches.argmax()] for arm in arms])
     raise InputError(
-        f"the treated label {quoted(wanted)} is not in the treatment column {quoted(name)}, "
+        f"the {role} label {quoted(wanted)} is not in the treatment column {quoted(name)}, "
         f"which holds {listed(levels)}"
     )

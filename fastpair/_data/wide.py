@@ -14,7 +14,8 @@ from fastpair._data.column import Column, Kind
 from fastpair._data.gaps import GapMarkers
 from fastpair._data.labels import Labels
 from fastpair._data.meaning import Interpreter, all_labelled
-from fastpair._data.pairs import PairedData, Roles, Rows, pair_up
+from fastpair._data.pairs import PairedData, pair_up
+from fastpair._data.roles import Roles, Rows
 from fastpair._data.table import DataTable, as_list
 from fastpair._errors import InputError, as_text, quoted
 
@@ -134,14 +135,18 @@ def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Pa
     outcomes = [outcome] if single else as_list(outcome)
     if not outcomes:
         raise InputError("name at least one outcome")
-    if roles.treated is not None and roles.treatment is None:
-        raise InputError("treated= (--treated) needs the treatment column in which to look for it")
+    if roles.treatment is None and (roles.treated, roles.control) != (None, None):
+        raise InputError("a label of an arm needs the treatment column in which to look for it")
     table = Stacked(wide, variables, outcomes[0])
     for name in outcomes:
         if len(set(table.sides(name))) == 1:
             raise InputError(
                 f"in wide data an outcome is two columns, one for each unit, not {quoted(name)}"
             )
+    if roles.dose is not None and len(set(table.sides(roles.dose))) == 1:
+        raise InputError(
+            f"in wide data the dose is two columns, one for each unit, not {quoted(roles.dose)}"
+        )
     if single:  # under a plain name, it is not taken for several outcomes
         name = table.spelling(outcome)
         table.variables = {**variables, name: table.sides(outcome)}
@@ -168,8 +173,8 @@ def _ids(table: Stacked, reader: Interpreter, name: Any) -> Labels:
 def _arms(table: Stacked, reader: Interpreter, roles: Roles) -> Arms:
     if roles.treatment is None:
         return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n), None)
-    arms = read_arms(reader, roles.treatment, roles.treated)
+    arms = read_arms(reader, roles.treatment, roles.treated, roles.control)
     if len(set(table.sides(roles.treatment))) == 1:  # the column has the first unit's arm
         second = arms.of_rows[table.n :]
-        second[:] = np.where(second == GAP, GAP, TREATED + CONTROL - second)
+        second[:] = np.where(second <= GAP, second, TREATED + CONTROL - second)
     return arms

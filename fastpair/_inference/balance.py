@@ -38,8 +38,8 @@ class Balance(Tabular, Stored):
         )
 
 
-def balance(matrices: DesignMatrices, v: Signs) -> Balance:
-    difference = (matrices.D * v).mean(axis=1)
+def balance(matrices: DesignMatrices, v: Signs, assigned: Floats | None = None) -> Balance:
+    difference = (matrices.D * v).mean(axis=1) / (1 if assigned is None else assigned.mean())
     spread = matrices.spread
     scaled = np.full(len(difference), np.nan) if spread is None else ratio(difference, spread)
     return Balance(matrices.names, frozen(difference), frozen(scaled), len(v))

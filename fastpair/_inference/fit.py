@@ -35,6 +35,10 @@ TARGETS = {
     "R2P": "population",
 }
 R2_CAVEAT = "R2's SE is too small for the population effect: for that, read R2P."
+DOSE_ASSUMPTIONS = (
+    "Assumed: assignment acts on the outcome only through the dose, and moves nobody's dose the "
+    "opposite way. The effect is that among those whose dose it moves."
+)
 BROOM_NAMES = {
     "estimate": "estimate",
     "std_error": "std.error",
@@ -61,13 +65,19 @@ class Estimate(Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result, ByEstimator[Estimate]):
-    """``fit["C"]``, ``fit["R1"]``, ``fit["R2"]`` and ``fit["R2P"]``, each an `Estimate`."""
+    """``fit["C"]``, ``fit["R1"]``, ``fit["R2"]`` and ``fit["R2P"]``, each an `Estimate`.
+
+    With a dose, `effect_on_dose` and `intention_to_treat` have the effects of assignment, by the
+    same names.
+    """
 
     se: str
     level: float
     reference: str
     _factorizations: Factorizations
     _v: Signs
+    effect_on_dose: dict[str, Estimate] | None = None
+    intention_to_treat: dict[str, Estimate] | None = None
 
     _PARTS: ClassVar = {"description": Description, "factorizations": Factorizations}
 
@@ -99,6 +109,10 @@ class Fit(Result, ByEstimator[Estimate]):
             "estimates": {
                 name: {**plain_fields(row), "target": TARGETS[name]} for name, row in self.items()
             },
+            "dose": description.dose,
+            "effect_on_dose": _plain(self.effect_on_dose),
+            "intention_to_treat": _plain(self.intention_to_treat),
+            "assumptions": [DOSE_ASSUMPTIONS] * bool(description.dose),
             "unavailable": dict(self.unavailable),
             "n_dropped": self.n_dropped,
             "dropped_pairs": list(self.dropped_pairs),
@@ -134,6 +148,22 @@ class Fit(Result, ByEstimator[Estimate]):
             for name, row in self.items()
         ]
 
+    def _dose_lines(self) -> list[str]:
+        if not (self.effect_on_dose and self.intention_to_treat):
+            return []
+        name = list(self)[:3][-1]
+        first, by_assignment = self.effect_on_dose[name], self.intention_to_treat[name]
+        lines = [
+            f"Effect of assignment on the dose ({name}): {first.estimate:.6g}, SE {first.std_error:.6g}."
+        ]
+        for outcome, estimate, error in per_outcome(
+            self.outcomes, by_assignment.estimate, by_assignment.std_error
+        ):
+            lines.append(
+                f"Intention-to-treat effect on {outcome} ({name}): {estimate:.6g}, SE {error:.6g}."
+            )
+        return [*lines, DOSE_ASSUMPTIONS]
+
     def _table(self) -> DisplayTable:
         shown = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high"]
         rows: list[list[object]] = [
@@ -143,10 +173,15 @@ class Fit(Result, ByEstimator[Estimate]):
         notes = [
             f"{100 * self.level:g}% {self.reference} intervals from {self.se} SEs.",
             *([R2_CAVEAT] if "R2" in self else []),
+            *self._dose_lines(),
             *(f"Note: {note}" for note in self.notes),
         ]
         header = ["", "target effect", "estimate", "SE", "df", "p", "low", "high"]
         return self._description.table(self._description.heading(), header, rows, notes)
+
+
+def _plain(rows: dict[str, Estimate] | None) -> dict[str, Any] | None:
+    return rows and {name: plain_fields(row) for name, row in rows.items()}
 
 
 def ratio(estimate: Floats, error: Floats) -> Floats:
@@ -175,17 +210,60 @@ def _upper_quantile(tail: float, df: float | None) -> float:
 
 
 def fit_observed(data: Observations, se: str, level: float, reference: str) -> Fit:
-    hc, no_eta = hc_code(se), np.zeros_like(data.y)
-    solved = {
-        name: data.solve(
-            Regression(factorization, no_eta, data.y, data.magnitude, hc, name == "R2")
+    def effect_on(y: Floats, magnitude: Floats, w: Floats | None, about: Description) -> Fit:
+        solved = {name: _ratio_fit(data, name, y, magnitude, w, se) for name in REGRESSIONS}
+        return assemble(solved, data.factorizations, data.v, about, se, level, reference)
+
+    about = data.description
+    fit = effect_on(data.y, data.magnitude, data.weights if about.dose else data.assigned, about)
+    notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
+    if about.dose:
+        size, single = np.array([data.largest_weight]), replace(about, several=False)
+        on_dose = dict(effect_on(data.weights[None], size, data.assigned, single))
+        by_assignment = dict(effect_on(data.y, data.magnitude, data.assigned, about))
+        fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
+    return replace(fit, _description=fit._description.noted(notes)) if notes else fit
+
+
+def _ratio_fit(
+    data: Observations, name: str, y: Floats, magnitude: Floats, w: Floats | None, se: str
+) -> Fitted:
+    """With b the intercept, τ = b(Y) / b(w), and its SE is that of b(Y − τw) over |b(w)|.
+
+    Where b(w) is 0 the estimates are NaN. Without w, it is the fit of Y.
+    """
+
+    def intercept(y: Floats, magnitude: Floats) -> Fitted:
+        factorization, no_eta = data.factorizations[name], np.zeros_like(y)
+        return data.solve(
+            Regression(factorization, no_eta, y, magnitude, hc_code(se), name == "R2")
         )
-        for name, factorization in data.factorizations.items()
-    }
-    fit = assemble(solved, data.factorizations, data.v, data.description, se, level, reference)
-    if notes := data.leverage_notes([name for name in REGRESSIONS if name in fit], se):
-        fit = replace(fit, _description=fit._description.noted(notes))
-    return fit
+
+    fitted = intercept(y, magnitude)
+    if w is None:
+        return fitted
+    size = np.abs(w).max()
+    gain = intercept(w[None], np.array([size])).estimate.item()
+    if not abs(gain) > 1e-10 * size:
+        return fitted._replace(estimate=np.full(len(y), np.nan))
+    effect = fitted.estimate / gain
+    rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))
+    return Fitted(effect, rest.std_error / abs(gain), rest.population_error / abs(gain), rest.df)
+
+
+def weak_dose_note(data: Observations) -> list[str]:
+    """By the usual rule that the first stage's F should be at least 10."""
+    name = next((x for x in reversed(REGRESSIONS) if data.factorizations[x].df > 0), None)
+    if name is None:
+        return []
+    size = np.array([data.largest_weight])
+    first = _ratio_fit(data, name, data.weights[None], size, data.assigned, "classical")
+    F = ratio(first.estimate, first.std_error).item() ** 2
+    note = (
+        f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where 10 "
+        "is the usual least): the estimates of fit may mislead, so rely on test and interval"
+    )
+    return [] if F >= 10 else [note]
 
 
 def assemble(
@@ -226,9 +304,15 @@ def assemble(
         factorization, left = factorizations.of(name), int(df[i, 0])
         if left < 1:
             unavailable[name] = factorization.shortage(name)
+        elif np.isnan(estimate[i, 0]):
+            unavailable[name] = (
+                f"{name} has no estimate, as by it assignment does not move the dose"
+                if description.dose
+                else f"{name} has no estimate, as its covariates absorb the sizes"
+            )
         else:
             rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
-        if name in REGRESSIONS and left < 1:
+        if name in REGRESSIONS and name in unavailable:
             notes.append(unavailable[name])
         elif name in REGRESSIONS and left > factorization.df:
             notes.append(

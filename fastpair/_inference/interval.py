@@ -21,10 +21,11 @@ from fastpair._core.regression import Regression
 from fastpair._core.values import Comparison, DrawSource, Ranges, Seen
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, quoted
-from fastpair._inference.lines import lines_of
+from fastpair._inference.lines import NoGain, lines_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
+from fastpair._inference.randomization import randomization_test
 from fastpair._inference.results import PerOutcome, entry, per_outcome
 
 if TYPE_CHECKING:
@@ -68,7 +69,8 @@ class Interval(RandomizationResult):
 
     def _table(self) -> DisplayTable:
         rows = [list(row) for row in per_outcome(self.outcomes, self.low, self.high)]
-        title = f"{100 * self.level:g}% randomization interval for a constant effect"
+        effect = self._description.effect
+        title = f"{100 * self.level:g}% randomization interval for a constant {effect}"
         return self._description.table(title, ["low", "high"], rows, self._footer())
 
 
@@ -111,9 +113,7 @@ def invert_test(
         subject = "the interval" + (f" for {quoted(outcome)}" if data.description.several else "")
         if hull.has_gaps:
             notes.append(f"{subject} has gaps: the test rejects some values inside it")
-        open_below = hull.low == -np.inf and options.side >= 0
-        open_above = hull.high == np.inf and options.side <= 0
-        if open_below or open_above:
+        if math.isinf(hull.low) + math.isinf(hull.high) > abs(options.side):
             notes.append(f"{subject} is unbounded: {_why_unbounded(data, options, need, level)}")
 
     description = data.description.noted(notes)
@@ -131,18 +131,20 @@ def invert_test(
 
 def _why_unbounded(data: Observations, options: InferenceOptions, need: int, level: float) -> str:
     plan = options.plan
-    ties = 1 if options.side else 2
+    ties = 1 if options.side or data.members else 2
     alpha = f"{1 - level:.6g}"
     if plan.exact and need <= ties:
         return (
-            f"with {counted(len(data.v), 'pair')} no p-value is below {ties}/{plan.count}, which "
-            f"exceeds {alpha}; lower the level or add pairs"
+            f"with {data.description.count_of_sets()} no p-value is below "
+            f"{ties}/{plan.count}, which exceeds {alpha}; lower the level or add pairs"
         )
     if not plan.exact and need <= 1:
         return (
             f"with {counted(plan.count, 'draw')} no p-value is below "
             f"1/{plan.count + 1}, which exceeds {alpha}; use more draws"
         )
+    if data.description.dose:
+        return "assignment moves the dose too little to rule out effects of any size"
     return (
         f"p stays above {alpha} however far out the null value is, as there are too few pairs "
         "or draws; lower the level, or use fewer covariates or more draws"
@@ -152,10 +154,13 @@ def _why_unbounded(data: Observations, options: InferenceOptions, need: int, lev
 def _invert(
     data: Observations, options: InferenceOptions, which: slice, need: int, runner: Runner
 ) -> list[_Inverted]:
-    regression, lines = lines_of(data, options, which)
-    plan = options.plan
-    stream = plan.stream(data.v)
-    mirror = plan.exact and not options.side  # −v has the same ranges as v
+    try:
+        regression, lines = lines_of(data, options, which)
+    except NoGain:
+        return [_whole_line(data, options, j, need, runner) for j in range(len(data.y))[which]]
+    plan, stream = options.plan, data.stream(options.plan)
+    mirror = stream.mirror and not options.side  # −v has the same ranges as v
+    stream = stream._replace(mirror=mirror)
     copies, uncounted = 2 if mirror else 1, plan.added - stream.leading
     need = -(-(need - uncounted) // copies)
 
@@ -168,7 +173,6 @@ def _invert(
             [regression],
             stream,
             lambda _, x: collect(x),
-            mirror=mirror,
             most=most,
             weight=len(lines),
         )
@@ -190,9 +194,30 @@ def _invert(
         reach = max(finite_ends, default=0) or 4 * line.scale
         x = np.linspace(-1.6 * reach, 1.6 * reach, CURVE_POINTS)
         p = (copies * count_at(x) + uncounted) / (plan.count + plan.added)
-        low, high = line.bound(hull.low, outward=-1), line.bound(hull.high, outward=1)
-        found.append(_Inverted(Hull(low, high, hull.has_gaps), line.centre + line.unit * x, p))
+        forward = 1 if line.unit > 0 else -1
+        below, above = (hull.low, hull.high)[::forward]
+        hull = Hull(line.bound(below, outward=-1), line.bound(above, outward=1), hull.has_gaps)
+        found.append(_Inverted(hull, (line.centre + line.unit * x)[::forward], p[::forward]))
     return found
+
+
+def _whole_line(
+    data: Observations, options: InferenceOptions, j: int, need: int, runner: Runner
+) -> _Inverted:
+    """Far out, the observed statistic vanishes beside the others. Any gap lies about the null
+    value that leaves the least of η, so a few tests there find it.
+    """
+    (eta,), u = data.eta(slice(j, j + 1)), data.u()
+    size = float(u @ u) or 1.0
+    centre, reach = float(eta @ u) / size, 4 * (float(eta @ eta) / size) ** 0.5 or 1.0
+    nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
+    tried, one = nulls[::20], data.of_outcome(j)
+    quiet = Runner(options.plan.count, runner.workers, runner.executor, progress=False)
+    p = np.array(
+        [randomization_test(one, options, x, False, quiet).p_value for x in tried[:, None]]
+    )
+    rejected = np.round(p * (options.plan.count + options.plan.added)) < need
+    return _Inverted(Hull(-np.inf, np.inf, bool(rejected.any())), nulls, np.interp(nulls, tried, p))
 
 
 def _ranges(

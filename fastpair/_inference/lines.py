@@ -17,13 +17,17 @@ from fastpair._inference.randomization import own_rounding
 from fastpair._inference.ties import tie_near
 
 
+class NoGain(Exception):
+    """Assignment does not move the dose, so there is no estimate to centre at."""
+
+
 @dataclass(frozen=True)
 class Line:
     """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
 
     seen: Seen
     centre: float
-    unit: float
+    unit: float  # negative if assignment lowers the dose
     rounding: float  # of the data, as it bears on a null value
 
     @property
@@ -33,7 +37,7 @@ class Line:
 
     def bound(self, x: float, *, outward: int) -> float:
         """The null value at x, where a draw ties. Rounding must not leave that tie outside."""
-        null, margin = self.centre + self.unit * x, self.unit * self.seen.tolerance.own / 50
+        null, margin = self.centre + self.unit * x, abs(self.unit) * self.seen.tolerance.own / 50
         if not math.isfinite(null):
             return null
         tie = tie_near(null, self.rounding + margin * (1 + abs(x)))
@@ -45,14 +49,16 @@ def lines_of(
 ) -> tuple[Regression, list[Line]]:
     """For a few outcomes, which share u. The regression is as `extreme_ranges` takes it."""
     factorization = options.factorization(data)
-    eta, u = data.y[which] * data.v, (data.weights * data.v)[None]
+    eta, u = data.eta(which), data.u()[None]
     magnitude, magnitude_of_u = data.magnitude[which], largest_of(u)
-    unweighted = bool((data.weights == 1).all())
+    unweighted = data.members is None and bool((data.weights == 1).all())
 
     # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
     of_u = options.sharp_null(factorization, u, magnitude_of_u)
     gain = 1.0 if unweighted else data.solve(of_u).estimate.item()
-    if gain < 1e-6:
+    if data.description.dose and abs(gain) <= 1e-6 * magnitude_of_u.item():
+        raise NoGain
+    if gain < 1e-6 and not data.description.dose:
         raise InputError(
             f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
             "does not follow the effect: use fewer covariates or weights='clusters'"
@@ -68,9 +74,10 @@ def lines_of(
     magnitude = np.maximum(magnitude, largest)
     spread, root_n = _spread(of_eta, magnitude), len(data.v) ** 0.5
     noise = (data.precision[which] * magnitude + factorization.noise * largest) / spread
-    unit, unit_of_u = spread / root_n, _spread(of_u, magnitude_of_u) / root_n
+    unit = spread / root_n
+    unit_of_u = np.copysign(_spread(of_u, magnitude_of_u) / root_n, gain)
     eta, magnitude = eta / unit[:, None], magnitude / unit
-    u, magnitude_of_u = u / unit_of_u, magnitude_of_u / unit_of_u
+    u, magnitude_of_u = u / unit_of_u, magnitude_of_u / np.abs(unit_of_u)
     regression = options.sharp_null(
         factorization,
         np.concatenate([u, eta, eta + u]),
@@ -83,7 +90,7 @@ def lines_of(
     if not unweighted:
         errors = data.solve(regression).population_error
         error_of_u, error, error_of_sum = np.split(errors, [1, 1 + len(eta)])
-    rounding = 16 * data.precision[which] * data.magnitude[which] / np.abs(data.weights).max()
+    rounding = 16 * data.precision[which] * data.magnitude[which] / abs(gain)
     lines = []
     for j in range(len(eta)):
         seen = Seen(

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastpair._checks import Floats, frozen
 from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
+from fastpair._compute.sets import Sets
 from fastpair._core.regression import largest_of
 from fastpair._errors import listed
 from fastpair._inference.results import Description
@@ -78,7 +79,18 @@ class DesignMatrices:
             size_D *= weights.max()
             size_M *= weights.max()
         matrices = cls.of_pairs(PairColumns(D, f.names, size_D), PairColumns(M, g.names, size_M))
-        return replace(matrices, spread=_spread(f, size_D))
+        return replace(matrices, spread=_spread([f.first, f.second], size_D))
+
+    @classmethod
+    def of_sets(cls, sets: Sets, f: PairColumns, g: PairColumns) -> DesignMatrices:
+        """`f` and `g` have a column for each member. D is that of the observed assignment."""
+        share = sets.shares.max()
+        matrices = cls.of_pairs(
+            PairColumns(sets.contrasts(f.values), f.names, f.sizes * share),
+            PairColumns(sets.levels(g.values), g.names, g.sizes * share),
+        )
+        description = replace(matrices.description, larger_sets=True)
+        return replace(matrices, spread=_spread([f.values], f.sizes), description=description)
 
     def to_state(self) -> State:
         return {
@@ -123,9 +135,9 @@ def _with_dropped(
     )
 
 
-def _spread(units: UnitColumns, sizes: Floats) -> Floats:
-    """The standard deviation of each covariate over all 2n units."""
-    scaled = np.concatenate([units.first, units.second], axis=1)
+def _spread(parts: list[Floats], sizes: Floats) -> Floats:
+    """The standard deviation of each covariate over all units."""
+    scaled = np.concatenate(parts, axis=1)
     scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
     scaled -= scaled.mean(axis=1, keepdims=True)
     variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1)

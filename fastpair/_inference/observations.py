@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Signs
-from fastpair._compute.draws import given_draws
+from fastpair._checks import Floats, Integers, Signs
+from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
-from fastpair._compute.factorization import Factorizations
+from fastpair._compute.factorization import Factorizations, factorize
+from fastpair._compute.sets import SetFactorization, Sets, factorize_sets
+from fastpair._core.engine import Engine
 from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of, rounding_of
-from fastpair._core.values import Fitted, GivenDraws
+from fastpair._core.sets import SetRegression
+from fastpair._core.values import AllDraws, Fitted
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._stored import State
@@ -24,37 +28,103 @@ def magnitude_of(values: Floats, precision: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Members:
+    """The units or clusters of sets that are not all pairs. Columns are K × members."""
+
+    sets: Sets
+    y: Floats
+    dose: Floats
+    f: Floats  # the covariates that D is made of
+    M: Floats  # K × sets, centred
+    sizes_M: Floats
+
+    @cached_property
+    def factorizations(self) -> dict[str, SetFactorization]:
+        levels = factorize(self.M[:0], self.M, self.sizes_M[:0], self.sizes_M).factorizations
+        return factorize_sets(self.sets, self.f, levels)
+
+    def to_state(self) -> State:
+        arrays = {name: getattr(self, name) for name in ("y", "dose", "f", "M", "sizes_M")}
+        return {**arrays, "sizes": self.sets.sizes, "treated": self.sets.treated}
+
+    @classmethod
+    def from_state(cls, state: State) -> Members:
+        arrays = dict(state)
+        return cls(Sets(arrays.pop("sizes"), arrays.pop("treated")), **arrays)
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
+    """A row for each pair or set. Under the null, Y − τ₀w = Vη."""
+
     factorizations: Factorizations
     y: Floats  # outcomes × n, treated minus control, times the weights
     v: Signs
-    weights: Floats  # by which an effect common to all pairs enters y
+    weights: Floats  # w, by which an effect common to all enters y
     magnitude: Floats  # per outcome: the largest value from which y was computed
     precision: Floats  # per outcome: the relative rounding error of those values
     description: Description
+    assigned: Floats | None = None  # what w is without a dose, if estimates are divided by its own
+    members: Members | None = None
+    rows: Integers | None = None  # in the table, the first of each unit or cluster
+    cluster_ids: list[Any] | None = None  # of each cluster
 
     def to_state(self) -> State:
         """Without the factorizations, which the design stores."""
-        arrays = ("y", "v", "weights", "magnitude", "precision")
-        state = {name: getattr(self, name) for name in arrays}
-        return {**state, "description": self.description.to_state()}
+        state = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "factorizations"}
+        members = self.members and self.members.to_state()
+        return {**state, "description": self.description.to_state(), "members": members}
 
     @classmethod
     def from_state(cls, state: State, factorizations: Factorizations) -> Observations:
         description = Description.from_state(state["description"])
-        return cls(factorizations, **{**state, "description": description})
+        members = Members.from_state(state["members"]) if state.get("members") else None
+        return cls(factorizations, **{**state, "description": description, "members": members})
 
-    @cached_property
-    def assignment(self) -> GivenDraws:
-        return given_draws(self.v)
+    def eta(self, which: slice = slice(None)) -> Floats:
+        """At τ₀ = 0. In larger sets, it has an entry for each member."""
+        if self.members:
+            return self.members.sets.deviations(self.members.y[which])
+        return self.y[which] * self.v
+
+    def u(self) -> Floats:
+        """What a unit of τ₀ takes from η."""
+        if self.members:
+            return self.members.sets.deviations(self.members.dose)
+        return self.weights * self.v
 
     @property
     def largest_weight(self) -> float:
-        return float(largest_of(self.weights[None])[0])
+        return float(largest_of(self.u()[None])[0])
+
+    def of_outcome(self, j: int) -> Observations:
+        one = slice(j, j + 1)
+        return replace(
+            self,
+            y=self.y[one],
+            magnitude=self.magnitude[one],
+            precision=self.precision[one],
+            description=replace(
+                self.description, outcomes=self.description.outcomes[one], several=False
+            ),
+            members=self.members and replace(self.members, y=self.members.y[one]),
+        )
+
+    def plan(self, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
+        units = self.members.sets if self.members else len(self.v)
+        return DrawPlan.choose(units, draws, rng, sampling)
+
+    def stream(self, plan: DrawPlan) -> Stream:
+        return plan.stream(self.v, of_pairs=self.members is None)
+
+    def engine(self, regression: Regression) -> Engine:
+        """One whose draw 0 is the observed assignment."""
+        source = AllDraws() if isinstance(regression, SetRegression) else given_draws(self.v)
+        return start_engine(regression, source, 1)
 
     def solve(self, regression: Regression) -> Fitted:
         """The fit under the observed assignment, with an entry for each outcome."""
-        return start_engine(regression, self.assignment, 1).estimates(0, 1).part(np.s_[:, 0])
+        return self.engine(regression).estimates(0, 1).part(np.s_[:, 0])
 
     def leverage_notes(self, estimators: list[str], se: str) -> list[str]:
         """Name the pairs that a sandwich variance has to leave out."""

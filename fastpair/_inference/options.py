@@ -7,7 +7,9 @@ from fastpair._checks import Floats, one_of
 from fastpair._compute.draws import DrawPlan
 from fastpair._compute.engines import hc_code
 from fastpair._compute.factorization import Factorization, regression_of
+from fastpair._compute.sets import SetFactorization
 from fastpair._core.regression import Regression
+from fastpair._core.sets import SetRegression
 from fastpair._core.values import Comparison
 from fastpair._errors import InputError, counted
 from fastpair._inference.observations import Observations
@@ -63,24 +65,39 @@ class InferenceOptions:
     def comparison(self) -> Comparison:
         return Comparison(self.side, self.studentized)
 
-    def factorization(self, data: Observations) -> Factorization:
+    def factorization(self, data: Observations) -> Factorization | SetFactorization:
         name = regression_of(self.estimator)
+        if self.statistic == "signed_rank" and data.members:
+            raise InputError("statistic='signed_rank' is for pairs, and some sets here are larger")
         if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
             name = "R1"
-        if data.factorizations[name].df < 1:
-            raise InputError(data.factorizations[name].shortage(self.estimator))
-        return data.factorizations[name]
+        found = data.members.factorizations[name] if data.members else data.factorizations[name]
+        if found.df < 1:
+            raise InputError(found.shortage(self.estimator))
+        return found
 
     def sharp_null(
-        self, factorization: Factorization, eta: Floats, magnitude: Floats, added: int = 0
+        self,
+        factorization: Factorization | SetFactorization,
+        eta: Floats,
+        magnitude: Floats,
+        added: int = 0,
     ) -> Regression:
         """Y = Vη."""
-        se = self.se if self.studentized else "classical"
+        hc = hc_code(self.se if self.studentized else "classical")
         population = self.studentized and self.estimator == "R2P"
-        return Regression(factorization, eta, None, magnitude, hc_code(se), population, added)
+        if isinstance(factorization, SetFactorization):
+            return SetRegression(factorization, eta, magnitude, hc, population, added)
+        return Regression(factorization, eta, None, magnitude, hc, population, added)
 
     def notes(self, data: Observations) -> list[str]:
-        return data.leverage_notes([self.estimator], self.se) if self.studentized else []
+        notes = data.leverage_notes([self.estimator], self.se) if self.studentized else []
+        if self.side and data.description.dose and data.weights.sum() < 0:
+            notes.append(
+                "assignment lowers the dose, so 'greater' finds effects below the null value and "
+                "'less' those above it"
+            )
+        return notes
 
     @property
     def statistic_name(self) -> str:
@@ -117,7 +134,7 @@ class RandomizationResult(Result):
 
     @property
     def exact(self) -> bool:
-        """Whether all 2ⁿ assignments were enumerated."""
+        """Whether all assignments were enumerated."""
         return self._options.plan.exact
 
     @property

@@ -60,7 +60,7 @@ class RandomizationTest(RandomizationResult):
         if self.p_adjusted is not None:
             columns["max-T adjusted p"] = self.p_adjusted
         rows = [list(row) for row in per_outcome(self.outcomes, *columns.values())]
-        title = "Randomization test of a constant effect"
+        title = f"Randomization test of a constant {self._description.effect}"
         return self._description.table(title, list(columns), rows, self._footer())
 
 
@@ -77,7 +77,7 @@ def randomization_test(
     if keep:
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
     factorization = options.factorization(data)
-    eta = (data.y - null[:, None] * data.weights) * data.v  # Y − τ₀ = Vη
+    eta = data.eta() - null[:, None] * data.u()
     magnitude = np.maximum(data.magnitude, np.abs(null) * data.largest_weight)
     noise = data.precision * magnitude + factorization.noise * largest_of(eta)
     regression = options.sharp_null(factorization, eta, magnitude)
@@ -88,10 +88,10 @@ def randomization_test(
         factorization, eta = data.factorizations["C"], ranks.scaled()
         magnitude = noise = np.zeros(len(null))
         regression = options.sharp_null(factorization, eta, magnitude)
-    engine = start_engine(regression, data.assignment, 1)
+    engine = data.engine(regression)
     observed = observe(engine, options.comparison, noise, own_rounding(regression.n))
 
-    stream = plan.stream(data.v)
+    stream = data.stream(plan)
     if len(null) == 1:
         found = _p_values(regression, options, stream, observed.threshold, keep, runner)
     else:
@@ -161,11 +161,11 @@ def _p_values(
         stream.source,
         thresholds=thresholds,
         comparison=options.comparison,
-        mirror=plan.exact,
+        mirror=stream.mirror,
         keep=keep,
     )
-    runner.run(task, [regression], stream, collect, mirror=plan.exact)
-    if keep and plan.exact:  # the statistic is odd in v
+    runner.run(task, [regression], stream, collect)
+    if keep and stream.mirror:  # the statistic is odd in v
         kept[:, plan.count // 2 :] = -kept[:, : plan.count // 2]
 
     total = plan.count + plan.added

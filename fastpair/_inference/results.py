@@ -8,7 +8,7 @@ import numpy as np
 
 from fastpair._checks import Floats, frozen, one_of, whole_number
 from fastpair._display.tables import DisplayTable, Tabular
-from fastpair._errors import MissingEstimator, counted, listed, quoted
+from fastpair._errors import InputError, MissingEstimator, counted, listed, quoted
 from fastpair._stored import State, Stored
 
 _Row = TypeVar("_Row")
@@ -29,6 +29,23 @@ class Description:
     dropped_pairs: tuple[Hashable, ...] = ()
     dropped_covariates: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # notes that are no cause for a warning
+    dose: str | None = None
+    larger_sets: bool = False
+
+    @property
+    def effect(self) -> str:
+        return f"effect of a unit of {self.dose}" if self.dose else "effect"
+
+    def count_of_sets(self) -> str:
+        return counted(self.n_pairs, "set" if self.larger_sets else "pair")
+
+    def require_pairs(self, what: str) -> None:
+        if self.larger_sets:
+            raise InputError(
+                f"{what} is for pairs, and this design has larger sets: use test, interval and "
+                "assignments of its Experiment"
+            )
 
     def to_state(self) -> State:
         return dict(vars(self))
@@ -59,7 +76,7 @@ class Description:
         outcome = "" if self.several else f" on {self.outcomes[0]}"
         return (
             f"{self.estimand[0].upper()}{self.estimand[1:]}{outcome} ({self.contrast}); "
-            f"{self.design}, {counted(self.n_pairs, 'pair')}"
+            f"{self.design}, {self.count_of_sets()}"
         )
 
 
@@ -92,8 +109,8 @@ class Result(Tabular, Stored):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Every warning that bears on this result."""
-        return self._description.notes
+        """Every warning that bears on this result, and any advice."""
+        return self._description.notes + self._description.remarks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,6 +131,11 @@ class ByEstimator(Tabular, Stored, Mapping[str, _Row]):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+
+def estimand_of(dose: str | None, over: str | None) -> str:
+    effect = f"average effect of a unit of {dose}" if dose else "average treatment effect"
+    return f"{effect} over {over}" if over else effect
 
 
 def plain_fields(result: Any, *, without: str = "") -> dict[str, Any]:

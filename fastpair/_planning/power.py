@@ -104,6 +104,7 @@ def power(
             source = Design(np.empty((whole_number(source, "the number of pairs", 2, 10**8), 0)))
         if sd is None:
             raise InputError("give sd, the standard deviation of a pair's difference, or a pilot")
+        source._matrices.description.require_pairs("power")
         design, delta, predicted = source, *np.zeros((2, 1, source.n_pairs))
     noise = noise if sd is None else real_number(sd, "sd")
     if noise < 0:
@@ -148,8 +149,11 @@ def power(
 def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     """The parts of Δ and η that the largest available regression predicts, and its residual SD."""
     data = pilot._data
-    if len(data.y) > 1 or (data.weights != 1).any():
-        raise InputError("a pilot must have one outcome, and weights='clusters' if it has clusters")
+    if len(data.y) > 1 or (data.weights != 1).any() or data.members:
+        raise InputError(
+            "a pilot must be of pairs, with one outcome, no dose, and weights='clusters' if it has "
+            "clusters"
+        )
     factorization = next((m for m in reversed(data.factorizations.values()) if m.df > 0), None)
     if factorization is None:
         raise InputError(data.factorizations["C"].shortage("C"))

@@ -1,0 +1,72 @@
+"""Which column is what."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fastpair._checks import one_of
+from fastpair._data.arms import Arms
+from fastpair._data.covariates import Covariates
+from fastpair._data.labels import Labels
+from fastpair._data.meaning import Interpreter
+from fastpair._data.table import DataTable
+from fastpair._errors import InputError, quoted
+
+WEIGHTS = ("clusters", "units", "totals")
+LARGER_SETS = ("raise", "keep", "drop")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roles:
+    """The arguments of `Experiment.from_frame`."""
+
+    outcome: Any
+    treatment: Any
+    pair: Any
+    covariates: Covariates
+    level_covariates: Covariates
+    factors: Any
+    numeric: Any
+    na_values: Any
+    treated: Hashable
+    control: Hashable
+    dose: Any
+    missing: str
+    cluster: Any = None
+    weights: str = "clusters"
+    larger_sets: str = "raise"
+
+    def __post_init__(self) -> None:
+        one_of(self.missing, "missing", ("raise", "drop"))
+        one_of(self.larger_sets, "larger_sets", LARGER_SETS)
+        if one_of(self.weights, "weights", WEIGHTS) != "clusters" and self.cluster is None:
+            raise InputError(
+                f"weights={self.weights!r} is for pairs of clusters: name the column with cluster="
+            )
+
+    def interpreter(self, table: DataTable) -> Interpreter:
+        return Interpreter(
+            table, factors=self.factors, numeric=self.numeric, na_values=self.na_values
+        )
+
+    def check(self, reader: Interpreter, covariates: list[Any]) -> None:
+        table = reader.table
+        outcomes, doses = table.names_in(self.outcome), [self.dose] * (self.dose is not None)
+        if not outcomes:
+            raise InputError("name at least one outcome column")
+        later = {"an outcome": outcomes, "the treatment": [self.treatment], "the dose": doses}
+        for name in map(table.spelling, covariates):
+            for role, names in later.items():
+                if name in map(table.spelling, names):
+                    raise InputError(
+                        f"{quoted(name)} is both a covariate and {role}: covariates must be "
+                        "fixed before randomization"
+                    )
+        reader.check_listed(covariates, outcomes + doses)
+
+
+class Rows(NamedTuple):
+    pairs: Labels
+    arms: Arms

@@ -1,0 +1,190 @@
+"""Which sets can be analysed: their shapes, and their gaps."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastpair._checks import LARGEST, Integers, Mask, Signs
+from fastpair._core.sets import LARGEST_SET
+from fastpair._data.arms import GAP, TREATED
+from fastpair._data.gaps import NA_VALUES
+from fastpair._data.labels import Labels
+from fastpair._data.meaning import Interpreter, Variable, gaps
+from fastpair._data.roles import Roles
+from fastpair._errors import InputError, counted, listed, quoted
+
+DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
+LARGER_HINT = "If the design had larger sets, give larger_sets='keep' or 'drop' (--larger-sets)"
+
+
+class ArmCounts(NamedTuple):
+    """For each set, its units or clusters."""
+
+    treated: Integers
+    control: Integers
+    with_no_arm: Integers
+
+    @classmethod
+    def of(cls, pairs: Labels, arm: Signs, clusters: Labels | None) -> ArmCounts:
+        cells = 3 * pairs.codes + (3 + TREATED - np.maximum(arm, GAP))  # with no pair come first
+        if clusters is not None:  # a row with a gap there cannot be told from the others
+            known = (clusters.codes >= 0) & (arm >= 0)
+            width = max(1, len(clusters.levels))
+            cells = np.unique(cells[known] * width + clusters.codes[known]) // width
+        counts = np.bincount(cells, minlength=3 * len(pairs.levels) + 3)
+        return cls(*counts[3:].reshape(-1, 3).T)
+
+    @property
+    def members(self) -> Integers:
+        return self.treated + self.control + self.with_no_arm
+
+
+def larger_sets_to_drop(
+    roles: Roles, pairs: Labels, arm: Signs, clusters: Labels | None, counts: ArmCounts
+) -> Mask:
+    """Raises for the sets that are not pairs, unless `larger_sets` provides for them."""
+    larger = counts.members > 2
+    wrong = (counts.treated > 1) | (counts.control > 1) | larger
+    if roles.larger_sets == "raise" and wrong.any():
+        raise _not_a_pair(pairs, arm, clusters, counts, wrong)
+    if (wrong & ~larger).any():  # two in one arm
+        raise _not_a_pair(pairs, arm, clusters, counts, wrong & ~larger)
+    if roles.larger_sets == "drop":
+        return larger
+    if (too_large := counts.members > LARGEST_SET).any():
+        i = int(too_large.argmax())
+        raise InputError(
+            f"set {quoted(pairs.levels[i])} has {counts.members[i]:,} members, and the limit is "
+            f"{LARGEST_SET}.{_others(pairs, too_large)} If its rows are members of clusters, name "
+            "that column with cluster= (--cluster)"
+        )
+    if roles.weights == "units" and larger.any():
+        raise InputError("weights='units' is for pairs, and some sets are larger: use 'totals'")
+    return np.zeros(len(larger), dtype=bool)
+
+
+def _not_a_pair(
+    pairs: Labels, arm: Signs, clusters: Labels | None, counts: ArmCounts, wrong: Mask
+) -> InputError:
+    i = int(wrong.argmax())
+    name, hint = quoted(pairs.levels[i]), f" {LARGER_HINT}." * bool(counts.members[wrong].max() > 2)
+    if clusters is None:
+        return InputError(
+            f"each pair needs one treated row and one control row, but pair {name} has "
+            f"{counts.members[i]} rows: {counts.treated[i]} treated and {counts.control[i]} "
+            f"control.{_others(pairs, wrong)} Correct or remove them.{hint} If ids restart in each "
+            "site, give both columns, as pair=['site', 'id'] (--pair site,id). If the rows are "
+            "members of clusters, name that column with cluster= (--cluster)"
+        )
+    crowded = int(counts.control[i] <= 1)
+    found = clusters.of_rows((pairs.codes == i) & (arm == crowded)).levels
+    return InputError(
+        f"each pair needs one cluster in each arm, but pair {name} has the "
+        f"{'treated' if crowded else 'control'} clusters {listed(found)}.{_others(pairs, wrong)}"
+        f"{hint} Otherwise, correct the ids"
+    )
+
+
+def _others(pairs: Labels, wrong: Mask) -> str:
+    others = list(itertools.compress(pairs.levels, wrong))[1:]
+    return f" Also at fault: {listed(others)}." if others else ""
+
+
+def complete_pairs(
+    reader: Interpreter,
+    roles: Roles,
+    pairs: Labels,
+    arm: Signs,
+    absent: Mask,
+    counts: ArmCounts,
+    variables: list[tuple[Any, Variable]],
+) -> tuple[Mask, list[str]]:
+    """Which pairs have both arms and no gaps, and notes on all that is left out.
+
+    `absent` are the rows that options have left out already.
+    """
+    table, drop = reader.table, roles.missing == "drop"
+
+    def at(name: Hashable, row: int, fault: str) -> str:
+        return (
+            f"column {quoted(table.source(name, row))} {fault} for pair "
+            f"{quoted(pairs.levels[pairs.codes[row]])}, in {table.where(row)}"
+        )
+
+    def marker(names: list[Any], row: int) -> str:
+        """If a marker made the gap, it may have been meant as a value."""
+        for name in names:
+            if (found := reader.marker_in(name, row)) is not None:
+                return (
+                    f" ({found} in {quoted(table.source(name, row))} marks a gap; {NA_VALUES} "
+                    "sets the markers)"
+                )
+        return ""
+
+    notes, paired = [], pairs.codes >= 0
+    no_id = ~paired & ~absent
+    id_names = table.names_in(roles.pair)
+    # A row with neither a pair nor an arm was never in the experiment.
+    if not drop and (stray := no_id & (arm != GAP)).any():
+        row = int(stray.argmax())
+        lacking_id = [x for x in id_names if reader.levels(x).codes[row] < 0]
+        raise InputError(
+            f"column {quoted(lacking_id[0])} has no pair id in {table.where(row)}"
+            f"{marker(lacking_id, row)}: fill it in, {DROP_HINT}"
+        )
+    if no_id.any():
+        row = int(no_id.argmax())
+        lacking_id = [x for x in id_names if reader.levels(x).codes[row] < 0]
+        notes.append(
+            f"left out {counted(int(no_id.sum()), 'row')} with no pair id, the first being "
+            f"{table.where(row)}{marker(lacking_id, row)}"
+        )
+
+    complete, markers = np.ones(len(pairs.levels), dtype=bool), ""
+    for name, variable in [
+        (roles.treatment, np.where(arm == GAP, np.float32("nan"), np.float32(0))),
+        *variables,
+    ]:
+        if not isinstance(variable, Labels):
+            if -LARGEST <= float(variable.min()) <= float(variable.max()) <= LARGEST:
+                continue
+            size = np.abs(variable, dtype=np.float64)
+            if (huge := paired & (size > LARGEST)).any():
+                found = at(name, int(huge.argmax()), f"is {variable[huge.argmax()]}")
+                raise InputError(f"{found}: correct it or leave it empty")
+        if not (lacking := paired & gaps(variable)).any():
+            continue
+        row = int(lacking.argmax())
+        if not drop:
+            raise InputError(
+                f"{at(name, row, 'has no value')}{marker([name], row)}, with "
+                f"{counted(int(lacking.sum()), 'gap')} in all: fill it in, {DROP_HINT}"
+            )
+        complete[pairs.codes[lacking]] = False
+        markers += marker([name], row)
+
+    treated, control = counts.treated, counts.control
+    lone = (treated == 0) | (control == 0)
+    if lone.any() and not drop:
+        i = int(lone.argmax())
+        raise InputError(
+            f"pair {quoted(pairs.levels[i])} is incomplete: it has no "
+            f"{'control' if treated[i] else 'treated'} row.{_others(pairs, lone)} "
+            f"Check the ids, {DROP_HINT}"
+        )
+    complete &= ~lone
+    if not complete.any():
+        raise InputError(
+            f"no complete pairs are left: check the pair ids and the columns with gaps{markers}"
+        )
+    if not complete.all():
+        lost = list(itertools.compress(pairs.levels, ~complete))
+        notes.append(
+            f"dropped {len(lost):,} of {len(complete):,} pairs for missing values: {listed(lost)}"
+            + markers
+        )
+    return complete, notes
