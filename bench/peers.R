@@ -21,3 +21,9 @@ coin_p_value <- function(y, draws) {
   reference <- coin::approximate(nresample = draws)
   coin::pvalue(coin::symmetry_test(outcome ~ arm | pair, units, distribution = reference))[1]
 }
+
+# `weights` turn the members' columns into each set's contrasts, with a column for each draw.
+sets_lm_loop <- function(y, x, set, M, weights) apply(weights, 2, function(weight) {
+  contrasts <- rowsum(weight * cbind(y, x), set)
+  summary(lm(contrasts[, 1] ~ contrasts[, -1] + M))$coefficients[1, 3]
+})

@@ -136,3 +136,27 @@ def mne_test(y: Any, draws: int) -> Job:
     if abs(theirs - mine) > 4.5 * (0.25 / draws) ** 0.5:
         raise AssertionError(f"the p-values differ: {theirs} against our {mine}")
     return Job(least_p, draws * y.shape[1])
+
+
+def larger_sets(sizes: list[int], draws: int, r_draws: int) -> tuple[Job, Job]:
+    """Our call from the frame on, and R's loop of lm. One member of each set is treated."""
+    sets, rng = np.repeat(np.arange(len(sizes)), sizes), np.random.default_rng(0)
+    x, m = rng.normal(size=(len(sets), 4)), np.array(sizes)[sets]
+    y = x.sum(axis=1) + rng.normal(size=len(sets))
+    frame = {
+        "set": sets,
+        "z": np.diff(sets, prepend=-1),
+        "y": y,
+        **dict(zip("abcd", x.T, strict=True)),
+    }
+
+    def read() -> fp.Experiment:
+        roles: Any = {"outcome": "y", "treatment": "z", "pair": "set", "covariates": [*"abcd"]}
+        return fp.Experiment.from_frame(frame, **roles, larger_sets="keep")
+
+    weights = np.where(read().assignments(r_draws, rng=1), 1, -1 / (m - 1)) * m / np.mean(sizes)
+    arguments = list(map(_to_r, (y, x, sets, read().design.M, weights.T)))
+    theirs = Job(lambda: ro.r["sets_lm_loop"](*arguments), r_draws)
+    drawn = read().test(draws=r_draws, rng=1, keep=True).null_distribution
+    np.testing.assert_allclose(np.array(theirs.call()), np.array(drawn), rtol=1e-9, atol=1e-9)
+    return Job(lambda: read().test(draws=draws, rng=1, workers=1), draws), theirs

@@ -63,6 +63,9 @@ def rivals() -> Iterator[tuple[str, Job, Job]]:
     small = repeated(ours(25, 999), 200), repeated(peers.numpy_test(25, 4, 4, 999), 200)
     yield "a whole call of 999 draws, n = 25; NumPy", *small
 
+    for name, sizes in (("35 pairs and 5 triples", [2] * 35 + [3] * 5), ("200 triples", [3] * 200)):
+        yield f"{name}; R `summary(lm())`", *peers.larger_sets(sizes, 200_000, 100)
+
     many = peers.many_outcomes(30, 20_000)
     max_t = Job(lambda: fp.Experiment(many).test(draws=9999, rng=1, workers=1), 9999 * 20_000)
     work = "unadjusted max-T, n = 30, each of 20,000 outcomes"

@@ -1,9 +1,11 @@
-"""Size and coverage when effects vary between units: bench/run validity"""
+"""Size and coverage when effects vary between units: bench/run validity [pairs] [designs]"""
 
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
+import designs
 import numpy as np
 from harness import print_table
 
@@ -34,7 +36,7 @@ def rates(setting: tuple[int, str]) -> list[list[object]]:
     ]
 
 
-if __name__ == "__main__":
+def report_pairs() -> None:
     with ProcessPoolExecutor() as pool:
         rows = [row for block in pool.map(rates, product(SIZES, ERRORS)) for row in block]
     cells = {tuple(row[:3]): row[3:] for row in rows}
@@ -46,3 +48,8 @@ if __name__ == "__main__":
                 for name, se in product(ESTIMATORS, ERRORS)
             ),
         )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["pairs", "designs"]:
+        {"pairs": report_pairs, "designs": designs.report}[part]()
