@@ -9,6 +9,7 @@ from fastpair._design import Design
 from fastpair._errors import FastpairWarning, InputError
 from fastpair._experiment import Experiment
 from fastpair._inference.balance import Balance
+from fastpair._inference.coefficients import Coefficients
 from fastpair._inference.fit import Estimate, Fit
 from fastpair._inference.interval import Interval
 from fastpair._inference.randomization import RandomizationTest
@@ -21,6 +22,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Balance",
+    "Coefficients",
     "Design",
     "Draws",
     "Estimate",

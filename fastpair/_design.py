@@ -26,6 +26,7 @@ from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
 from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
+from fastpair._inference.coefficients import Variables
 from fastpair._inference.matrices import DesignMatrices, PairColumns, UnitColumns
 from fastpair._inference.replay import Replay, replay
 from fastpair._inference.walk import Walk
@@ -219,9 +220,9 @@ class Design(Stored):
         delta, eta = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
         signs = np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)
         walk = Walk.__new__(Walk)
-        walk._start(
-            self._matrices.factorizations, self._matrices.description, delta, eta, se, signs
-        )
+        matrices = self._matrices
+        variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, delta, None)
+        walk._start(matrices.factorizations, matrices.description, delta, eta, se, signs, variables)
         return walk
 
 

@@ -27,7 +27,8 @@ from fastpair._compute.runner import Runner
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
-from fastpair._inference.fit import Fit, fit_observed, weak_dose_note
+from fastpair._inference.estimation import fit_observed, weak_dose_note
+from fastpair._inference.fit import Fit
 from fastpair._inference.interval import Interval, invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations, magnitude_of
@@ -323,7 +324,9 @@ class Experiment(Stored):
         reference : "t" or "normal"
             The distribution for the intervals and p-values.
         """
-        return self._announced(fit_observed(self._data, se, level, reference))
+        return self._announced(
+            fit_observed(self._design._matrices, self._data, se, level, reference)
+        )
 
     def test(
         self,
@@ -393,8 +396,8 @@ class Experiment(Stored):
     ) -> Interval:
         """The hull of the null values that `test`, with the same options, does not reject.
 
-        There is no grid: one set of draws serves every null value. `statistic` is "t" or
-        "estimate". Several outcomes each get their own interval, unadjusted.
+        There is no grid: one set of draws serves every null value. Several outcomes each
+        get their own interval, unadjusted.
         """
         level = probability(level, "level")
         plan = self._data.plan(draws, rng, sampling)

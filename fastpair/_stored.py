@@ -42,13 +42,15 @@ class Stored:
 
     def _state(self) -> State:
         state = {name.lstrip("_"): value for name, value in vars(self).items()}
-        return {key: x.to_state() if key in self._PARTS else x for key, x in state.items()}
+        parts = {key: state[key].to_state() for key in self._PARTS if state.get(key) is not None}
+        return {**state, **parts}
 
     def _restore(self, state: State) -> None:
         fields = getattr(self, "__dataclass_fields__", ())
         for key, value in state.items():
             name = f"_{key}" if f"_{key}" in fields else key
-            vars(self)[name] = self._PARTS[key].from_state(value) if key in self._PARTS else value
+            is_part = key in self._PARTS and value is not None
+            vars(self)[name] = self._PARTS[key].from_state(value) if is_part else value
 
 
 def _frozen(value: Any) -> Any:

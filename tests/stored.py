@@ -48,6 +48,11 @@ def experiments():
         "units": fp.Experiment.from_frame(
             trial(), outcome=["y", "w"], covariates=["x"], weights="units", **clustered
         ),
+        "sets": fp.Experiment.from_frame(
+            {**trial(), "pair": np.minimum(trial()["cluster"] // 2, 17)},
+            **{"outcome": "y", "covariates": ["x"], "dose": "w", **clustered},
+            **{"weights": "totals", "larger_sets": "keep"},
+        ),
         "wide": fp.Experiment.from_wide(wide, outcome=("a", "b"), covariates=[("xa", "xb")]),
     }
 
@@ -60,9 +65,10 @@ def examples():
         found[f"{name} fit"] = experiment.fit(se="HC2", level=0.9, reference="normal")
         found[f"{name} estimate"] = experiment.fit()["C"]
         found[f"{name} test"] = experiment.test(estimator="C", draws=200, rng=1, keep=True)
-        found[f"{name} ranks"] = experiment.test(
-            estimator="R1", statistic="signed_rank", alternative="less", draws=200, rng=[1, 2]
-        )
+        found[f"{name} coefficients"] = experiment.fit().coefficients("R1")
+        if name != "sets":
+            options = {"statistic": "signed_rank", "alternative": "less", "sampling": "hadamard"}
+            found[f"{name} ranks"] = experiment.test(estimator="R1", draws=9, rng=[1, 2], **options)
         found[f"{name} interval"] = experiment.interval(estimator="R1", se="HC1", draws=200, rng=1)
         found[f"{name} balance"] = experiment.balance()
 
@@ -117,7 +123,7 @@ def computed(value):
             "interval()": facts(value.interval(level=0.6, **options).high),
             "balance()": facts(value.balance().standardized),
         }
-    if isinstance(value, fp.Design):
+    if isinstance(value, fp.Design) and "sets" not in repr(value):
         replay = value.replay(1, np.arange(value.n_pairs), draws=3, rng=1)
         return {"replay()": facts(replay)["rows"]}
     if isinstance(value, fp.Fit):

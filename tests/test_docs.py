@@ -29,6 +29,7 @@ def test_examples(page, cli, tmp_path, monkeypatch):
     names = {}
     for language, text in blocks(page, "pycon", "console"):
         if language == "pycon":
+            text = re.sub(r"(?m)^$\n(?!>>>|\Z)", "<BLANKLINE>\n", text)
             example, report = doctest.DocTestParser().get_doctest(text, names, page.name, "", 0), []
             runner = doctest.DocTestRunner(optionflags=LENIENT)
             assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(

@@ -38,7 +38,8 @@ def python_surface():
             if not inspect.isclass(value) or issubclass(value, Exception):
                 continue
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
-            for member in {*dir(value), *(field.name for field in fields)}:
+            inherited = dir(dict) if issubclass(value, dict) else ()
+            for member in {*dir(value), *(field.name for field in fields)} - {*inherited}:
                 if inspect.isroutine(getattr(value, member, None)) and member[0] != "_":
                     yield from signature(f"{name}.{member}", getattr(value, member))
                 elif member[0] != "_":
@@ -94,7 +95,9 @@ def test_what_each_release_stored_still_opens(path):
     assert experiment.test().p_value == 2 / 256
     np.testing.assert_allclose(fit.leverage(), walk.leverage())
     for result, text in zip(results, shown, strict=True):
-        assert set(re.findall(r"\d[\d.]*\d", text)) <= set(re.findall(r"\d[\d.]*\d", str(result)))
+        now = re.findall(r"\d[\d.]*", str(result))
+        for old in re.findall(r"\d[\d.]*\d", text):  # it is still shown, though perhaps rounded
+            assert any(f"{float(old):.{len(x.partition('.')[2])}f}" == x for x in now), old
 
 
 if __name__ == "__main__":

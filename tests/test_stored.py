@@ -56,7 +56,7 @@ def test_a_state_from_a_later_release_is_refused(values):
     for value in values:
         later = {**value.__getstate__(), "format_version": 99}
         with pytest.raises(fp.InputError, match=r"later release .* format 99.* upgrade"):
-            object.__new__(type(value)).__setstate__(later)
+            type(value).__new__(type(value)).__setstate__(later)
 
 
 def test_what_is_opened_is_read_only_and_copies_leave_the_original_alone():

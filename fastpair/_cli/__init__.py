@@ -10,14 +10,15 @@ import warnings
 from collections.abc import Sequence
 
 from fastpair import __version__
-from fastpair._cli import analyze, pair
+from fastpair._cli import analyze, pair, power
 from fastpair._display.tables import printable
 from fastpair._errors import FastpairWarning, InputError, MissingExtra
 
 EXAMPLES = """examples:
   fastpair analyze --example
   fastpair analyze trial.csv --outcome y --treatment z --pair id --covariates age site
-  fastpair pair units.csv --covariates age site --seed 1 --output trial.csv"""
+  fastpair pair units.csv --covariates age site --seed 1 --output trial.csv
+  fastpair power --effect 0.5 --sd 1"""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -30,7 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fastpair {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("analyze", analyze), ("pair", pair)):
+    for name, module in (("analyze", analyze), ("pair", pair), ("power", power)):
         command = commands.add_parser(
             name,
             help=module.PURPOSE,
@@ -40,8 +41,22 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,  # or a new flag could break a script
         )
         module.add_arguments(command)
+        _say_defaults(command)
         command.set_defaults(run=module.run)
     return parser
+
+
+def _say_defaults(command: argparse.ArgumentParser) -> None:
+    for action in command._actions:
+        if not action.option_strings or action.dest == "help" or "default" in (action.help or ""):
+            continue
+        default = "off" if action.default is False else action.default
+        ending = (
+            "required"
+            if action.required
+            else f"default: {'none' if default in (None, []) else default}"
+        )
+        action.help = f"{action.help or ''} ({ending})".lstrip()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,4 +1,4 @@
-"""An analysis as text, JSON, CSV or a picture."""
+"""An analysis as text, JSON, CSV, Markdown or LaTeX."""
 
 from __future__ import annotations
 
@@ -7,27 +7,24 @@ import io
 import json
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from fastpair._display.tables import starts_a_formula, without_controls
-from fastpair._errors import InputError, quoted, require
+from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
 from fastpair._inference.balance import Balance
+from fastpair._inference.coefficients import Coefficients
 from fastpair._inference.fit import Fit
 from fastpair._inference.interval import Interval
 from fastpair._inference.randomization import RandomizationTest
 from fastpair._inference.results import per_outcome
 
 FORMAT_VERSION = 1
-PLOT_ENDINGS = (".png", ".pdf", ".svg")
-MOST_PLOTTED = 12  # outcomes
 ON_EVERY_ROW = ("n_pairs", "n_dropped", "design", "estimand", "contrast")
 CSV_COLUMNS = [
     *("kind", "outcome", "estimator", "target", "estimate", "std_error", "statistic", "df"),
     *("p_value", "p_adjusted", "conf_low", "conf_high", "has_gaps", "level", "se", "null"),
     *("alternative", "statistic_type", "exact", "draws", "seed", "covariate", "standardized"),
     *ON_EVERY_ROW,
-    "sampling",
+    *("sampling", "term", "aliased", "treated_mean", "treated_sd", "control_mean", "control_sd"),
 ]
 
 
@@ -37,18 +34,31 @@ class Report:
     test: RandomizationTest
     interval: Interval | None
     balance: Balance | None
+    coefficients: Coefficients | None
+    estimator: str
     notes: list[str]
 
-    def as_text(self) -> str:
-        blocks = []
+    def _tables(self) -> list[DisplayTable]:
+        """Each note is said once, and the command's own come last."""
+        tables: list[DisplayTable] = []
         said: set[str] = set()
-        for result in (self.fit, self.test, self.interval, self.balance):
+        for result in (self.fit, self.coefficients, self.test, self.interval, self.balance):
             if result is not None:
                 table = result._table()
                 fresh = [x for x in table.notes if not (x.startswith("Note") and x in said)]
-                blocks.append(replace(table, notes=fresh).text())
+                tables.append(replace(table, notes=fresh))
                 said.update(fresh)
-        return "\n\n".join([*blocks, *(f"Note: {note}" for note in self.notes)]) + "\n"
+        last = [*tables[-1].notes, *(f"Note: {note}" for note in self.notes)]
+        return [*tables[:-1], replace(tables[-1], notes=last)]
+
+    def as_text(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables()) + "\n"
+
+    def as_markdown(self) -> str:
+        return "\n".join(table.markdown() for table in self._tables())
+
+    def as_latex(self) -> str:
+        return "\n".join(table.latex() for table in self._tables())
 
     def as_json(self) -> str:
         results = [x for x in (self.fit, self.test, self.interval) if x is not None]
@@ -59,8 +69,9 @@ class Report:
             "test": self.test.to_dict(),
             "interval": None if self.interval is None else self.interval.to_dict(),
             "balance": None if self.balance is None else self.balance.tidy(),
+            "coefficients": self.coefficients,
         }
-        return json.dumps(_strict(report), indent=2, allow_nan=False, default=str) + "\n"
+        return json.dumps(strict(report), indent=2, allow_nan=False, default=str) + "\n"
 
     def as_csv(self) -> str:
         about = self.fit.to_dict()
@@ -92,16 +103,12 @@ class Report:
                 {"kind": "interval", "conf_low": row["low"], "conf_high": row["high"], **row}
                 for row in self._by_outcome(self.interval.to_dict())
             ]
-        if self.balance is not None:
-            rows += [
-                {
-                    "kind": "balance",
-                    "covariate": name,
-                    "estimate": difference,
-                    "standardized": scaled,
-                }
-                for name, difference, scaled in zip(*self.balance.tidy().values(), strict=True)
-            ]
+        for row in _rows_of({} if self.balance is None else self.balance.tidy()):
+            rows.append({"kind": "balance", "estimate": row["difference"], **row})
+        for row in _rows_of(self.coefficients or {}):
+            common = {"estimator": self.estimator, "se": self.fit.se, "level": self.fit.level}
+            named = {key.replace(".", "_"): value for key, value in row.items()}
+            rows.append({"kind": "coefficient", **common, **named})
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(CSV_COLUMNS)
@@ -117,39 +124,26 @@ class Report:
             for values in per_outcome(self.fit.outcomes, *varying.values())
         ]
 
-    def plot(self, path: str, kept: RandomizationTest) -> None:
-        """`kept` is the test with its draws, or with as many of them as a picture needs."""
-        outcomes = len(self.fit.outcomes)
-        if outcomes > MOST_PLOTTED:
-            raise InputError(f"--plot takes up to {MOST_PLOTTED} outcomes, not {outcomes}")
-        panels = [x for x in (self.fit, kept, self.interval) if x is not None]
-        figure = require("matplotlib.figure", "plot", "--plot").Figure(
-            figsize=(5 * len(panels), 3.8 * outcomes), layout="constrained"
-        )
-        for j, row in enumerate(figure.subplots(outcomes, len(panels), squeeze=False)):
-            for result, ax in zip(panels, row, strict=True):
-                result.plot(ax=ax, outcome=j)
-        figure.savefig(path, dpi=120)
+
+FORMATS = {
+    "text": Report.as_text,
+    "json": Report.as_json,
+    "csv": Report.as_csv,
+    "markdown": Report.as_markdown,
+    "latex": Report.as_latex,
+}
 
 
-FORMATS = {"text": Report.as_text, "json": Report.as_json, "csv": Report.as_csv}
+def _rows_of(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def check_plot_file(path: str) -> None:
-    """Before the run, which may be long."""
-    if Path(path).suffix.lower() not in PLOT_ENDINGS:
-        raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {quoted(path)}")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"the folder for the plot {quoted(path)} does not exist")
-    require("matplotlib", "plot", "--plot")
-
-
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     """JSON has no infinity or NaN, so they become null."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_strict, value))
+        return list(map(strict, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -1,4 +1,4 @@
-"""The flags that both commands have."""
+"""The flags that the commands share."""
 
 from __future__ import annotations
 
@@ -17,9 +17,20 @@ from fastpair._errors import InputError, counted
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (all detected unless ambiguous)")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
-    group.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1250")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a spreadsheet")
+    group.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="decimal mark: . or , (default: detected)",
+    )
+    group.add_argument(
+        "--encoding", metavar="NAME", help="text encoding, such as cp1250 (default: detected)"
+    )
+    group.add_argument(
+        "--sheet",
+        metavar="NAME",
+        help="the sheet of a spreadsheet (default: the one with the columns)",
+    )
     group.add_argument(
         "--skip-rows", type=int, default=0, metavar="N", help="rows of labels below the header"
     )
@@ -28,7 +39,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         action="extend",
         metavar="X",
-        help="what marks a gap, in place of NA and the like",
+        help="what marks a gap beside a blank (default: NA, NaN, . and the like)",
     )
 
 

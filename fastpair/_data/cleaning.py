@@ -24,6 +24,7 @@ class Cleaner:
     def __init__(self, table: DataTable, na_values: Any) -> None:
         self.table = table
         self.notes: dict[str, None] = {}  # in order, and each once
+        self.readings: dict[str, str] = {}  # of the numbers that are not plain ones
         by_column = na_values if isinstance(na_values, Mapping) else {}
         for name in by_column:
             table.position(name)

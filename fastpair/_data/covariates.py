@@ -13,7 +13,7 @@ from fastpair._data.formulas import Formula
 from fastpair._data.labels import Labels
 from fastpair._data.limits import check_covariates
 from fastpair._data.meaning import Interpreter, Variable
-from fastpair._errors import as_text
+from fastpair._errors import as_text, counted
 
 Covariates: TypeAlias = Iterable[Any] | str | None
 
@@ -28,6 +28,7 @@ class Terms:
 
     def __init__(self, reader: Interpreter, spec: Covariates) -> None:
         self.table = table = reader.table
+        self.readings = reader.readings
         self.formula = None
         self.variables: list[tuple[Any, Variable]]
         if isinstance(spec, str) and not table.matches(spec) and not spec.isidentifier():
@@ -39,6 +40,21 @@ class Terms:
     @property
     def names(self) -> list[Any]:
         return [name for name, _ in self.variables]
+
+    def codings(self, rows: Integers) -> dict[str, str]:
+        """How each variable enters, in words."""
+        found = {}
+        for name, x in self.variables:
+            title, ways = self.table.spelling(name), []
+            use = self.formula.uses[name] if self.formula else None
+            if isinstance(x, Labels):
+                ways.append(counted(len(x.of_rows(rows).levels), "level"))
+            elif use is None or use.alone or use.computed:
+                ways.append(self.readings.get(title, "number"))
+            if use and use.in_C and not isinstance(x, Labels):
+                ways.append(counted(len(np.unique(x[rows])), "level"))
+            found[title] = " and ".join(ways)
+        return found
 
     def columns(self, rows: Integers) -> Iterator[tuple[str, Floats]]:
         if self.formula is not None:

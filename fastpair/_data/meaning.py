@@ -133,6 +133,7 @@ class Interpreter(Cleaner):
         answers = np.array([codes.YES_NO.get(str(x).lower(), np.nan) for x in labels.levels])
         if not np.isnan(answers).any():
             self._unless_asked(name, "is read as 1 for yes and 0 for no")
+            self.readings[self.table.spelling(name)] = "1 for yes, 0 for no"
             return labels.spread(answers, np.nan)
         if (amounts := self._amounts(name, labels)) is not None:
             return amounts
@@ -145,6 +146,7 @@ class Interpreter(Cleaner):
             remedy = f"to number its categories in their order, list it in {NUMERIC}"
             raise self._stray(name, labels, word, remedy)
         order = [x.strip() if isinstance(x, str) else x for x in column.categories]
+        self.readings[self.table.spelling(name)] = f"categories numbered 1 to {len(order)}"
         if not column.ordered:
             self.note(
                 name, f"has no declared ranking, and is numbered in the order {listed(order)}"
@@ -161,6 +163,7 @@ class Interpreter(Cleaner):
         parsed = self.parse(name, labels, [x.number for x in found], money=found[0].is_money)
         if np.isnan(parsed).any():
             raise self._stray(name, labels, np.isnan(parsed), "correct it or leave it empty")
+        self.readings[self.table.spelling(name)] = "number without its unit"
         shown = int(np.abs(parsed).argmax())
         example = f"{quoted(labels.levels[shown])} is {quoted(float(parsed[shown]))}"
         self._unless_asked(name, f"is read as numbers without their unit, so that {example}")
@@ -176,6 +179,7 @@ class Interpreter(Cleaner):
                 f"shows whether the day or the month is first: write them as 2024-01-31 or, "
                 f"{AS_FACTOR}"
             )
+        self.readings[self.table.spelling(name)] = "days"
         return labels.spread(found.days, np.nan)
 
     def _unless_asked(self, name: Hashable, reading: str) -> None:
@@ -210,6 +214,7 @@ class Interpreter(Cleaner):
         if self.is_numeric(name) or (column.kind is Kind.NUMBER and not all_labelled(column)):
             return self.numbers(name)
         if column.kind is Kind.DATE:
+            self.readings[self.table.spelling(name)] = "days"
             days = np.full(len(column), np.nan)
             days[column.present] = dates.days_of_array(column.values)
             return days

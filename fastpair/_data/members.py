@@ -14,13 +14,14 @@ from fastpair._compute.sets import Sets, centred
 from fastpair._core.regression import largest_of
 from fastpair._data.arms import CONTROL
 from fastpair._data.labels import Labels
-from fastpair._inference.matrices import PairColumns, UnitColumns
+from fastpair._inference.matrices import ArmSummary, PairColumns, UnitColumns
 
 
 class MemberColumns(NamedTuple):
     values: Floats  # K × members
     names: Sequence[str]
     sizes: Floats  # of the values that totals were taken from, or 0
+    arms: ArmSummary | None  # over the units, if those have the weight
 
     def of_pairs(self) -> UnitColumns:
         n = self.values.shape[1] // 2
@@ -36,10 +37,11 @@ class Reducer:
     """
 
     def __init__(
-        self, rows: Integers, pairs: Labels, arm: Signs, clusters: Labels | None, *, totals: bool
+        self, rows: Integers, pairs: Labels, arm: Signs, clusters: Labels | None, *, weights: str
     ) -> None:
         """`pairs` has only the kept `rows`; `arm` and `clusters` have all."""
-        self.rows, self.clusters, self.totals, self.n = rows, clusters, totals, len(pairs.levels)
+        self.rows, self.clusters, self.n = rows, clusters, len(pairs.levels)
+        self.totals, self.over_units = weights == "totals", weights != "clusters"
         self.is_control = (arm if len(arm) == len(rows) else arm[rows]) == CONTROL
         self.sets: Sets | None = None
         self.member = pairs.codes + self.n * self.is_control  # of each row
@@ -99,15 +101,32 @@ class Reducer:
         return means * (self.sizes / self.sizes.mean()) if self.totals else means
 
     def of_columns(self, columns: Iterable[tuple[str, Floats]]) -> MemberColumns:
-        def reduce(named: tuple[str, Floats]) -> tuple[str, Floats, float]:
+        def reduce(named: tuple[str, Floats]) -> MemberColumns:
             name, column = named
             size = np.abs(column).max() * self.sizes.max() / self.sizes.mean() if self.totals else 0
-            return name, self._reduce(column), float(size)
+            arms = None
+            if self.over_units:
+                arms = ArmSummary.of(column[None, ~self.is_control], column[None, self.is_control])
+            return MemberColumns(self._reduce(column), [name], np.array([size]), arms)
 
         workers = min(4, usable_cores()) if self.n > 10**5 else 1
         found = list(in_order(reduce, columns, workers))
-        values = np.array([values for _, values, _ in found]).reshape(len(found), len(self.sizes))
-        return MemberColumns(values, [name for name, *_ in found], np.array([x for *_, x in found]))
+        summaries = [x.arms for x in found if x.arms]
+        return MemberColumns(
+            np.array([x.values for x in found]).reshape(len(found), len(self.sizes)),
+            [x.names[0] for x in found],
+            np.array([x.sizes[0] for x in found], dtype=float),
+            ArmSummary(*map(np.concatenate, zip(*summaries, strict=True))) if summaries else None,
+        )
+
+    def arms_of(self, columns: MemberColumns) -> ArmSummary:
+        """Over what has the weight: units or clusters."""
+        if columns.arms:
+            return columns.arms
+        if self.sets is None:
+            return ArmSummary.of(columns.values[:, : self.n], columns.values[:, self.n :])
+        treated = self.sets.assignment == 1
+        return ArmSummary.of(columns.values[:, treated], columns.values[:, ~treated])
 
     def of_treatment(self) -> MemberColumns:
         return self.of_columns([("", 1.0 - self.is_control)])

@@ -82,13 +82,23 @@ def pair_up(reader: Interpreter, roles: Roles, units: Rows) -> PairedData:
         order = reducer.pair_by_pair()
         matrices = DesignMatrices.of_units(read.f.of_pairs(), read.g.of_pairs(), share)
 
-    n = read.description.n_pairs
+    if sets or reducer.over_units:
+        arms = reducer.arms_of(read.f)
+        spread = np.hypot(arms.treated_sd, arms.control_sd) / 2**0.5
+        matrices = replace(matrices, midpoints=None, arms=arms)
+        matrices = replace(matrices, spread=spread) if reducer.totals else matrices
+
+    n, means = read.description.n_pairs, reducer.arms_of(read.y)
     scale = sets.shares if sets else np.ones(n) if share is None else share
     weights = contrasts(dose)[0] if dose else scale
     magnitude = np.maximum(magnitude_of(read.y.values, precisions), read.y.sizes)
     description = replace(
         read.description,
         larger_sets=sets is not None,
+        arm_means={
+            "treated": tuple(means.treated_mean.tolist()),
+            "control": tuple(means.control_mean.tolist()),
+        },
         dropped_covariates=matrices.description.dropped_covariates,
     )
     observations = Observations(
@@ -104,6 +114,8 @@ def pair_up(reader: Interpreter, roles: Roles, units: Rows) -> PairedData:
         rows=reducer.first_rows[order],
         cluster_ids=reducer.cluster_ids(order),
     )
+    coded = {name: getattr(description, name) for name in ("covariates", "level_covariates")}
+    matrices = replace(matrices, description=replace(matrices.description, **coded))
     return PairedData(matrices, observations)
 
 
@@ -136,7 +148,7 @@ def _read(reader: Interpreter, roles: Roles, units: Rows) -> _Read:
 
     rows = np.flatnonzero(pairs.codes >= 0 if complete.all() else pairs.spread(complete, False))
     kept = pairs if len(rows) == len(arm) else pairs.of_rows(rows)
-    reducer = Reducer(rows, kept, arm, clusters, totals=roles.weights == "totals")
+    reducer = Reducer(rows, kept, arm, clusters, weights=roles.weights)
     differenced = reducer.of_columns(f.columns(rows))
     read = _Read(
         reducer,
@@ -156,6 +168,10 @@ def _read(reader: Interpreter, roles: Roles, units: Rows) -> _Read:
         contrast=units.arms.contrast or read.description.contrast,
         pair_ids=kept.levels,
         dropped_pairs=dropped,
+        n_units=len(rows),
+        covariates=f.codings(rows),
+        level_covariates=g.codings(rows),
+        formulas=tuple(dict.fromkeys(x.formula.text for x in (f, g) if x.formula)),
         notes=(*table.notes(), *reader.notes, *notes, *gap_notes),
     )
     return read._replace(description=description)
@@ -173,8 +189,11 @@ def _ids_of(pairs: Labels, which: Mask) -> tuple[Hashable, ...]:
 
 def _design_of(reducer: Reducer, roles: Roles, dose: str | None) -> Description:
     design, over, remarks = "matched sets" if reducer.sets else "matched pairs", None, []
+    if reducer.sets:
+        sizes, counts = np.unique(reducer.sets.sizes, return_counts=True)
+        design += f" ({', '.join(f'{x:,} of {m}' for x, m in zip(counts, sizes, strict=True))})"
     if roles.cluster is not None:
-        kind = "matched sets of clusters" if reducer.sets else "pair-matched clusters"
+        kind = f"{design} of clusters" if reducer.sets else "pair-matched clusters"
         design = f"{kind} with {counted(len(reducer.rows), 'unit')}"
         over = "clusters" if roles.weights == "clusters" else "units"
     if roles.weights == "units" and not reducer.sizes_match():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from fastpair._checks import Floats
+from fastpair._display import numbers
 from fastpair._display.tables import without_controls
 from fastpair._errors import require
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAIN, ACCENT, GREY = "#1f5fa8", "#c8501e", "#777777"
+MOST_LABELS = 175
 
 
 class Bar(NamedTuple):
@@ -24,10 +26,10 @@ class Bar(NamedTuple):
     high: float
 
 
-def _axes(ax: Axes | None) -> Axes:
+def _axes(ax: Axes | None, height: float = 4) -> Axes:
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "plotting")
-        ax = cast("Axes", pyplot.figure(figsize=(6.4, 4), layout="constrained").subplots())
+        ax = cast("Axes", pyplot.figure(figsize=(6.4, height), layout="constrained").subplots())
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -36,18 +38,36 @@ def _literal(text: str) -> str:
     return without_controls(text).replace("$", r"\$")  # or matplotlib would typeset it
 
 
-def plot_estimates(
-    ax: Axes | None, bars: Sequence[Bar], *, level: float, se: str, outcome: str
+def _legend(ax: Axes) -> None:
+    """Between the title and the axes, where no line runs."""
+    handles, _ = ax.get_legend_handles_labels()
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles), frameon=False)
+    ax.set_title(ax.get_title(), pad=28)
+
+
+def height_of(bars: int) -> float:
+    """In inches."""
+    return min(max(4, 1.2 + 0.22 * bars), 40)
+
+
+def plot_bars(
+    ax: Axes | None, bars: Sequence[Bar], *, title: str, axis: str, own: bool = False
 ) -> Axes:
-    ax = _axes(ax)
-    for place, bar in enumerate(bars):
+    """`own` labels are ours, and the others the user's."""
+    ax = _axes(ax, height_of(len(bars)))
+    for place, bar in enumerate(bars[:MOST_LABELS]):
         ax.plot([bar.low, bar.high], [place, place], color=MAIN, linewidth=2)
-        ax.plot(bar.estimate, place, "o", color=MAIN)
+        ax.plot(bar.estimate, place, "o", color=MAIN, markersize=5)
+    if rest := bars[MOST_LABELS:]:  # in one go, which is far quicker
+        places = range(MOST_LABELS, len(bars))
+        ax.hlines(places, [x.low for x in rest], [x.high for x in rest], color=MAIN, linewidth=2)
+        ax.plot([x.estimate for x in rest], places, "o", color=MAIN, markersize=5)
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    ax.set_yticks(range(len(bars)), [bar.label for bar in bars])
+    step = -(-len(bars) // MOST_LABELS)
+    labels = [bar.label if own else _literal(bar.label) for bar in bars[::step]]
+    ax.set_yticks(range(0, len(bars), step), labels)
     ax.set_ylim(len(bars) - 0.5, -0.5)
-    ax.set_xlabel(f"effect on {_literal(outcome)}")
-    ax.set_title(f"Estimates with {100 * level:g}% intervals ({se} SE)")
+    ax.set(xlabel=_literal(axis), title=title)
     return ax
 
 
@@ -64,13 +84,12 @@ def plot_null_distribution(
     ax = _axes(ax)
     finite = drawn[np.isfinite(drawn)]
     ax.hist(finite, bins=int(np.clip(len(finite) ** 0.5 * 2, 10, 80)), color=MAIN, alpha=0.75)
-    label = f"observed {observed:.3g}, {alternative} p = {p_value:.3g}"
+    label = f"observed {observed:.3g}, {alternative} p = {numbers.p_value(p_value)}"
     ax.axvline(observed if np.isfinite(observed) else np.nan, color=ACCENT, label=label)
     infinite = f" ({len(drawn) - len(finite)} infinite not shown)" * (len(finite) < len(drawn))
-    ax.set(xlabel=statistic, ylabel="assignments" + infinite)
+    ax.set(xlabel=statistic.replace(" (", "\n(", 1), ylabel="assignments" + infinite)
     ax.set_title(f"Null distribution for {_literal(outcome)}")
-    ax.margins(y=0.15)
-    ax.legend(loc="upper left", frameon=False)
+    _legend(ax)
     return ax
 
 
@@ -82,16 +101,16 @@ def plot_p_curve(
     low: float,
     high: float,
     level: float,
-    estimator: str,
+    statistic: str,
     outcome: str,
 ) -> Axes:
     ax = _axes(ax)
-    label = f"{100 * level:g}% interval: {low:.4g} to {high:.4g}"
+    write = numbers.to_error([(high - low) / 4, (nulls[-1] - nulls[0]) / 6])
+    label = f"{100 * level:g}% interval: {write(low)} to {write(high)}"
     ax.axvspan(max(low, nulls[0]), min(high, nulls[-1]), color=MAIN, alpha=0.12, lw=0, label=label)
     ax.plot(nulls, p_values, color=MAIN)
     ax.axhline(1 - level, color=ACCENT, linewidth=1, label=f"α = {1 - level:.3g}")
-    ax.set(xlabel=f"constant effect on {_literal(outcome)}", ylabel="p-value", ylim=(0, 1.25))
-    ax.set_yticks(np.linspace(0, 1, 6))
-    ax.set_title(f"p-value curve ({estimator})")
-    ax.legend(loc="upper left", frameon=False)
+    ax.set(xlabel=f"constant effect on {_literal(outcome)}", ylabel="p-value", ylim=(0, 1.02))
+    ax.set_title(f"p-value curve\n{statistic}")
+    _legend(ax)
     return ax

@@ -1,12 +1,15 @@
-"""Results as text for a terminal and as HTML for a notebook."""
+"""Results as text for a terminal, HTML for a notebook, and Markdown or LaTeX for a paper."""
 
 from __future__ import annotations
 
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+from fastpair._display import markup
+from fastpair._display.numbers import Numeral
 
 
 @dataclass(frozen=True)
@@ -15,11 +18,21 @@ class DisplayTable:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     notes: Sequence[str] = ()
+    lead: Sequence[str] = ()  # lines between the title and the table
 
     def _is_text(self) -> list[bool]:
-        return [all(isinstance(row[j], str) for row in self.rows) for j in range(len(self.header))]
+        def is_text(value: object) -> bool:
+            return isinstance(value, str) and not isinstance(value, Numeral)
+
+        return [all(is_text(row[j]) for row in self.rows) for j in range(len(self.header))]
 
     def text(self) -> str:
+        def wrapped(lines: Sequence[str]) -> list[str]:
+            return [
+                textwrap.fill(printable(x), 96, subsequent_indent="  ", break_on_hyphens=False)
+                for x in lines
+            ]
+
         cells = [[cell(value) for value in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         layout = [
@@ -27,8 +40,43 @@ class DisplayTable:
             for text, width in zip(self._is_text(), widths, strict=True)
         ]
         lines = ["  ".join(map(format, row, layout)).rstrip() for row in cells]
-        notes = [textwrap.fill(printable(note), 96, subsequent_indent="  ") for note in self.notes]
-        return "\n".join([printable(self.title), *lines, *notes])
+        gap = [""] * bool(self.lead)
+        top = [printable(self.title), *wrapped(self.lead)]
+        return "\n".join([*top, *gap, *lines, *gap, *wrapped(self.notes)])
+
+    def markdown(self) -> str:
+        def line(cells: Iterable[str]) -> str:
+            return f"| {' | '.join(cells)} |"
+
+        def safe(value: object) -> str:
+            return markup.markdown(cell(value))
+
+        rule = line(":--" if text else "--:" for text in self._is_text())
+        grid = [line(map(safe, self.header)), rule, *(line(map(safe, row)) for row in self.rows)]
+        top = [f"**{safe(self.title)}**", *map(safe, self.lead)]
+        return "\n\n".join([*top, "\n".join(grid), *map(safe, self.notes)]) + "\n"
+
+    def latex(self) -> str:
+        def safe(value: object) -> str:
+            is_number = isinstance(value, Numeral | int | float) and value != "aliased"
+            return (markup.latex_numeral if is_number else markup.latex)(cell(value))
+
+        def line(row: Sequence[object]) -> str:
+            return " & ".join(map(safe, row)) + r" \\"
+
+        sides = "".join("l" if text else "r" for text in self._is_text())
+        notes = " ".join(safe(x).removesuffix(".") + "." for x in (*self.lead, *self.notes))
+        lines = [
+            r"\begin{table}[htbp]",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{safe(self.title)}}}",
+            rf"\begin{{tabular}}{{{sides}}}",
+            *(r"\toprule", line(self.header), r"\midrule", *map(line, self.rows), r"\bottomrule"),
+            r"\end{tabular}",
+            *[rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}"] * bool(notes),
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
 
     def html(self) -> str:
         from html import escape
@@ -45,6 +93,7 @@ class DisplayTable:
 
         return (
             f"<div><p><strong>{safe(self.title)}</strong></p>"
+            f"{''.join(f'<p>{safe(x)}</p>' for x in self.lead)}"
             f"<table><thead>{line('th', self.header)}</thead>"
             f"<tbody>{''.join(line('td', row) for row in self.rows)}</tbody></table>"
             f"{''.join(f'<p>{safe(note)}</p>' for note in self.notes)}</div>"
@@ -59,6 +108,14 @@ class Tabular:
 
     def __repr__(self) -> str:
         return self._table().text()
+
+    def to_markdown(self) -> str:
+        """The table as it prints, for a report."""
+        return self._table().markdown()
+
+    def to_latex(self) -> str:
+        """The same as a LaTeX table, which needs the package booktabs."""
+        return self._table().latex()
 
     def _repr_html_(self) -> str:
         return self._table().html()

@@ -1,44 +1,30 @@
-"""The estimates under one assignment, with t or normal intervals."""
+"""The result of `Experiment.fit`."""
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
-from fastpair._checks import Floats, Signs, frozen, one_of, probability
-from fastpair._compute.engines import hc_code, leverage
-from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
-from fastpair._core.regression import Regression
-from fastpair._core.values import Fitted
+from fastpair._checks import Floats, Signs
+from fastpair._compute.engines import leverage
+from fastpair._compute.factorization import REGRESSIONS, Factorizations
+from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
-from fastpair._errors import InputError, counted
-from fastpair._inference.observations import Observations
+from fastpair._errors import InputError
+from fastpair._inference import wording
+from fastpair._inference.coefficients import Coefficients, Variables, slopes
 from fastpair._inference.results import (
     ByEstimator,
     Description,
     PerOutcome,
     Result,
     entry,
-    per_outcome,
     plain_fields,
 )
+from fastpair._inference.wording import METHODS, TARGETS
 from fastpair._stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TARGETS = {
-    "C": "sample or population",
-    "R1": "sample or population",
-    "R2": "sample only",
-    "R2P": "population",
-}
-R2_CAVEAT = "R2's SE is too small for the population effect: for that, read R2P."
-DOSE_ASSUMPTIONS = (
-    "Assumed: assignment acts on the outcome only through the dose, and moves nobody's dose the "
-    "opposite way. The effect is that among those whose dose it moves."
-)
 BROOM_NAMES = {
     "estimate": "estimate",
     "std_error": "std.error",
@@ -78,22 +64,53 @@ class Fit(Result, ByEstimator[Estimate]):
     _v: Signs
     effect_on_dose: dict[str, Estimate] | None = None
     intention_to_treat: dict[str, Estimate] | None = None
+    _variables: Variables | None = None
 
-    _PARTS: ClassVar = {"description": Description, "factorizations": Factorizations}
+    _PARTS: ClassVar = {
+        "description": Description,
+        "factorizations": Factorizations,
+        "variables": Variables,
+    }
 
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat value of each pair, as R's ``hatvalues`` gives it."""
         self[estimator]  # raises if it is unavailable
         return leverage(self._factorizations.of(estimator), self._v)
 
+    def coefficients(self, estimator: str = "R2") -> Coefficients:
+        """The estimator's whole regression, as ``summary(lm())`` or sandwich gives it.
+
+        The terms are the intercept, those of D, then those of M. A slope on M is how much the
+        effect grows with a unit of that covariate. An aliased term has NaN.
+        """
+        row = self[estimator]
+        if self._variables is None:
+            raise InputError("this fit was stored without its data, by fastpair 0.1.0: fit again")
+        factorization = self._factorizations.of(estimator)
+        options = self.se, self.level, self.reference
+        rows: list[dict[str, Any]] = []
+        for j, terms in enumerate(
+            slopes(self._variables, factorization, estimator, self._v, *options)
+        ):
+            intercept = {"term": "(Intercept)", **_under_broom_names(row, j), "aliased": False}
+            rows += [{**term, "outcome": self.outcomes[j]} for term in (intercept, *terms)]
+        table = Coefficients({name: [row[name] for row in rows] for name in rows[0]})
+        table._title = f"Regression of {estimator} ({METHODS[estimator]}), with {self.se} SEs"
+        return table
+
     def tidy(self) -> dict[str, list[Any]]:
         """Columns under broom's names, ready for any data frame constructor."""
-        header = ["term", *BROOM_NAMES.values(), "outcome", "target"]
         rows = [
-            (name, *(values[field] for field in BROOM_NAMES), outcome, TARGETS[name])
-            for outcome, name, values in self._records()
+            {
+                "term": name,
+                **_under_broom_names(row, j),
+                "outcome": outcome,
+                "target": TARGETS[name],
+            }
+            for j, outcome in enumerate(self.outcomes)
+            for name, row in self.items()
         ]
-        return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+        return {name: [row[name] for row in rows] for name in rows[0]}
 
     def to_dict(self) -> dict[str, Any]:
         description = self._description
@@ -107,12 +124,18 @@ class Fit(Result, ByEstimator[Estimate]):
             "level": self.level,
             "reference": self.reference,
             "estimates": {
-                name: {**plain_fields(row), "target": TARGETS[name]} for name, row in self.items()
+                name: {**plain_fields(row), "target": TARGETS[name], "method": METHODS[name]}
+                for name, row in self.items()
             },
+            "n_units": self.n_units,
+            "arm_means": self.arm_means,
+            "covariates": self.covariates,
+            "level_covariates": self.level_covariates,
+            "formulas": list(description.formulas),
             "dose": description.dose,
             "effect_on_dose": _plain(self.effect_on_dose),
             "intention_to_treat": _plain(self.intention_to_treat),
-            "assumptions": [DOSE_ASSUMPTIONS] * bool(description.dose),
+            "assumptions": [wording.DOSE_ASSUMPTIONS] * bool(description.dose),
             "unavailable": dict(self.unavailable),
             "n_dropped": self.n_dropped,
             "dropped_pairs": list(self.dropped_pairs),
@@ -120,214 +143,110 @@ class Fit(Result, ByEstimator[Estimate]):
             "notes": list(self.notes),
         }
 
-    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
-        """Draw the estimates with their intervals. Needs the extra ``plot``."""
-        from fastpair._display.plots import Bar, plot_estimates
+    def plot(self, *, ax: "Axes | None" = None, outcome: int | str | None = 0) -> "Axes":
+        """Draw the estimates with their intervals. Needs the extra ``plot``.
 
+        ``outcome=None`` gives a forest plot of all outcomes, by the headline estimator.
+        """
+        from fastpair._display.plots import Bar, plot_bars
+
+        def bar(label: str, row: Estimate, j: int) -> Bar:
+            return Bar(
+                label, entry(row.estimate, j), entry(row.conf_low, j), entry(row.conf_high, j)
+            )
+
+        title = f"{100 * self.level:g}% intervals from {self.se} SEs"
+        effect = self._description.effect
+        if outcome is None:
+            name = self._headline()
+            bars = [bar(label, self[name], j) for j, label in enumerate(self.outcomes)]
+            title = f"{name} ({METHODS[name]}), for the {TARGETS[name]}\n{title}"
+            return plot_bars(ax, bars, title=title, axis=effect)
         j = self._description.index_of(outcome)
-        bars = [
-            Bar(
-                label=f"{name}\n{TARGETS[name]}",
-                estimate=entry(row.estimate, j),
-                low=entry(row.conf_low, j),
-                high=entry(row.conf_high, j),
-            )
-            for name, row in self.items()
-        ]
-        return plot_estimates(ax, bars, level=self.level, se=self.se, outcome=self.outcomes[j])
+        bars = [bar(f"{x}: {METHODS[x]}\n({TARGETS[x]})", self[x], j) for x in self._distinct()]
+        return plot_bars(ax, bars, title=title, axis=f"{effect} on {self.outcomes[j]}", own=True)
 
-    def _records(self) -> list[tuple[str, str, dict[str, Any]]]:
-        names = [field for field in BROOM_NAMES if field != "df"]
-        values = {
-            name: list(per_outcome(*(getattr(row, field) for field in names)))
-            for name, row in self.items()
-        }
-        return [
-            (outcome, name, {**dict(zip(names, values[name][j], strict=True)), "df": row.df})
-            for j, outcome in enumerate(self.outcomes)
-            for name, row in self.items()
-        ]
+    def _distinct(self) -> list[str]:
+        """Without D, R1 is C. Without M, R2 and R2P are R1."""
+        full = self._factorizations["R2"]
+        adds = {"C": True, "R1": len(full.D) > 0, "R2": len(full.M) > 0, "R2P": len(full.M) > 0}
+        return [name for name in self if adds[name]] or list(self)[:1]
 
-    def _dose_lines(self) -> list[str]:
-        if not (self.effect_on_dose and self.intention_to_treat):
-            return []
-        name = list(self)[:3][-1]
-        first, by_assignment = self.effect_on_dose[name], self.intention_to_treat[name]
-        lines = [
-            f"Effect of assignment on the dose ({name}): {first.estimate:.6g}, SE {first.std_error:.6g}."
-        ]
-        for outcome, estimate, error in per_outcome(
-            self.outcomes, by_assignment.estimate, by_assignment.std_error
-        ):
-            lines.append(
-                f"Intention-to-treat effect on {outcome} ({name}): {estimate:.6g}, SE {error:.6g}."
-            )
-        return [*lines, DOSE_ASSUMPTIONS]
+    def _headline(self) -> str:
+        return [name for name in self._distinct() if name in REGRESSIONS][-1]
 
     def _table(self) -> DisplayTable:
-        shown = ["estimate", "std_error", "df", "p_value", "conf_low", "conf_high"]
-        rows: list[list[object]] = [
-            [outcome, name, TARGETS[name], *(values[field] for field in shown)]
-            for outcome, name, values in self._records()
-        ]
+        description, shown, rows = self._description, self._distinct(), []
+        for j, outcome in enumerate(self.outcomes):
+            write = numbers.to_error(entry(self[name].std_error, j) for name in shown)
+            for name in shown:
+                x = _under_broom_names(self[name], j)
+                cells = [write(x["estimate"]), write(x["std.error"]), x["df"]]
+                cells += [
+                    numbers.p_value(x["p.value"]),
+                    write(x["conf.low"]),
+                    write(x["conf.high"]),
+                ]
+                rows.append([outcome, name, METHODS[name], TARGETS[name], *cells])
+        header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
         notes = [
-            f"{100 * self.level:g}% {self.reference} intervals from {self.se} SEs.",
-            *([R2_CAVEAT] if "R2" in self else []),
-            *self._dose_lines(),
+            *self._which_row(),
+            *self._of_assignment(),
+            f"Low to high: {100 * self.level:g}% {self.reference} intervals from {self.se} SEs.",
+            *[" ".join([wording.ADJUSTED, *[wording.MAY_VARY] * ("R2" in shown)])]
+            * (len(shown) > 1),
+            *[wording.R2_CAVEAT] * ("R2" in shown),
             *(f"Note: {note}" for note in self.notes),
         ]
-        header = ["", "target effect", "estimate", "SE", "df", "p", "low", "high"]
-        return self._description.table(self._description.heading(), header, rows, notes)
+        errors = [entry(self[self._headline()].std_error, j) for j in range(len(self.outcomes))]
+        lead = description.what_was_done(errors)
+        return description.table(description.heading(), header, rows, notes, lead)
+
+    def _which_row(self) -> list[str]:
+        name = self._headline()
+        if name == "C":
+            return []
+
+        def row(name: str) -> str:
+            if self._description.several:
+                return name
+            x = self[name]
+            write = numbers.to_error(self[other].std_error for other in self._distinct())
+            return f"{name}: {write(x.estimate)} ({write(x.conf_low)} to {write(x.conf_high)})"
+
+        if name == "R1":
+            return [f"For the effect in this sample or its population, read {row('R1')}."]
+        return [
+            f"For the effect in this sample, read {row('R2')}.",
+            f"For the population that the sample was drawn from, read {row('R2P')}.",
+        ]
+
+    def _of_assignment(self) -> list[str]:
+        if not (self.effect_on_dose and self.intention_to_treat):
+            return []
+        name = self._headline()
+
+        def line(what: str, row: Estimate, j: int) -> str:
+            write = numbers.to_error([entry(row.std_error, j)])
+            estimate, error = write(entry(row.estimate, j)), write(entry(row.std_error, j))
+            return f"{what} ({name}): {estimate}, SE {error}."
+
+        return [
+            line("Effect of assignment on the dose", self.effect_on_dose[name], 0),
+            *(
+                line(f"Intention-to-treat effect on {outcome}", self.intention_to_treat[name], j)
+                for j, outcome in enumerate(self.outcomes)
+            ),
+            wording.DOSE_ASSUMPTIONS,
+        ]
+
+
+def _under_broom_names(row: Estimate, j: int) -> dict[str, Any]:
+    return {
+        broom: row.df if field == "df" else entry(getattr(row, field), j)
+        for field, broom in BROOM_NAMES.items()
+    }
 
 
 def _plain(rows: dict[str, Estimate] | None) -> dict[str, Any] | None:
     return rows and {name: plain_fields(row) for name, row in rows.items()}
-
-
-def ratio(estimate: Floats, error: Floats) -> Floats:
-    """A t statistic: ±∞ in a perfect fit, and 0 for 0 / 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(estimate == 0, 0.0, estimate / error)
-
-
-def critical_values(df: Floats, level: float, reference: str) -> Floats:
-    tail = (1 - probability(level, "level")) / 2
-    normal = one_of(reference, "reference", ("t", "normal")) == "normal"
-    found = [_upper_quantile(tail, None if normal else x) for x in df.ravel().tolist()]
-    return np.array(found).reshape(df.shape)
-
-
-@lru_cache(256)
-def _upper_quantile(tail: float, df: float | None) -> float:
-    from scipy.special import ndtri, stdtr, stdtrit
-
-    if df is None:
-        return -float(ndtri(tail))
-    # Older SciPy inverts only to about 1e-8. One secant step mends that.
-    rough = float(stdtrit(df, tail))
-    step, found = 1e-7 * (1 - rough), float(stdtr(df, rough))
-    return -rough + (found - tail) * step / (float(stdtr(df, rough + step)) - found)
-
-
-def fit_observed(data: Observations, se: str, level: float, reference: str) -> Fit:
-    def effect_on(y: Floats, magnitude: Floats, w: Floats | None, about: Description) -> Fit:
-        solved = {name: _ratio_fit(data, name, y, magnitude, w, se) for name in REGRESSIONS}
-        return assemble(solved, data.factorizations, data.v, about, se, level, reference)
-
-    about = data.description
-    fit = effect_on(data.y, data.magnitude, data.weights if about.dose else data.assigned, about)
-    notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
-    if about.dose:
-        size, single = np.array([data.largest_weight]), replace(about, several=False)
-        on_dose = dict(effect_on(data.weights[None], size, data.assigned, single))
-        by_assignment = dict(effect_on(data.y, data.magnitude, data.assigned, about))
-        fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
-    return replace(fit, _description=fit._description.noted(notes)) if notes else fit
-
-
-def _ratio_fit(
-    data: Observations, name: str, y: Floats, magnitude: Floats, w: Floats | None, se: str
-) -> Fitted:
-    """With b the intercept, τ = b(Y) / b(w), and its SE is that of b(Y − τw) over |b(w)|.
-
-    Where b(w) is 0 the estimates are NaN. Without w, it is the fit of Y.
-    """
-
-    def intercept(y: Floats, magnitude: Floats) -> Fitted:
-        factorization, no_eta = data.factorizations[name], np.zeros_like(y)
-        return data.solve(
-            Regression(factorization, no_eta, y, magnitude, hc_code(se), name == "R2")
-        )
-
-    fitted = intercept(y, magnitude)
-    if w is None:
-        return fitted
-    size = np.abs(w).max()
-    gain = intercept(w[None], np.array([size])).estimate.item()
-    if not abs(gain) > 1e-10 * size:
-        return fitted._replace(estimate=np.full(len(y), np.nan))
-    effect = fitted.estimate / gain
-    rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))
-    return Fitted(effect, rest.std_error / abs(gain), rest.population_error / abs(gain), rest.df)
-
-
-def weak_dose_note(data: Observations) -> list[str]:
-    """By the usual rule that the first stage's F should be at least 10."""
-    name = next((x for x in reversed(REGRESSIONS) if data.factorizations[x].df > 0), None)
-    if name is None:
-        return []
-    size = np.array([data.largest_weight])
-    first = _ratio_fit(data, name, data.weights[None], size, data.assigned, "classical")
-    F = ratio(first.estimate, first.std_error).item() ** 2
-    note = (
-        f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where 10 "
-        "is the usual least): the estimates of fit may mislead, so rely on test and interval"
-    )
-    return [] if F >= 10 else [note]
-
-
-def assemble(
-    solved: dict[str, Fitted],
-    factorizations: Factorizations,
-    v: Signs,
-    description: Description,
-    se: str,
-    level: float,
-    reference: str,
-) -> Fit:
-    """`solved` has, for each regression, an entry for each outcome."""
-    from scipy.special import ndtr, stdtr
-
-    # Each array is estimators × outcomes.
-    fitted = {name: solved[regression_of(name)] for name in ESTIMATORS}
-    estimate = np.array([x.estimate for x in fitted.values()])
-    error = np.array([x.error_of(name) for name, x in fitted.items()])
-    df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome
-    margin = critical_values(np.maximum(df, 1), level, reference) * error
-    statistic = ratio(estimate, error)
-    below = -np.abs(statistic)
-    columns = {
-        "estimate": estimate,
-        "std_error": error,
-        "statistic": statistic,
-        "p_value": 2 * (stdtr(df, below) if reference == "t" else ndtr(below)),
-        "conf_low": estimate - margin,
-        "conf_high": estimate + margin,
-    }
-    shaped = {
-        field: frozen(x) if description.several else x.ravel().tolist()
-        for field, x in columns.items()
-    }
-
-    rows, unavailable, notes = {}, {}, []
-    for i, name in enumerate(ESTIMATORS):
-        factorization, left = factorizations.of(name), int(df[i, 0])
-        if left < 1:
-            unavailable[name] = factorization.shortage(name)
-        elif np.isnan(estimate[i, 0]):
-            unavailable[name] = (
-                f"{name} has no estimate, as by it assignment does not move the dose"
-                if description.dose
-                else f"{name} has no estimate, as its covariates absorb the sizes"
-            )
-        else:
-            rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
-        if name in REGRESSIONS and name in unavailable:
-            notes.append(unavailable[name])
-        elif name in REGRESSIONS and left > factorization.df:
-            notes.append(
-                f"{name} drops {counted(left - factorization.df, 'column')} aliased with earlier "
-                "ones under this assignment, as lm does"
-            )
-    if not rows:
-        raise InputError(unavailable["C"])
-    return Fit(
-        description.noted(notes),
-        se,
-        float(level),
-        reference,
-        factorizations,
-        v,
-        _rows=rows,
-        unavailable=unavailable,
-    )

@@ -19,14 +19,16 @@ from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
 from fastpair._core.values import Comparison, DrawSource, Ranges, Seen
+from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
-from fastpair._errors import InputError, counted, quoted
+from fastpair._errors import counted, quoted
 from fastpair._inference.lines import NoGain, lines_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
 from fastpair._inference.randomization import randomization_test
-from fastpair._inference.results import PerOutcome, entry, per_outcome
+from fastpair._inference.rank_interval import ROUNDS, RankInversion
+from fastpair._inference.results import PerOutcome, entry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,7 @@ class Interval(RandomizationResult):
 
     `low` and `high` bound the constant effects with p > 1 − level, and are infinite where
     there is no bound. `has_gaps` is true if the test rejects some values between them.
+    `estimate` is the estimator's own, or for signed ranks the Hodges-Lehmann estimate.
     """
 
     level: float
@@ -50,6 +53,7 @@ class Interval(RandomizationResult):
     has_gaps: PerOutcome
     _curve_nulls: Floats  # outcomes × points
     _curve_p_values: Floats
+    estimate: PerOutcome = None
 
     def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
         """Draw the p-value against the null value. Needs the extra ``plot``."""
@@ -63,15 +67,25 @@ class Interval(RandomizationResult):
             low=entry(self.low, j),
             high=entry(self.high, j),
             level=self.level,
-            estimator=self.estimator,
+            statistic=self._options.statistic_name(self._description),
             outcome=self.outcomes[j],
         )
 
     def _table(self) -> DisplayTable:
-        rows = [list(row) for row in per_outcome(self.outcomes, self.low, self.high)]
+        rows: list[list[object]] = []
+        for j, outcome in enumerate(self.outcomes):
+            low, high = entry(self.low, j), entry(self.high, j)
+            estimate = math.nan if self.estimate is None else entry(self.estimate, j)
+            write = numbers.to_error(
+                [(high - low) / 4, (high - estimate) / 2, (estimate - low) / 2]
+            )
+            rows.append([outcome, *map(write, (estimate, low, high))])
+        by_ranks = self._options.statistic == "signed_rank"
+        header = ["Hodges-Lehmann estimate" if by_ranks else "estimate", "low", "high"]
+        notes = ["It spans the null values that the randomization test does not reject."]
         effect = self._description.effect
         title = f"{100 * self.level:g}% randomization interval for a constant {effect}"
-        return self._description.table(title, ["low", "high"], rows, self._footer())
+        return self._description.table(title, header, rows, notes + self._footer())
 
 
 class _Inverted(NamedTuple):
@@ -80,22 +94,20 @@ class _Inverted(NamedTuple):
     hull: Hull
     nulls: Floats
     p_values: Floats
+    estimate: float
 
 
 def work_of(data: Observations, options: InferenceOptions) -> int:
     """The draws that `invert_test` goes through."""
     draws = options.plan.count
+    if options.statistic == "signed_rank":
+        return draws * len(data.y) * ROUNDS
     return draws * len(data.y) * (1 if draws <= MOST_HELD else 2)
 
 
 def invert_test(
     data: Observations, options: InferenceOptions, level: float, runner: Runner
 ) -> Interval:
-    if options.statistic == "signed_rank":
-        raise InputError(
-            "the signed-rank test has no interval here, as its ranks change with the null "
-            "value: use statistic='t' or 'estimate'"
-        )
     total = options.plan.count + options.plan.added
     # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
@@ -124,6 +136,7 @@ def invert_test(
         low=description.shaped(np.array([hull.low for hull in hulls])),
         high=description.shaped(np.array([hull.high for hull in hulls])),
         has_gaps=description.shaped(np.array([hull.has_gaps for hull in hulls])),
+        estimate=description.shaped(np.array([one.estimate for one in found])),
         _curve_nulls=frozen(np.array([one.nulls for one in found])),
         _curve_p_values=frozen(np.array([one.p_values for one in found])),
     )
@@ -154,6 +167,9 @@ def _why_unbounded(data: Observations, options: InferenceOptions, need: int, lev
 def _invert(
     data: Observations, options: InferenceOptions, which: slice, need: int, runner: Runner
 ) -> list[_Inverted]:
+    if options.statistic == "signed_rank":
+        outcomes = map(data.of_outcome, range(len(data.y))[which])
+        return [_by_ranks(RankInversion(one, options, need, runner)) for one in outcomes]
     try:
         regression, lines = lines_of(data, options, which)
     except NoGain:
@@ -197,8 +213,18 @@ def _invert(
         forward = 1 if line.unit > 0 else -1
         below, above = (hull.low, hull.high)[::forward]
         hull = Hull(line.bound(below, outward=-1), line.bound(above, outward=1), hull.has_gaps)
-        found.append(_Inverted(hull, (line.centre + line.unit * x)[::forward], p[::forward]))
+        nulls = line.centre + line.unit * x
+        found.append(_Inverted(hull, nulls[::forward], p[::forward], line.centre))
     return found
+
+
+def _by_ranks(inversion: RankInversion) -> _Inverted:
+    hull, estimate = inversion.hull(), inversion.estimate()
+    centre = estimate if math.isfinite(estimate) else inversion.centre
+    ends = [abs(x - centre) for x in (hull.low, hull.high) if math.isfinite(x)]
+    reach = 1.6 * (max(ends, default=0) or inversion.scale)
+    nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
+    return _Inverted(hull, nulls, inversion.curve(nulls), estimate)
 
 
 def _whole_line(
@@ -217,7 +243,8 @@ def _whole_line(
         [randomization_test(one, options, x, False, quiet).p_value for x in tried[:, None]]
     )
     rejected = np.round(p * (options.plan.count + options.plan.added)) < need
-    return _Inverted(Hull(-np.inf, np.inf, bool(rejected.any())), nulls, np.interp(nulls, tried, p))
+    hull = Hull(-np.inf, np.inf, bool(rejected.any()))
+    return _Inverted(hull, nulls, np.interp(nulls, tried, p), math.nan)
 
 
 def _ranges(

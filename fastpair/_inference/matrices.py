@@ -39,6 +39,20 @@ class PairColumns(NamedTuple):
         return list(largest_of(self.values) <= ROUNDING * self.sizes)
 
 
+class ArmSummary(NamedTuple):
+    """For each column."""
+
+    treated_mean: Floats
+    control_mean: Floats
+    treated_sd: Floats
+    control_sd: Floats
+
+    @classmethod
+    def of(cls, treated: Floats, control: Floats) -> ArmSummary:
+        errors = [_spread([arm], largest_of(arm)) for arm in (treated, control)]
+        return cls(treated.mean(axis=1), control.mean(axis=1), *errors)
+
+
 @dataclass(frozen=True, eq=False)
 class DesignMatrices:
     D: Floats
@@ -47,6 +61,9 @@ class DesignMatrices:
     spread: Floats | None  # their standard deviations over all units, if those are known
     factorizations: Factorizations
     description: Description
+    names_M: tuple[str, ...]
+    midpoints: Floats | None = None  # of the two units' covariates, if D is their difference
+    arms: ArmSummary | None = None  # of the covariates, where there are no midpoints
 
     @classmethod
     def of_pairs(cls, D: PairColumns, M: PairColumns) -> DesignMatrices:
@@ -55,11 +72,20 @@ class DesignMatrices:
         for _ in range(2):  # the second removes the rounding that a large offset leaves
             levels -= np.add.reduce(levels, axis=1, keepdims=True) / n
         factorizations, shares_D, shares_M = factorize(D.values, levels, D.sizes, M.sizes)
-        description = Description(n)
+        plain = dict.fromkeys(D.names, "number")
+        description = Description(
+            n, covariates=plain, level_covariates=dict.fromkeys(M.names, "number")
+        )
         if 0 in shares_D.tolist() + shares_M.tolist():
             description = _with_dropped(description, D, shares_D, M, shares_M)
         return cls(
-            frozen(D.values), frozen(levels), tuple(D.names), None, factorizations, description
+            frozen(D.values),
+            frozen(levels),
+            tuple(D.names),
+            None,
+            factorizations,
+            description,
+            tuple(M.names),
         )
 
     @classmethod
@@ -79,7 +105,8 @@ class DesignMatrices:
             size_D *= weights.max()
             size_M *= weights.max()
         matrices = cls.of_pairs(PairColumns(D, f.names, size_D), PairColumns(M, g.names, size_M))
-        return replace(matrices, spread=_spread([f.first, f.second], size_D))
+        midpoints = None if weights is not None else f.second + D / 2
+        return replace(matrices, spread=_spread([f.first, f.second], size_D), midpoints=midpoints)
 
     @classmethod
     def of_sets(cls, sets: Sets, f: PairColumns, g: PairColumns) -> DesignMatrices:
@@ -97,13 +124,17 @@ class DesignMatrices:
             **vars(self),
             "factorizations": self.factorizations.to_state(),
             "description": self.description.to_state(),
+            "arms": self.arms and self.arms._asdict(),
         }
 
     @classmethod
     def from_state(cls, state: State) -> DesignMatrices:
         factorizations = Factorizations.from_state(state["factorizations"])
         description = Description.from_state(state["description"])
-        return cls(**{**state, "factorizations": factorizations, "description": description})
+        arms = ArmSummary(**state["arms"]) if state.get("arms") else None
+        parts = {"factorizations": factorizations, "description": description, "arms": arms}
+        unnamed = tuple(f"M[:, {j}]" for j in range(len(state["M"])))  # as 0.1.0 stored it
+        return cls(**{"names_M": unnamed, **state, **parts})
 
 
 def _with_dropped(
@@ -140,5 +171,5 @@ def _spread(parts: list[Floats], sizes: Floats) -> Floats:
     scaled = np.concatenate(parts, axis=1)
     scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
     scaled -= scaled.mean(axis=1, keepdims=True)
-    variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1)
+    variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1 or np.nan)
     return np.asarray(np.sqrt(variances) * sizes)

@@ -14,6 +14,7 @@ from fastpair._core.values import Comparison
 from fastpair._errors import InputError, counted
 from fastpair._inference.observations import Observations
 from fastpair._inference.results import Description, Result, plain_fields
+from fastpair._inference.wording import METHODS
 from fastpair._stored import State
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
@@ -99,21 +100,24 @@ class InferenceOptions:
             )
         return notes
 
-    @property
-    def statistic_name(self) -> str:
+    def statistic_name(self, description: Description) -> str:
+        name = self.estimator
+        if description.covariates == description.level_covariates == {}:
+            name = "C"  # which all estimators then are
         return {
-            "t": f"{self.estimator} t statistic with {self.se} SE",
-            "estimate": f"{self.estimator} estimate",
-            "signed_rank": f"{'un' * (self.estimator == 'C')}adjusted signed ranks",
+            "t": f"t of {name} ({METHODS[name]}) with {self.se} SE",
+            "estimate": f"estimate of {name} ({METHODS[name]})",
+            "signed_rank": f"{'un' * (name == 'C')}adjusted signed ranks",
         }[self.statistic]
 
-    def describe(self) -> str:
+    def describe(self, description: Description) -> str:
         if self.plan.exact:
             draws = f"exact over all {self.plan.count:,} assignments"
         else:
             blocks = " in Hadamard blocks" * (self.plan.sampling == "hadamard")
             draws = f"{counted(self.plan.count, 'random draw')}{blocks}, seed {self.plan.seed}"
-        return f"{self.statistic_name}, {self.alternative}; {draws}"
+        statistic = f"Statistic: {self.statistic_name(description)}."
+        return f"{statistic}\n{self.alternative.capitalize()}; {draws}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,4 +170,5 @@ class RandomizationResult(Result):
         }
 
     def _footer(self) -> list[str]:
-        return [f"{self._options.describe()}.", *(f"Note: {note}" for note in self.notes)]
+        lines = self._options.describe(self._description).splitlines()
+        return [*lines, *(f"Note: {note}" for note in self.notes)]

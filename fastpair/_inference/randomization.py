@@ -1,5 +1,6 @@
 """The randomization test of a constant effect."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from threading import Event
@@ -14,6 +15,7 @@ from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression, largest_of
 from fastpair._core.tally import observe, tally
 from fastpair._core.values import Comparison, Counts, DrawSource
+from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
@@ -49,19 +51,38 @@ class RandomizationTest(RandomizationResult):
             observed=entry(self.statistic, j),
             p_value=entry(self.p_value, j),
             alternative=self.alternative,
-            statistic=self._options.statistic_name,
+            statistic=self._options.statistic_name(self._description),
             outcome=self.outcomes[j],
         )
 
     def _table(self) -> DisplayTable:
-        columns = {"null": self.null, "statistic": self.statistic, "p": self.p_value}
+        def written(values: PerOutcome, write: Callable[[float], str]) -> list[str]:
+            return [write(x) for (x,) in per_outcome(values)]
+
+        is_t = self._options.studentized
+        columns = {
+            "null value": written(self.null, partial(numbers.significant, digits=10)),
+            "statistic": written(
+                self.statistic, partial(numbers.significant, digits=3 if is_t else 6)
+            ),
+            "p": written(self.p_value, numbers.p_value),
+        }
         if not self.exact:
-            columns["Monte Carlo SE"] = np.vectorize(lambda x: float(f"{x:.2g}"))(self.mc_error)
+            columns["Monte Carlo SE"] = written(
+                self.mc_error, partial(numbers.significant, digits=1)
+            )
         if self.p_adjusted is not None:
-            columns["max-T adjusted p"] = self.p_adjusted
-        rows = [list(row) for row in per_outcome(self.outcomes, *columns.values())]
-        title = f"Randomization test of a constant {self._description.effect}"
-        return self._description.table(title, list(columns), rows, self._footer())
+            columns["max-T adjusted p"] = written(self.p_adjusted, numbers.p_value)
+        rows = [list(row) for row in zip(self.outcomes, *columns.values(), strict=True)]
+        effect = self._description.effect
+        notes = [
+            f"It tests that the {effect} is the null value in every unit of this sample.",
+            *["The adjusted p allows for testing all these outcomes."]
+            * (self.p_adjusted is not None),
+            *self._footer(),
+        ]
+        title = f"Randomization test of a constant {effect}"
+        return self._description.table(title, list(columns), rows, notes)
 
 
 class _PValues(NamedTuple):

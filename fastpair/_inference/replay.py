@@ -14,10 +14,12 @@ from fastpair._compute.factorization import ESTIMATORS, Factorizations, regressi
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression
 from fastpair._core.values import DrawSource, Fitted
+from fastpair._display.numbers import significant
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
-from fastpair._inference.fit import critical_values
+from fastpair._inference.distributions import critical_values
 from fastpair._inference.results import ByEstimator, plain_fields
+from fastpair._inference.wording import METHODS
 from fastpair._stored import Stored
 
 
@@ -62,8 +64,11 @@ class Summary(ByEstimator[Performance]):
     def _table(self) -> DisplayTable:
         return DisplayTable(
             f"{counted(self.draws, 'assignment')} with a true effect of {self.effect:.6g}",
-            ["", "bias", "RMSE", "mean SE", "coverage", "power"],
-            [[name, *row.values()] for name, row in self.to_dict().items()],
+            ["", "method", "bias", "RMSE", "mean SE", "coverage", "power"],
+            [
+                [name, METHODS[name], *(significant(x, 3) for x in row.values())]
+                for name, row in self.to_dict().items()
+            ],
             [
                 f"Coverage of {100 * self.level:g}% intervals; power is the share that exclude "
                 f"{self.null:g}.",

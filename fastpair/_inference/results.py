@@ -7,12 +7,14 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 import numpy as np
 
 from fastpair._checks import Floats, frozen, one_of, whole_number
+from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, MissingEstimator, counted, listed, quoted
 from fastpair._stored import State, Stored
 
 _Row = TypeVar("_Row")
 PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of several outcomes
+MOST_MEANS = 12  # outcomes whose arm means are printed
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,11 @@ class Description:
     remarks: tuple[str, ...] = ()  # notes that are no cause for a warning
     dose: str | None = None
     larger_sets: bool = False
+    n_units: int | None = None  # if not two for each pair
+    arm_means: dict[str, tuple[float, ...]] | None = None  # "treated" and "control", by outcome
+    covariates: dict[str, str] | None = None  # how each was coded; None if that is not known
+    level_covariates: dict[str, str] | None = None
+    formulas: tuple[str, ...] = ()
 
     @property
     def effect(self) -> str:
@@ -66,18 +73,43 @@ class Description:
         return frozen(np.array(values)) if self.several else values[0].item()
 
     def table(
-        self, title: str, header: list[str], rows: list[list[object]], notes: Sequence[str]
+        self,
+        title: str,
+        header: list[str],
+        rows: list[list[object]],
+        notes: Sequence[str],
+        lead: Sequence[str] = (),
     ) -> DisplayTable:
         """`rows` start with the outcome, which is shown only if there are several."""
         skip = 0 if self.several else 1
-        return DisplayTable(title, ["outcome", *header][skip:], [row[skip:] for row in rows], notes)
+        return DisplayTable(
+            title, ["outcome", *header][skip:], [row[skip:] for row in rows], notes, lead
+        )
+
+    def what_was_done(self, errors: Sequence[float]) -> list[str]:
+        """`errors` are those of each outcome's estimate."""
+        units = "" if "unit" in self.design else f", {counted(self.count_of_units(), 'unit')}"
+        lines = [f"Design: {self.design}; {self.count_of_sets()}{units}"]
+        for j, outcome in enumerate(self.outcomes[:MOST_MEANS] if self.arm_means else ()):
+            write, means = numbers.to_error([errors[j]]), self.arm_means or {}
+            arms = ", ".join(f"{arm} {write(values[j])}" for arm, values in means.items())
+            lines.append(f"Mean of {outcome}: {arms}")
+        if self.arm_means and len(self.outcomes) > MOST_MEANS:
+            lines.append("The means of the other outcomes are in arm_means.")
+        if self.covariates is not None:
+            lines.append(f"Covariates: {_codings(self.covariates)}")
+        if self.level_covariates is not None and self.level_covariates != self.covariates:
+            lines.append(
+                f"Covariates with which the effect may vary: {_codings(self.level_covariates)}"
+            )
+        return lines + [f"Formula: {text}" for text in self.formulas]
+
+    def count_of_units(self) -> int:
+        return self.n_units or 2 * self.n_pairs
 
     def heading(self) -> str:
         outcome = "" if self.several else f" on {self.outcomes[0]}"
-        return (
-            f"{self.estimand[0].upper()}{self.estimand[1:]}{outcome} ({self.contrast}); "
-            f"{self.design}, {self.count_of_sets()}"
-        )
+        return f"{self.estimand[0].upper()}{self.estimand[1:]}{outcome} ({self.contrast})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +121,26 @@ class Result(Tabular, Stored):
     @property
     def n_pairs(self) -> int:
         return self._description.n_pairs
+
+    @property
+    def n_units(self) -> int:
+        return self._description.count_of_units()
+
+    @property
+    def arm_means(self) -> dict[str, PerOutcome] | None:
+        """Under "treated" and "control". None if only the differences were given."""
+        means, several = self._description.arm_means, self._description.several
+        return means and {arm: list(x) if several else x[0] for arm, x in means.items()}
+
+    @property
+    def covariates(self) -> dict[str, str]:
+        """How each was coded, such as "number" or "3 levels"."""
+        return dict(self._description.covariates or {})
+
+    @property
+    def level_covariates(self) -> dict[str, str]:
+        """The same for those in M, with which the effect may vary."""
+        return dict(self._description.level_covariates or {})
 
     @property
     def outcomes(self) -> tuple[str, ...]:
@@ -131,6 +183,10 @@ class ByEstimator(Tabular, Stored, Mapping[str, _Row]):
 
     def __len__(self) -> int:
         return len(self._rows)
+
+
+def _codings(covariates: dict[str, str]) -> str:
+    return "; ".join(f"{name}: {coding}" for name, coding in covariates.items()) or "none"
 
 
 def estimand_of(dose: str | None, over: str | None) -> str:

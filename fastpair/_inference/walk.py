@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from fastpair._checks import Floats, Signs, frozen, whole_number
 from fastpair._compute.engines import potential_outcomes, start_walker
 from fastpair._compute.factorization import Factorizations, regression_of
-from fastpair._inference.fit import Fit, assemble
+from fastpair._inference.coefficients import Variables
+from fastpair._inference.estimation import assemble
+from fastpair._inference.fit import Fit
 from fastpair._inference.results import Description
 from fastpair._migration import from_walk_arguments
 from fastpair._stored import State, Stored
@@ -28,7 +31,9 @@ class Walk(Stored):
         eta: Floats,
         se: str,
         v: Signs,
+        variables: Variables | None,
     ) -> None:
+        self._variables = variables
         self._factorizations, self._description = factorizations, description
         self._delta, self._eta, self._se = delta, eta, se
         self._v = v.copy()
@@ -45,14 +50,15 @@ class Walk(Stored):
             "eta": self._eta,
             "se": self._se,
             "v": self.v,
+            "variables": self._variables and self._variables.to_state(),
         }
 
     def _restore(self, state: State) -> None:
         factorizations = Factorizations.from_state(state["factorizations"])
         description = Description.from_state(state["description"])
-        self._start(
-            factorizations, description, state["delta"], state["eta"], state["se"], state["v"]
-        )
+        variables = Variables.from_state(state["variables"]) if state.get("variables") else None
+        start = {name: state[name] for name in ("delta", "eta", "se", "v")}
+        self._start(factorizations, description, **start, variables=variables)
 
     @property
     def v(self) -> Signs:
@@ -69,7 +75,8 @@ class Walk(Stored):
     def fit(self, *, level: float = 0.95, reference: str = "t") -> Fit:
         """The estimates under the current assignment."""
         solved = {name: walker.current() for name, walker in self._walkers.items()}
-        return assemble(
+        y = self._delta + self._v * self._eta
+        fit = assemble(
             solved,
             self._factorizations,
             frozen(self.v),
@@ -78,6 +85,7 @@ class Walk(Stored):
             level,
             reference,
         )
+        return replace(fit, _variables=self._variables and replace(self._variables, y=y))
 
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat values under the current assignment."""

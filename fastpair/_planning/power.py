@@ -6,17 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import Floats, as_outcome, check_kept, probability, real_number, whole_number
+from fastpair._checks import (
+    Floats,
+    as_outcome,
+    check_kept,
+    one_of,
+    probability,
+    real_number,
+    whole_number,
+)
 from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
 from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import largest_of
 from fastpair._design import Design
+from fastpair._display.numbers import Numeral, significant
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, warn
 from fastpair._experiment import Experiment
+from fastpair._inference.options import SIDES
 from fastpair._inference.replay import replay
 from fastpair._inference.results import ByEstimator, plain_fields
+from fastpair._inference.wording import METHODS
+from fastpair._planning.sample_size import Variances, pairs_needed
 from fastpair._stored import Stored
 
 DRAWS_PER_SAMPLE = 64
@@ -24,11 +36,15 @@ DRAWS_PER_SAMPLE = 64
 
 @dataclass(frozen=True)
 class Sensitivity(Stored):
-    """One estimator's power at the assumed effect, and the effect that has the target power."""
+    """One estimator's power at the assumed effect, and what has the target power.
+
+    `pairs_needed` is None if no number of pairs has it.
+    """
 
     power: float
     mc_error: float
     detectable_effect: float
+    pairs_needed: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,20 +57,42 @@ class Power(ByEstimator[Sensitivity]):
     alpha: float
     target: float
     seed: int
+    alternative: str = "two-sided"
+    _adjusts: bool = True
 
     def to_dict(self) -> dict[str, Any]:
         return {name: plain_fields(row) for name, row in self.items()}
 
     def _table(self) -> DisplayTable:
+        target = f"{100 * self.target:g}%"
+        rows = [
+            [
+                name,
+                METHODS[name],
+                Numeral(f"{row.power:.3f}"),
+                significant(row.mc_error, 1),
+                significant(row.detectable_effect, 3),
+                Numeral(row.pairs_needed or ""),
+            ]
+            for name, row in self.items()
+            if self._adjusts or name == "C"
+        ]
+        sides = (
+            "Two-sided" if self.alternative == "two-sided" else f"One-sided ({self.alternative})"
+        )
         return DisplayTable(
             f"Power to detect an effect of {self.effect:g} with {counted(self.n_pairs, 'pair')}",
-            ["", "power", "Monte Carlo SE", f"effect with {100 * self.target:g}% power"],
             [
-                [name, round(row.power, 3), round(row.mc_error, 4), f"{row.detectable_effect:.3g}"]
-                for name, row in self.items()
+                "",
+                "method",
+                "power",
+                "Monte Carlo SE",
+                f"effect for {target}",
+                f"pairs for {target}",
             ],
+            rows,
             [
-                f"Two-sided t-tests at {self.alpha:g}; unexplained SD {self.sd:.4g}; "
+                f"{sides} t-tests at {self.alpha:g}; unexplained SD {self.sd:.4g}; "
                 f"seed {self.seed}.",
                 *self.unavailable.values(),
             ],
@@ -73,8 +111,9 @@ def power(
     se: str = "classical",
     samples: int = 2000,
     rng: Rng = None,
+    alternative: str = "two-sided",
 ) -> Power:
-    """The power of the two-sided t-tests of C, R1 and R2, and their smallest detectable effect.
+    """The power of the t-tests of C, R1 and R2, the least effect they detect, and the pairs needed.
 
     Each simulated sample has η = `eta` + normal noise, and is replayed under 64 assignments.
 
@@ -91,10 +130,15 @@ def power(
     pairs : int, optional
         Plan for this many pairs, drawn with replacement from those of `source`.
     alpha, target : float
-        The level of the test, and the power that the detectable effect has.
+        The level of the test, and the power that the detectable effect and the pairs needed have.
+    alternative : "two-sided", "greater" or "less"
     """
     effect = real_number(effect, "effect")
     alpha, target = probability(alpha, "alpha"), probability(target, "target")
+    side = SIDES[one_of(alternative, "alternative", SIDES)]
+    if side and alpha >= 0.5:
+        raise InputError(f"alpha must be below 0.5 for a one-sided test, not {alpha}")
+    level = 1 - alpha * (2 if side else 1)
     samples = whole_number(samples, "samples", 2, 10**6)
     if isinstance(source, Experiment):
         design = source.design
@@ -133,17 +177,30 @@ def power(
         for j, name in enumerate(REGRESSIONS):
             if name in draws:
                 errors[j, s] = draws[name].estimate
-                margins[j, s] = draws[name]._margin(1 - alpha, "t")
+                margins[j, s] = draws[name]._margin(level, "t")
             else:
                 unavailable[name] = draws.unavailable[name]
     for reason in unavailable.values():
         warn(reason)
-    found = {
-        name: _sensitivity(errors[j], margins[j], effect, target)
-        for j, name in enumerate(REGRESSIONS)
-        if name not in unavailable
-    }
-    return Power(n, effect, noise, alpha, target, seed, _rows=found, unavailable=unavailable)
+    found, factorizations = {}, design._matrices.factorizations
+    for j, name in enumerate(REGRESSIONS):
+        if name not in unavailable:
+            variances = Variances.of(factorizations[name], delta, predicted, noise)
+            needed = pairs_needed(variances, effect, level, target, side, se)
+            found[name] = _sensitivity(errors[j], margins[j], effect, target, side, needed)
+    adjusts = len(factorizations["R2"].D) + len(factorizations["R2"].M) > 0
+    return Power(
+        n,
+        effect,
+        noise,
+        alpha,
+        target,
+        seed,
+        alternative,
+        adjusts,
+        _rows=found,
+        unavailable=unavailable,
+    )
 
 
 def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
@@ -176,15 +233,19 @@ def _resampled(design: Design, rows: Any) -> Factorizations:
     ).factorizations
 
 
-def _sensitivity(errors: Floats, margins: Floats, effect: float, target: float) -> Sensitivity:
+def _sensitivity(
+    errors: Floats, margins: Floats, effect: float, target: float, side: int, needed: int | None
+) -> Sensitivity:
     """A constant effect shifts each estimate and leaves its SE, so one replay serves all."""
 
     def power_by_sample(shift: float) -> Any:
-        return (np.abs(errors + shift) > margins).mean(axis=1)
+        estimates = errors + shift
+        return ((side * estimates if side else np.abs(estimates)) > margins).mean(axis=1)
 
-    low, high = 0.0, 2 * float((np.abs(errors) + margins).max())
+    low, high = 0.0, 2 * (side or 1) * float((np.abs(errors) + margins).max())
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (low, middle) if power_by_sample(middle).mean() >= target else (middle, high)
     found = power_by_sample(effect)
-    return Sensitivity(float(found.mean()), float(found.std(ddof=1) / len(found) ** 0.5), high)
+    mc_error = float(found.std(ddof=1) / len(found) ** 0.5)
+    return Sensitivity(float(found.mean()), mc_error, high, needed)

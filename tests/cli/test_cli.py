@@ -38,9 +38,9 @@ def trial(tmp_path):
 def test_the_example_as_a_program():
     command = [sys.executable, "-m", "fastpair", "analyze", "--example"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert re.search(r"R2 +sample only +8.52195 +1.47451", done.stdout)
-    assert re.search(r"R2P +population +8.52195 +1.63224", done.stdout)
-    assert re.search(r"0.0078125(.|\n)*5.19168 +12.0643", done.stdout)
+    assert re.search(r"R2 +adjusted, effect may vary +sample only +8.5 +1.5 ", done.stdout)
+    assert re.search(r"R2P .* population +8.5 +1.6 ", done.stdout)
+    assert re.search(r"0.0078\n(.|\n)* 5.2 +12.1\n", done.stdout)
     assert done.stderr == ""
 
 
@@ -148,10 +148,10 @@ def test_too_few_pairs_give_what_can_be_had(cli, tmp_path):
     assert "warning: the test and interval use C" in err
 
 
-def test_signed_rank_says_why_it_has_no_interval(report):
+def test_signed_rank_has_its_interval(report):
     found = report("--example", "--statistic", "signed_rank", "--estimator", "C")
-    assert (found["test"]["statistic"], found["interval"]) == (33, None)
-    assert "no interval" in found["notes"][0]
+    assert found["test"]["statistic"] == 33
+    assert [found["interval"][key] for key in ("estimate", "low", "high")] == [12.6, 1.6, 26.3]
 
 
 def test_plot(cli, tmp_path):
@@ -183,5 +183,5 @@ def test_bad_input_exits_with_2(cli, arguments, message):
 
 def test_help_and_version(cli):
     assert cli("--version")[:2] == (0, f"fastpair {fp.__version__}\n")
-    for command in ([], ["analyze"], ["pair"]):
+    for command in ([], ["analyze"], ["pair"], ["power"]):
         assert re.search(r"examples?:\n  fastpair ", cli(*command, "--help")[1])

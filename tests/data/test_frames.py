@@ -281,6 +281,10 @@ def test_tidy_and_balance(tv):
         "covariate": ["pretest"],
         "difference": [pytest.approx(0.825)],
         "standardized": [pytest.approx(0.825 / np.std(tv["pretest"], ddof=1))],
+        "treated_mean": [pytest.approx(16.05)],
+        "control_mean": [pytest.approx(15.225)],
+        "treated_sd": [pytest.approx(np.std(tv["pretest"][1::2], ddof=1))],
+        "control_sd": [pytest.approx(np.std(tv["pretest"][::2], ddof=1))],
     }
     flipped = fp.Experiment([1, 2], [1, -1], fp.Design([5, 1]))
     assert flipped.balance().difference.tolist() == [2]

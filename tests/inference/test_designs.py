@@ -219,7 +219,7 @@ class TestDose:
             "--pair=set",
             "--dose=took",
         ]
-        for words in ("on the dose", "ntention-to-treat", "only through the dose", "unit of took"):
+        for words in ("on the dose", "Intention-to-treat", "only through the dose", "unit of took"):
             assert words in " ".join(cli(*flags)[1].split())
         assert json.loads(cli(*flags, "--format=json")[1])["effect_on_dose"]["C"][
             "estimate"

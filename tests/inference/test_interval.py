@@ -151,8 +151,3 @@ def test_the_curve_is_the_tests_p_value():
     experiment = tv_experiment()
     for null, p in curve(experiment.interval())[3::20]:
         assert experiment.test(null=null).p_value == p
-
-
-def test_signed_ranks_are_refused():
-    with pytest.raises(fp.InputError, match="use statistic='t'"):
-        tv_experiment().interval(statistic="signed_rank")

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from support import make_case
@@ -49,3 +51,41 @@ def test_a_design_too_small_for_r2():
 def test_bad_input(source, options, message):
     with pytest.raises(fp.InputError, match=message):
         fp.power(source, 1, **options)
+
+
+@pytest.mark.parametrize("effect", [0.1, 0.5, 1.3, 4])
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_pairs_needed_equal_power_t_test(R, effect, alternative):
+    sides = "two.sided" if alternative == "two-sided" else "one.sided"
+    call = "function(...) ceiling(power.t.test(..., power = 0.8, type = 'paired', strict = TRUE)$n)"
+    signed = -effect if alternative == "less" else effect
+    row = fp.power(9, signed, sd=1, alternative=alternative, samples=2)["C"]
+    assert row.pairs_needed == R(call, delta=effect, alternative=sides)[0]
+
+
+def test_one_sided_power():
+    greater, less = (
+        fp.power(27, 0.5, sd=1, alternative=x, **QUICK)["C"] for x in ("greater", "less")
+    )
+    assert (greater.pairs_needed, less.pairs_needed) == (27, None)
+    assert (greater.power, less.power) == pytest.approx((0.812, 0), abs=0.02)
+    assert less.detectable_effect == pytest.approx(-greater.detectable_effect, rel=0.02)
+
+
+@pytest.mark.parametrize("estimator", ["C", "R1", "R2"])
+def test_the_pairs_needed_have_the_target_power_in_simulation(estimator):
+    pilot = make_case(200).experiment
+    needed = fp.power(pilot, 0.6, samples=2)[estimator].pairs_needed
+    assert fp.power(pilot, 0.6, pairs=needed, **QUICK)[estimator].power == pytest.approx(
+        0.8, abs=0.03
+    )
+
+
+def test_the_command(cli):
+    code, out, _ = cli("power", "--effect=0.5", "--sd=1", "--samples=50", "--format=json")
+    report = json.loads(out)
+    assert (code, report["n_pairs"], report["estimators"]["C"]["pairs_needed"]) == (0, 34, 34)
+    assert "R2 " in cli("power", "--example", "--effect=3", "--pairs=20", "--samples=20")[1]
+    for flags, message in (([], "--sd"), (["--sd=1", "--alternative=less"], "its sign")):
+        code, _, err = cli("power", "--effect=1", *flags)
+        assert (code, message in err) == (2, True)

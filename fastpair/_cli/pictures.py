@@ -1,0 +1,53 @@
+"""An analysis as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fastpair._display.plots import height_of
+from fastpair._errors import InputError, quoted, require
+from fastpair._inference.fit import Fit
+from fastpair._inference.interval import Interval
+from fastpair._inference.randomization import RandomizationTest
+
+KINDS = ("all", "estimates", "null", "curve", "forest")
+ENDINGS = (".png", ".pdf", ".svg")
+MOST_PLOTTED = 12  # outcomes with a row of their own
+SCREEN_DPI, PRINT_DPI = 120, 300
+
+
+def check_plot_file(path: str) -> None:
+    """Before the run, which may be long."""
+    if Path(path).suffix.lower() not in ENDINGS:
+        raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {quoted(path)}")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"the folder for the plot {quoted(path)} does not exist")
+    require("matplotlib", "plot", "--plot")
+
+
+def save_plots(
+    path: str,
+    kind: str,
+    fit: Fit,
+    with_draws: Callable[[], RandomizationTest],
+    interval: Interval | None,
+) -> None:
+    Figure = require("matplotlib.figure", "plot", "--plot").Figure
+    outcomes = len(fit.outcomes)
+    if kind == "forest" or (kind in ("all", "estimates") and outcomes > MOST_PLOTTED):
+        figure = Figure(figsize=(6.4, height_of(outcomes)), layout="constrained")
+        fit.plot(ax=figure.subplots(), outcome=None)
+        figure.savefig(path, dpi=PRINT_DPI)
+        return
+    if outcomes > MOST_PLOTTED:
+        raise InputError(f"that plot takes up to {MOST_PLOTTED} outcomes, not {outcomes}")
+    results: dict[str, Any] = {"estimates": fit, "curve": interval}
+    names = ["estimates", "null", *["curve"] * (interval is not None)] if kind == "all" else [kind]
+    panels = [with_draws() if name == "null" else results[name] for name in names]
+    figure = Figure(figsize=(5.6 * len(panels), 4 * outcomes), layout="constrained")
+    for j, row in enumerate(figure.subplots(outcomes, len(panels), squeeze=False)):
+        for result, ax in zip(panels, row, strict=True):
+            result.plot(ax=ax, outcome=j)
+    figure.savefig(path, dpi=SCREEN_DPI if kind == "all" else PRINT_DPI)

@@ -1,0 +1,39 @@
+"""Numbers with as many digits as they can bear."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+
+class Numeral(str):
+    """A number that has been written out. Tables align it as one."""
+
+
+def to_error(errors: Iterable[float]) -> Callable[[float], Numeral]:
+    """Writes numbers to the place of the second digit of the least of these errors."""
+    least = min((x for x in errors if 0 < x < math.inf), default=None)
+    place = None if least is None else math.floor(math.log10(least)) - 1
+
+    def write(value: float) -> Numeral:
+        if place is None or not math.isfinite(value):
+            return significant(value, 6)
+        if -7 <= place <= 7 and abs(value) < 1e15:
+            return Numeral(f"{round(value, max(0, -place)) + 0.0:.{max(0, -place)}f}")
+        digits = math.floor(math.log10(abs(value))) - place if value else 0
+        return Numeral(f"{value:.{min(15, max(0, digits))}e}")
+
+    return write
+
+
+def significant(value: float, digits: int) -> Numeral:
+    if math.isnan(value):
+        return Numeral("")
+    return Numeral(f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}")
+
+
+def p_value(p: float) -> Numeral:
+    """Two digits, or more where those would land on a usual level."""
+    texts = [significant(p, digits) for digits in (2, 3, 4, 6)]
+    on_a_level = ("0.001", "0.01", "0.05", "0.1")
+    return next((x for x in texts if x not in on_a_level or float(x) == p), texts[-1])

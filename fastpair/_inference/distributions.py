@@ -1,0 +1,41 @@
+"""t and normal reference distributions."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from fastpair._checks import Floats, one_of, probability
+
+
+def ratio(estimate: Floats, error: Floats) -> Floats:
+    """A t statistic: ±∞ in a perfect fit, and 0 for 0 / 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(estimate == 0, 0.0, estimate / error)
+
+
+def critical_values(df: Floats, level: float, reference: str) -> Floats:
+    tail = (1 - probability(level, "level")) / 2
+    normal = one_of(reference, "reference", ("t", "normal")) == "normal"
+    found = [_upper_quantile(tail, None if normal else x) for x in df.ravel().tolist()]
+    return np.array(found).reshape(df.shape)
+
+
+@lru_cache(256)
+def _upper_quantile(tail: float, df: float | None) -> float:
+    from scipy.special import ndtri, stdtr, stdtrit
+
+    if df is None:
+        return -float(ndtri(tail))
+    # Older SciPy inverts only to about 1e-8. One secant step mends that.
+    rough = float(stdtrit(df, tail))
+    step, found = 1e-7 * (1 - rough), float(stdtr(df, rough))
+    return -rough + (found - tail) * step / (float(stdtr(df, rough + step)) - found)
+
+
+def two_sided_p(statistic: Floats, df: Floats | int, reference: str) -> Floats:
+    from scipy.special import ndtr, stdtr
+
+    below = -np.abs(statistic)
+    return np.asarray(2 * (stdtr(df, below) if reference == "t" else ndtr(below)))

@@ -1,0 +1,145 @@
+"""The estimates under one assignment, with t or normal intervals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastpair._checks import Floats, Signs, frozen
+from fastpair._compute.engines import hc_code
+from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
+from fastpair._core.regression import Regression
+from fastpair._core.values import Fitted
+from fastpair._errors import InputError, counted
+from fastpair._inference.coefficients import Variables
+from fastpair._inference.distributions import critical_values, ratio, two_sided_p
+from fastpair._inference.fit import Estimate, Fit
+from fastpair._inference.matrices import DesignMatrices
+from fastpair._inference.observations import Observations
+from fastpair._inference.results import Description
+
+
+def fit_observed(
+    matrices: DesignMatrices, data: Observations, se: str, level: float, reference: str
+) -> Fit:
+    def effect_on(y: Floats, magnitude: Floats, w: Floats | None, about: Description) -> Fit:
+        solved = {name: _ratio_fit(data, name, y, magnitude, w, se) for name in REGRESSIONS}
+        return assemble(solved, data.factorizations, data.v, about, se, level, reference)
+
+    about = data.description
+    divisor = data.weights if about.dose else data.assigned
+    fit = effect_on(data.y, data.magnitude, divisor, about)
+    notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
+    if about.dose:
+        size, single = np.array([data.largest_weight]), replace(about, several=False)
+        on_dose = dict(effect_on(data.weights[None], size, data.assigned, single))
+        by_assignment = dict(effect_on(data.y, data.magnitude, data.assigned, about))
+        fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
+    variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, data.y, divisor)
+    return replace(fit, _description=fit._description.noted(notes), _variables=variables)
+
+
+def _ratio_fit(
+    data: Observations, name: str, y: Floats, magnitude: Floats, w: Floats | None, se: str
+) -> Fitted:
+    """With b the intercept, τ = b(Y) / b(w), and its SE is that of b(Y − τw) over |b(w)|.
+
+    Where b(w) is 0 the estimates are NaN. Without w, it is the fit of Y.
+    """
+
+    def intercept(y: Floats, magnitude: Floats) -> Fitted:
+        factorization, no_eta = data.factorizations[name], np.zeros_like(y)
+        return data.solve(
+            Regression(factorization, no_eta, y, magnitude, hc_code(se), name == "R2")
+        )
+
+    fitted = intercept(y, magnitude)
+    if w is None:
+        return fitted
+    size = np.abs(w).max()
+    gain = intercept(w[None], np.array([size])).estimate.item()
+    if not abs(gain) > 1e-10 * size:
+        return fitted._replace(estimate=np.full(len(y), np.nan))
+    effect = fitted.estimate / gain
+    rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))
+    return Fitted(effect, rest.std_error / abs(gain), rest.population_error / abs(gain), rest.df)
+
+
+def weak_dose_note(data: Observations) -> list[str]:
+    """By the usual rule that the first stage's F should be at least 10."""
+    name = next((x for x in reversed(REGRESSIONS) if data.factorizations[x].df > 0), None)
+    if name is None:
+        return []
+    size = np.array([data.largest_weight])
+    first = _ratio_fit(data, name, data.weights[None], size, data.assigned, "classical")
+    F = ratio(first.estimate, first.std_error).item() ** 2
+    note = (
+        f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where 10 "
+        "is the usual least): the estimates of fit may mislead, so rely on test and interval"
+    )
+    return [] if F >= 10 else [note]
+
+
+def assemble(
+    solved: dict[str, Fitted],
+    factorizations: Factorizations,
+    v: Signs,
+    description: Description,
+    se: str,
+    level: float,
+    reference: str,
+) -> Fit:
+    """`solved` has, for each regression, an entry for each outcome."""
+    # Each array is estimators × outcomes.
+    fitted = {name: solved[regression_of(name)] for name in ESTIMATORS}
+    estimate = np.array([x.estimate for x in fitted.values()])
+    error = np.array([x.error_of(name) for name, x in fitted.items()])
+    df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome
+    margin = critical_values(np.maximum(df, 1), level, reference) * error
+    statistic = ratio(estimate, error)
+    columns = {
+        "estimate": estimate,
+        "std_error": error,
+        "statistic": statistic,
+        "p_value": two_sided_p(statistic, df, reference),
+        "conf_low": estimate - margin,
+        "conf_high": estimate + margin,
+    }
+    shaped = {
+        field: frozen(x) if description.several else x.ravel().tolist()
+        for field, x in columns.items()
+    }
+
+    rows, unavailable, notes = {}, {}, []
+    for i, name in enumerate(ESTIMATORS):
+        factorization, left = factorizations.of(name), int(df[i, 0])
+        if left < 1:
+            unavailable[name] = factorization.shortage(name)
+        elif np.isnan(estimate[i, 0]):
+            unavailable[name] = (
+                f"{name} has no estimate, as by it assignment does not move the dose"
+                if description.dose
+                else f"{name} has no estimate, as its covariates absorb the sizes"
+            )
+        else:
+            rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
+        if name in REGRESSIONS and name in unavailable:
+            notes.append(unavailable[name])
+        elif name in REGRESSIONS and left > factorization.df:
+            notes.append(
+                f"{name} drops {counted(left - factorization.df, 'column')} aliased with earlier "
+                "ones under this assignment, as lm does"
+            )
+    if not rows:
+        raise InputError(unavailable["C"])
+    return Fit(
+        description.noted(notes),
+        se,
+        float(level),
+        reference,
+        factorizations,
+        v,
+        _rows=rows,
+        unavailable=unavailable,
+    )

@@ -1,0 +1,67 @@
+"""The pairs that a target power takes, by the noncentral t distribution.
+
+That is exact for C with normal differences. With covariates, it takes the design's to be typical
+of those to come, and allows for the chance imbalance that adjustment pays for.
+"""
+
+from __future__ import annotations
+
+import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from fastpair._checks import Floats
+from fastpair._compute.factorization import Factorization
+from fastpair._inference.distributions import critical_values
+
+MOST_PAIRS = 10**12
+
+
+class Variances(NamedTuple):
+    """Of what a regression leaves of one pair's difference."""
+
+    of_eta: float  # which moves the estimate
+    of_delta: float  # which only widens its SE
+    K_D: int
+    K_M: int
+
+    @classmethod
+    def of(cls, factorization: Factorization, delta: Floats, eta: Floats, sd: float) -> Variances:
+        def left(values: Floats, basis: Floats) -> float:
+            return float(np.square(values - values @ basis.T @ basis).mean())
+
+        of_eta, of_delta = left(eta, factorization.Q), left(delta, factorization.W)
+        return cls(sd**2 + of_eta, of_delta, len(factorization.D), len(factorization.M))
+
+
+def pairs_needed(
+    variances: Variances, effect: float, level: float, target: float, side: int, se: str
+) -> int | None:
+    """`level` is that of the two-sided interval whose end decides the test."""
+    from scipy.stats import nct
+
+    size = side * effect if side else abs(effect)
+    fewest = variances.K_D + variances.K_M + 2
+
+    def has_power(n: int) -> bool:
+        if not variances.of_eta:
+            return True
+        df = n - fewest + 1
+        inflation = 1 + variances.K_D / max(df - 1, 1)
+        shift = size / (variances.of_eta * inflation / n) ** 0.5
+        widening = (1 + variances.of_delta / variances.of_eta) * {"HC0": df / n, "HC3": n / df}.get(
+            se, 1
+        )
+        bar = critical_values(np.array([float(df)]), level, "t").item() * widening**0.5
+        above, below = np.array(nct.sf(bar, df, [shift, -shift])).tolist()
+        return not above + (0 if side or below != below else below) < target  # NaN lies far out
+
+    if size <= 0:
+        return None
+    most = fewest
+    while not has_power(most):
+        most *= 2
+        if most > MOST_PAIRS:
+            return None
+    return fewest + bisect.bisect_left(range(fewest, most + 1), True, key=has_power)
