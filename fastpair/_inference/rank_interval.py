@@ -43,7 +43,8 @@ class RankInversion:
         spread = float(np.median(np.abs(self.a - self.centre * self.b))) / size_of_b
         self.scale = spread or float(np.abs(self.a).max()) / size_of_b or 1.0
         rounding = 16 * float(data.precision[0] * data.magnitude[0]) / size_of_b
-        self.rounding = rounding + 1e-12 * self.scale
+        self.rounding = rounding + 1e-12 * self.scale  # breaks this close are one
+        self.error_of_break = rounding + 1e-14 * self.scale
         lines = np.column_stack([self.a / self.scale, self.b]) / size_of_b
         self.distinct = np.unique(lines.round(11), axis=0, return_index=True)[1]
         self.p_values: dict[float, float] = {}
@@ -67,8 +68,14 @@ class RankInversion:
                 low, high = (
                     (middle, high) if direction * statistic(middle) > least else (low, middle)
                 )
-            ends.append(self._tidied(high))
+            ends.append(self._tidied(self._break_at(high)))
         return self._tidied(sum(ends) / 2)
+
+    def _break_at(self, null: float) -> float:
+        """Bisection stops where residuals begin to count as tied, just short of the break."""
+        breaks = self._breaks_about(null, reach=2)
+        close = breaks[np.abs(breaks - null) <= self.rounding + 1e-9 * self.scale]
+        return float(close[np.abs(close - null).argmin()]) if len(close) else null
 
     def hull(self) -> Hull:
         n, few = len(self.a), len(self.distinct) <= MOST_FOR_ALL_BREAKS
@@ -107,12 +114,15 @@ class RankInversion:
             inside = bound
 
     def _breaks_from(self, start: float, outward: int) -> Floats:
-        """The next ones. Residuals that are about to swap are near each other in size."""
-        order = np.argsort(np.abs(self.a - start * self.b)[self.distinct])
-        reach = range(min(len(order), 24))
-        first = np.concatenate([order[: len(order) - step] for step in reach])
-        breaks = self._breaks(first, np.concatenate([order[step:] for step in reach]))
+        breaks = self._breaks_about(start, reach=24)
         return breaks[outward * (breaks - start) > self.rounding][::outward][:NEAR_BREAKS]
+
+    def _breaks_about(self, null: float, reach: int) -> Floats:
+        """Residuals that are about to swap are near each other in size: within `reach` places."""
+        order = np.argsort(np.abs(self.a - null * self.b)[self.distinct])
+        steps = range(min(len(order), reach))
+        first = np.concatenate([order[: len(order) - step] for step in steps])
+        return self._breaks(first, np.concatenate([order[step:] for step in steps]))
 
     def _breaks(self, first: Integers, second: Integers) -> Floats:
         """Sorted: where these distinct pairs have equal or opposite residuals."""
@@ -145,7 +155,7 @@ class RankInversion:
         return Hull(self._tidied(float(low)), self._tidied(float(high)), bool(has_gaps))
 
     def _tidied(self, null: float) -> float:
-        tie = tie_near(null, self.rounding) if math.isfinite(null) else None
+        tie = tie_near(null, self.error_of_break) if math.isfinite(null) else None
         return null if tie is None else tie
 
     def _accepts(self, nulls: Floats) -> Mask:

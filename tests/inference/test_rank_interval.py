@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import ALTERNATIVES, make_case, tv_experiment
 
@@ -12,6 +12,8 @@ sides = st.sampled_from(ALTERNATIVES)
 
 
 @given(n=st.integers(7, 15), seed=st.integers(0, 999), alternative=sides)
+@example(n=13, seed=327, alternative="two-sided")  # the estimate is one of the values
+@example(n=7, seed=98, alternative="two-sided")  # and here by chance near a short decimal
 def test_equals_wilcox_test(R, n, seed, alternative):
     y = np.random.default_rng(seed).standard_cauchy(n)
     call = """function(y, side) with(wilcox.test(y, alternative = side, conf.int = TRUE),
