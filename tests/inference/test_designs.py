@@ -196,7 +196,7 @@ class TestDose:
     def test_arrays_and_wide_data_agree(self):
         a, b = (DOSED[arm::2].reset_index() for arm in (0, 1))
         wide = fp.Experiment.from_wide(
-            a.join(b, rsuffix="0"),
+            a.join(b.add_suffix("0")),
             outcome=("y", "y0"),
             dose=("took", "took0"),
             covariates=[("x", "x0")],

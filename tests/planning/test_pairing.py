@@ -158,7 +158,7 @@ class TestCommand:
             "pair", file, "--covariates", "x", "--strata", "site", "--output", out
         )
         assert code == 0
-        assert "Balance over 10 pairs" in printed
+        assert re.search(r"pairs  left out.*\n +10 +1 (.|\n)*Balance of the covariates", printed)
         assert re.search(r"leaves out 1 unit: line \d+", err)
         written = out.read_bytes()
         assert re.sub(rb";(pair;treated|\d*;[01]?)\r\n", b"\r\n", written) == file.read_bytes()
