@@ -363,11 +363,12 @@ class Experiment(Stored):
         workers : int, optional
             Threads; by default, the cores that the process may use. With an executor, its
             number of workers, twice as many tasks being kept in flight.
-        executor : concurrent.futures.Executor, optional
+        executor : concurrent.futures.Executor or Dask client, optional
         keep : bool
             Whether to keep the statistic of every draw, as ``null_distribution``.
         progress : bool or function of (done, total), optional
-            By default, a long run shows a bar if standard error is a terminal.
+            By default, a long run shows a bar if standard error is a terminal. If it is not,
+            a run of over an hour says how long it will take.
         sampling : "independent" or "hadamard"
             Hadamard blocks are as exact and as precise, and far faster with many pairs. Their
             draws round up to whole blocks.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeAlias
 
 from fastpair._errors import InputError, quoted
@@ -12,11 +13,16 @@ from fastpair._errors import InputError, quoted
 Progress: TypeAlias = Callable[[int, int], object] | bool | None
 
 BAR_DELAY = 1.0  # seconds
+WARNING_FROM = 3600.0  # seconds that it will take, to be said off a terminal too
+WARNING_AFTER = 0.5  # seconds, by which the pace is known
 ADVICE_FROM = 10.0  # seconds that the whole run will take
 
 
 def on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError, OSError):  # hosts put all sorts in its place
+        return False
 
 
 def duration(seconds: float) -> str:
@@ -36,15 +42,27 @@ class Meter:
                 f"not {quoted(progress)}"
             )
         self.done, self.total = 0, total
-        self.bar = None
+        self.advice, self.bar = "", None
+        self.start, self.may_warn = time.monotonic(), progress is None
         if progress is True or (progress is None and on_terminal()):
-            self.bar = Bar(delay=0 if progress else BAR_DELAY)
+            self.bar, self.may_warn = Bar(delay=0 if progress else BAR_DELAY), False
         self.report = progress if callable(progress) else self.bar
 
     def advance(self, work: int) -> None:
         self.done += work
+        if self.bar:
+            self.bar.advice = self.advice
         if self.report and work:
             self.report(self.done, self.total)
+        if self.may_warn and work and (elapsed := time.monotonic() - self.start) >= WARNING_AFTER:
+            self._warn_if_long(elapsed * (self.total - self.done) / self.done)
+
+    def _warn_if_long(self, left: float) -> None:
+        if left > WARNING_FROM and sys.stderr is not None:
+            self.may_warn = False
+            line = f"fastpair: this will take about {duration(left)}"
+            with suppress(OSError, ValueError):
+                print("; ".join(filter(None, [line, self.advice])), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         if self.bar:

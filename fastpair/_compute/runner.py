@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
@@ -40,6 +42,8 @@ class Runner:
     ) -> None:
         if workers is not None:
             workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+        if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not standard
+            executor = executor.get_executor()  # type: ignore[union-attr]
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         self.workers, self.executor = workers, executor
@@ -72,8 +76,8 @@ class Runner:
         else:
             workers = self.workers or (usable_cores() if rows * seconds_each > SMALL_JOB else 1)
             task_seconds = THREAD_TASK
-        if self.meter.bar:
-            self.meter.bar.advice = advice(regressions[-1], stream)
+        if rows * seconds_each > SMALL_JOB or self.meter.bar:
+            self.meter.advice = advice(regressions[-1], stream)
         longest = max(BLOCK, min(most, task_seconds / seconds_each))
         size = math.ceil(rows / (workers * math.ceil(rows / longest / workers)))
         step = max(BLOCK if size > BLOCK else 64, stream.block)
@@ -86,6 +90,7 @@ class Runner:
             self.meter.advance(weight * draws * (2 if stream.mirror else 1))
 
         if self.executor is not None:
+            task = partial(_marked, os.urandom(16), task)
             _distribute(self.executor, task, ranges, 2 * workers, None, finish)
         elif workers == 1 or size >= rows:
             for first, count in ranges:
@@ -96,6 +101,13 @@ class Runner:
             # A pool for each call leaves no thread behind, so the process can fork.
             with ThreadPoolExecutor(workers, "fastpair") as pool:
                 _distribute(pool, task, ranges, 2 * workers, Event(), finish)
+
+
+def _marked(_: bytes, task: Task[_Result], first: int, count: int, stop: Event | None) -> _Result:
+    """Dask names a task by its arguments. Without a mark of its own, a repeated call would get
+    the tasks that Ctrl-C has just cancelled.
+    """
+    return task(first, count, stop)
 
 
 def _distribute(

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -231,3 +232,44 @@ def test_default_workers_respect_limits(monkeypatch, tmp_path):
         monkeypatch.setattr(_machine, "cpu_quotas", lambda quotas=quotas: quotas)
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
         assert _machine.usable_cores() == expected
+
+
+def test_a_dask_client_serves_and_a_cancelled_call_can_be_repeated():
+    from distributed import Client
+
+    options = {"draws": 10**6, "rng": 2, "null": 0.5}
+    expected = CASE.experiment.test(**options).to_dict()
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, threads_per_worker=2, **local) as client:
+        for executor in [client, client.get_executor()] * 2:
+            with pytest.raises(KeyboardInterrupt):
+                CASE.experiment.test(executor=executor, progress=interrupt, **options)
+            assert CASE.experiment.test(executor=executor, **options).to_dict() == expected
+
+
+class Log:
+    """All that some hosts put in the place of standard error."""
+
+    def __init__(self, on_write=None):
+        self.text, self.on_write = "", on_write
+
+    def write(self, text):
+        self.text += text
+        if self.on_write:
+            self.on_write()
+
+    def flush(self):
+        pass
+
+
+@pytest.mark.parametrize("stream", [Log(), None])
+def test_any_standard_error_serves(monkeypatch, stream):
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert tv_experiment().test().p_value == 2 / 256
+
+
+def test_a_run_of_hours_says_so_off_a_terminal(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Log(on_write=interrupt))
+    with pytest.raises(KeyboardInterrupt):
+        CASE.experiment.test(draws=1e15)
+    assert re.match(r"fastpair: this will take about [\d,]+ (days|years)", sys.stderr.text)
