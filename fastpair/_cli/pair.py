@@ -6,6 +6,7 @@ import argparse
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +111,8 @@ def _write(path: Path, data: bytes, overwrite: bool) -> None:
             file.write(data)
             file.flush()
         except BaseException:
+            with suppress(OSError):
+                file.close()  # Windows deletes no open file
             draft.unlink()
             raise
     draft.replace(path)

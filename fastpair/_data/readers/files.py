@@ -54,7 +54,7 @@ def open_file(name: str, request: Request) -> Iterator[FileTable]:
     """ "-" is standard input. Columns are read as they are used, so only within the context."""
     if request.encoding is not None:
         check_encoding(request.encoding)
-    with TemporaryDirectory(prefix="fastpair") as scratch:
+    with TemporaryDirectory(prefix="fastpair", ignore_cleanup_errors=True) as scratch:
         folder, path = Path(scratch), Path(name)
         if name == "-":
             path = formats.copy_into(folder, sys.stdin.buffer)
