@@ -43,7 +43,7 @@ TARGET static void tally_means(const fp_means *means, ptrdiff_t tile, ptrdiff_t 
     const ptrdiff_t bytes = (means->n + 7) / 8, at = tile * FP_TILE;
     const vec *threshold = (const vec *)(means->thresholds + at);
     const bits keep = (bits){0} + (side ? UINT64_MAX : INT64_MAX);
-    const bits negate = (bits){0} + (side < 0 ? 1ULL << 63 : 0);
+    const bits negate = (bits){0} + ((uint64_t)(side < 0) << 63);
     const uint32_t *row = means->rows;
     const char *table = (const char *)means->table;
     bits single[TILE_VECTORS] = {{0}}, family[TILE_VECTORS] = {{0}};
