@@ -1,47 +1,111 @@
 """Build the extensions. All else is in pyproject.toml."""
 
 import os
+import platform
+import shutil
+from concurrent.futures import ThreadPoolExecutor
 from glob import glob
+from pathlib import Path
+from typing import Any
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("FASTPAIR_SANITIZE") == "1"
+BUILD = "build/sanitize" if SANITIZE else "build/release"  # they share no generated file
+SHARED = "fastpair._core.cython_utilities"  # memoryviews, compiled once for all modules
 
-# Without contraction into fused multiply-adds, every CPU rounds alike.
-compile_flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
-link_flags = []
+# These come after the user's CFLAGS, and so undo -ffast-math and its parts. Exact sums need every
+# operation as it is written. Without contraction into fused multiply-adds, every CPU rounds alike.
+IEEE = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only"]
+COMPILE = ["-g0", *IEEE, "-ffp-contract=off", "-fno-math-errno"]
+LINK = ["-O2", *IEEE]  # or the library would flush subnormals to 0 in the whole process
 if SANITIZE:
-    link_flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    compile_flags += ["-O1", "-g", "-fno-wrapv", "-fno-omit-frame-pointer", *link_flags]
+    LINK += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    COMPILE += ["-g", "-fno-wrapv", "-fno-omit-frame-pointer", *LINK[-2:]]
+
+# Most of the build goes on optimizing, so only what has hot loops gets much.
+LIGHTLY_OPTIMIZED = ("cython_utilities", "cython_api", "tally", "engine")
+# In clang-cl, a header declares these instructions only if the whole file may use them.
+CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
 
 
-def extension(path: str) -> Extension:
-    kernels = sorted(glob("fastpair/_core/*.c")) if path.endswith("engine.pyx") else []
+class BuildExtensions(build_ext):  # type: ignore[misc]
+    """Compiles all sources side by side, each with its own flags."""
+
+    def build_extensions(self) -> None:
+        compiler = self.compiler
+        with_msvc = compiler.compiler_type == "msvc"
+        if with_msvc:
+            use_clang_cl(compiler)
+        compile_sources = compiler.compile
+
+        def compile_one(source: str, options: dict[str, Any]) -> str:
+            name = Path(source).stem
+            flags = ["-O1" if SANITIZE or name in LIGHTLY_OPTIMIZED else "-O3", *COMPILE]
+            if with_msvc:
+                is_x86 = platform.machine().lower() in ("amd64", "x86_64")
+                flags = [f"/clang:{x}" for x in flags + CLANG_CL.get(name, []) * is_x86]
+            (built,) = compile_sources([source], **{**options, "extra_postargs": flags})
+            return str(built)
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+
+            def compile_all(sources: list[str], **options: Any) -> list[str]:
+                return list(pool.map(lambda source: compile_one(source, options), sources))
+
+            compiler.compile = compile_all
+            for extension in self.extensions:
+                extension.extra_link_args = [] if with_msvc else LINK
+            self.parallel = len(self.extensions)
+            super().build_extensions()
+
+
+def use_clang_cl(compiler: Any) -> None:
+    """MSVC has no vector extensions. clang-cl takes its flags, and links with it."""
+    compiler.initialize()
+    in_studio = [x / "Llvm/x64/bin/clang-cl.exe" for x in Path(compiler.cc).parents]
+    clang = shutil.which("clang-cl") or next((str(x) for x in in_studio if x.exists()), None)
+    if clang is None:
+        raise SystemExit(
+            "fastpair needs clang: add 'C++ Clang Compiler for Windows' in the Visual Studio "
+            "Installer."
+        )
+    compiler.cc = clang
+    compiler.compile_options = [x for x in compiler.compile_options if x != "/GL"]
+
+
+def extension(path: Path) -> Extension:
+    kernels = sorted(glob("fastpair/_core/*.c")) if path.stem == "engine" else []
     return Extension(
-        path.removesuffix(".pyx").replace("/", "."),
-        [path, *kernels],
+        ".".join(path.with_suffix("").parts),
+        [path.as_posix(), *kernels],
         include_dirs=["fastpair/_core"],
         depends=sorted(glob("fastpair/_core/*.h")),
-        extra_compile_args=compile_flags,
-        extra_link_args=link_flags,
     )
 
 
-# The two kinds of build share no generated file.
-build = "build/sanitize" if SANITIZE else "build/release"
-setup(
-    ext_modules=cythonize(
-        [extension(path) for path in sorted(glob("fastpair/**/*.pyx", recursive=True))],
-        build_dir=build,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-    options={"build": {"build_base": build}, "build_ext": {"parallel": os.cpu_count()}},
-)
+if __name__ == "__main__":  # Cython's workers may import this file
+    os.makedirs(BUILD, exist_ok=True)
+    modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
+    modules.sort(key=lambda module: -len(module.sources))  # the longest job first
+    setup(
+        ext_modules=cythonize(
+            [*modules, Extension(SHARED, [f"{BUILD}/cython_utilities.c"])],
+            build_dir=BUILD,
+            nthreads=(os.cpu_count() or 1) if platform.system() == "Linux" else 0,
+            shared_utility_qualified_name=SHARED,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": SANITIZE,
+                "initializedcheck": SANITIZE,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+                "binding": False,
+            },
+        ),
+        cmdclass={"build_ext": BuildExtensions},
+        options={"build": {"build_base": BUILD}},
+    )

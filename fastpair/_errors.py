@@ -27,6 +27,10 @@ class MissingExtra(ImportError):
     """An optional dependency is not installed."""
 
 
+class UnsoundBuild(RuntimeError):
+    """The compiler changed the kernel's arithmetic."""
+
+
 def warn(message: str) -> None:
     """Warn at the first caller outside the package."""
     frame, level = sys._getframe(), 1

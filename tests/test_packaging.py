@@ -38,7 +38,8 @@ def installed(tmp_path_factory):
     """A folder outside the checkout, whose environment holds a plain install of the wheel."""
     folder = tmp_path_factory.mktemp("clean")
     # By default, build makes the wheel from the sdist.
-    run(folder, sys.executable, "-m", "build", "--outdir", "dist", ROOT)
+    flags = ["env", "CFLAGS=-Ofast -ffast-math -ffp-contract=fast"]  # which setup.py must undo
+    run(folder, *flags, sys.executable, "-m", "build", "--outdir", "dist", ROOT)
     run(folder, sys.executable, "-m", "venv", "env")
     run(folder, "env/bin/pip", "install", "--no-compile", *folder.glob("dist/*.whl"))
     return folder
@@ -55,10 +56,30 @@ def test_a_plain_install_runs_the_example_and_names_the_extras(installed):
     assert list(installed.glob("env/lib/*/site-packages/fastpair/py.typed"))
 
 
+def test_a_build_with_fast_math_gives_the_same_bits(installed):
+    analysis = """if True:
+        import numpy as np, fastpair as fp
+        i = np.arange(200)
+        experiment = fp.Experiment(i * i % 11 - 3.7, design=fp.Design(i % 7 / 3, i % 5))
+        print(experiment.test(rng=1).p_value, experiment.interval(draws=999, rng=1).low.hex())
+        print(np.float64(5e-324) * 1 > 0)  # the library leaves subnormals alone
+    """
+    here = run(installed, sys.executable, "-c", analysis)
+    assert run(installed, "env/bin/python", "-c", analysis) == here
+    assert here.endswith(b"True\n")
+
+
 def test_the_sdist_holds_no_generated_c(installed):
     with tarfile.open(*installed.glob("dist/*.tar.gz")) as sdist:
         sources = {os.path.basename(name) for name in sdist.getnames() if name.endswith(".c")}
-    assert sources == {"avx512.c", "avx2.c", "portable.c", "throughput.c", "kernel_check.c"}
+    assert sources == {
+        "avx512.c",
+        "avx2.c",
+        "portable.c",
+        "cpu.c",
+        "throughput.c",
+        "kernel_check.c",
+    }
 
 
 def test_a_downstream_extension_agrees_with_r(installed, R):

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from fastpair import __version__
 from fastpair._cli import analyze, pair, power
 from fastpair._display.tables import printable
-from fastpair._errors import FastpairWarning, InputError, MissingExtra
+from fastpair._errors import FastpairWarning, InputError, MissingExtra, UnsoundBuild
 
 EXAMPLES = """examples:
   fastpair analyze --example
@@ -62,7 +62,9 @@ def _say_defaults(command: argparse.ArgumentParser) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Windows would write a redirected report in its legacy code page.
+        to_file = os.name == "nt" and not sys.stdout.isatty()
+        sys.stdout.reconfigure(encoding="utf-8" if to_file else None, errors="backslashreplace")
     said: set[str] = set()
 
     def say(kind: str, message: object) -> None:
@@ -85,6 +87,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 2
+    except UnsoundBuild as error:
+        say("error", error)
+        return 1
     except MemoryError:
         say("error", "out of memory: use fewer covariates or rows")
         return 1

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
 
 from fastpair._checks import one_of
 from fastpair._core import engine
+from fastpair._errors import UnsoundBuild
 
 _AVAILABLE = engine.instruction_sets()
 
@@ -20,7 +22,18 @@ def instruction_sets() -> tuple[str, ...]:
 def instruction_set() -> str:
     """The kernel in use: the fastest, unless the variable ``FASTPAIR_ISA`` names another."""
     chosen = os.environ.get("FASTPAIR_ISA") or _AVAILABLE[0]
-    return one_of(chosen, "on this CPU, FASTPAIR_ISA", _AVAILABLE)
+    return _checked(chosen)
+
+
+@cache
+def _checked(name: str) -> str:
+    """Once for each kernel, before its first use."""
+    if not engine.is_sound(one_of(name, "on this CPU, FASTPAIR_ISA", _AVAILABLE)):
+        raise UnsoundBuild(
+            f"the {name} kernel of this build fails its check of arithmetic, and would give wrong "
+            "results: build fastpair again with gcc or clang, and with no CFLAGS"
+        )
+    return name
 
 
 def usable_cores() -> int:

@@ -15,10 +15,5 @@ enum { LANES = 4, GROUP = 3, INDEX_GROUPS = 10 };
 #define ANY(mask) _mm256_movemask_pd((__m256d)(mask))
 #include "lanes.h"
 
-const fp_kernel *fp_avx2(void)
-{
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &kernel : NULL;
-}
-#else
-const fp_kernel *fp_avx2(void) { return NULL; }
+const fp_kernel *const fp_avx2_kernel = &kernel;
 #endif

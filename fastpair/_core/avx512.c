@@ -12,10 +12,5 @@ enum { LANES = 8, GROUP = 5, INDEX_GROUPS = 13 };
 #define ANY(mask) _mm512_movepi64_mask((__m512i)(mask))
 #include "lanes.h"
 
-const fp_kernel *fp_avx512(void)
-{
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") ? &kernel : NULL;
-}
-#else
-const fp_kernel *fp_avx512(void) { return NULL; }
+const fp_kernel *const fp_avx512_kernel = &kernel;
 #endif

@@ -27,16 +27,25 @@ CLASSICAL = FP_CLASSICAL
 cdef double POLL_WORK = 2e8
 
 
+cdef const fp_kernel *AVX512 = fp_avx512()
+cdef const fp_kernel *AVX2 = fp_avx2()
+
+
 cdef const fp_kernel *find_kernel(str name):
     if name == "avx512":
-        return fp_avx512()
+        return AVX512
     if name == "avx2":
-        return fp_avx2()
+        return AVX2
     return fp_portable() if name == "portable" else NULL
 
 
 def instruction_sets():
     return tuple([name for name in ("avx512", "avx2", "portable") if find_kernel(name) != NULL])
+
+
+def is_sound(str name):
+    """Whether this kernel, as it was compiled, computes as it must."""
+    return find_kernel(name) != NULL and find_kernel(name).is_sound() != 0
 
 
 cdef const uint64_t[:, ::1] describe_draws(fp_draws *draws, source, Py_ssize_t n):

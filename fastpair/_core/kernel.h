@@ -3,8 +3,17 @@
 #ifndef FASTPAIR_KERNEL_H
 #define FASTPAIR_KERNEL_H
 
+#include <float.h>
 #include <stddef.h>
 #include <stdint.h>
+
+/* setup.py undoes such flags. One that survives would give wrong p-values without a sign. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || FLT_EVAL_METHOD == 2 ||        \
+    FLT_EVAL_METHOD < 0
+#error "fastpair needs IEEE doubles: remove -ffast-math, -mfpmath=387 and their like from the flags."
+#endif
+_Static_assert(sizeof(0.1) == 8, "fastpair needs IEEE doubles: remove -fsingle-precision-constant");
 
 enum {
     FP_BLOCK = 1024, /* the most draws that share one set of tables */
@@ -134,9 +143,10 @@ typedef struct {
     void (*index_bytes)(const fp_draws *, int64_t first, ptrdiff_t count, const fp_means *);
     void (*tally_means)(const fp_means *, ptrdiff_t tile, ptrdiff_t count, int side,
                         double *largest);
+    int (*is_sound)(void);
 } fp_kernel;
 
-/* Each is NULL on a CPU that cannot run it. */
+/* Each is NULL on a CPU that cannot run it. Asking the CPU is slow in a virtual machine. */
 const fp_kernel *fp_avx512(void);
 const fp_kernel *fp_avx2(void);
 const fp_kernel *fp_portable(void);

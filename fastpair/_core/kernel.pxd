@@ -100,6 +100,7 @@ cdef extern from "kernel.h" nogil:
                           double *) noexcept nogil
         void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil
         void (*tally_means)(const fp_means *, Py_ssize_t, Py_ssize_t, int, double *) noexcept nogil
+        int (*is_sound)() noexcept nogil
 
     uint64_t fp_random_word(const fp_draws *, uint64_t, Py_ssize_t)
     const fp_kernel *fp_avx512()

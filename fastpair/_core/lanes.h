@@ -11,6 +11,10 @@
 #include <math.h>
 #include <string.h>
 
+#if defined(_WIN64) && defined(__GNUC__) && !defined(__clang__)
+#error "On Windows gcc misaligns vectors on the stack: build fastpair with clang."
+#endif
+
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
@@ -57,8 +61,9 @@ INLINE bits counting_from(int64_t first)
 #include "solve.h"
 #include "compare.h"
 #include "means.h"
+#include "selfcheck.h"
 
 static const fp_kernel kernel = {
     LANES, signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, solve,
-    studentize, close_calls, tally, crossings, index_bytes, tally_means,
+    studentize, close_calls, tally, crossings, index_bytes, tally_means, is_sound,
 };
