@@ -1,4 +1,4 @@
-/* Runs the portable kernel without Python, so that tests/emulate can do so on another CPU.
+/* Runs each kernel without Python, so that tests/emulate can do so on another CPU or system.
  * It checks the sums against plain loops, and prints a digest of every result's bits. */
 #include <math.h>
 #include <stdio.h>
@@ -6,7 +6,7 @@
 
 #include "kernel.h"
 
-enum { N = 131, KD = 2, K = 3, TERMS = (KD + 1) * K, DRAWS = 64, LANES = 2 };
+enum { N = 131, KD = 2, K = 3, TERMS = (KD + 1) * K, DRAWS = 128 };
 
 static uint64_t digest(uint64_t hash, const double *x)
 {
@@ -18,10 +18,17 @@ static uint64_t digest(uint64_t hash, const double *x)
     return hash;
 }
 
-int main(void)
+static int check(const fp_kernel *kernel, const char *name)
 {
+    if (!kernel)
+        return 0;
+    if (!kernel->is_sound())
+        return fprintf(stderr, "%s is not sound\n", name), 1;
+    const int LANES = kernel->lanes;
+    static uint16_t labels[192];
+    static const uint64_t observed[3] = {1, 2, 3};
     static double columns[KD + 1 + K][N], slack[N], g0[K];
-    static _Alignas(64) double room[7][4096];
+    static _Alignas(64) double room[12][40000];
     uint64_t state = 1, hash = 0;
     for (int i = 0; i < N; i++) {
         for (int j = 0; j < KD + 1 + K; j++) {
@@ -36,20 +43,28 @@ int main(void)
             terms[w * KD + q] = (fp_term){columns[q], columns[KD + 1 + w]};
         terms[KD * K + w] = (fp_term){columns[KD], columns[KD + 1 + w]};
     }
-    const fp_kernel *kernel = fp_portable();
-    const fp_draws draws = {.kind = FP_RANDOM, .words = (N + 63) / 64, .key = 7};
+    fp_draws draws = {.kind = FP_RANDOM, .words = (N + 63) / 64, .key = 7, .given = observed, .order = 7};
     const fp_outcome outcome = {.eta = columns[KD], .g0 = g0, .total = 0.7, .scale = 1};
     fp_model model = {.n = N, .kd = KD, .k = K, .Q = columns[0], .W = columns[KD + 1],
                       .slack = slack, .min_health = 1e-4, .population = 1};
     const fp_block block = {.count = DRAWS, .capacity = DRAWS, .stride = TERMS, .sums = room[0],
                             .factors = room[1], .estimate = room[2], .error = room[3],
-                            .population_error = room[4], .packed = room[5]};
+                            .population_error = room[4], .packed = room[5],
+                            .buckets = room[6], .signs = room[7], .labels = labels};
 
-    for (int screened = 0; screened < 2; screened++) {
+    enum { BY_TABLES, SCREENED, BY_TRANSFORM };
+    for (int way = BY_TABLES; way <= BY_TRANSFORM; way++) {
+        const int screened = way == SCREENED;
+        if (way == BY_TABLES)
+            kernel->add_sums(&draws, &block, terms, TERMS, 0, 0, N);
         if (screened)
             kernel->screen_sums(&draws, &block, terms, TERMS, 0, 0, N, 1);
-        else
-            kernel->add_sums(&draws, &block, terms, TERMS, 0, 0, N);
+        if (way == BY_TRANSFORM) {
+            draws.kind = FP_HADAMARD;
+            kernel->label_pairs(&draws, &block);
+            for (int t = 0; t < TERMS; t++)
+                kernel->hadamard_sums(&draws, &block, terms[t], N, t);
+        }
         for (int d = 0; d < DRAWS; d++) {
             int8_t v[N];
             kernel->signs(&draws, d, N, v);
@@ -67,6 +82,23 @@ int main(void)
             hash = digest(digest(digest(hash, block.estimate), block.error), block.population_error);
         }
     }
-    printf("%016llx\n", (unsigned long long)hash);
+
+    static uint32_t rows[DRAWS * (N + 7) / 8];
+    int64_t single[FP_TILE] = {0}, family[FP_TILE] = {0};
+    for (int i = 0; i < N * FP_TILE; i++)
+        room[8][i] = columns[i % FP_TILE % (KD + 1 + K)][i / FP_TILE] + i % FP_TILE / 64.0;
+    for (int d = 0; d < DRAWS; d++)
+        room[9][d] = 1 + d / 16.0, room[11][d] = -INFINITY;
+    const fp_means means = {N, room[8], room[9], single, family, room[10], rows};
+    kernel->index_bytes(&draws, 0, DRAWS, &means);
+    kernel->tally_means(&means, 0, DRAWS, 0, room[11]);
+    for (int j = 0; j < FP_TILE; j++)
+        hash = (hash * 131 + single[j]) * 131 + family[j];
+    printf("%016llx %s\n", (unsigned long long)digest(hash, room[11]), name);
     return 0;
+}
+
+int main(void)
+{
+    return check(fp_portable(), "portable") || check(fp_avx2(), "avx2") || check(fp_avx512(), "avx512");
 }
