@@ -15,6 +15,7 @@ cdef class Engine:
     cdef const uint64_t[:, ::1] given
     cdef Arena arena
     cdef double *df  # of each result in a block that had refits
+    cdef double *stretch_scales  # for the screen
     cdef Py_ssize_t chunk  # outcomes that are solved together
     cdef bint refitted, polls
     cdef double work  # since the last poll

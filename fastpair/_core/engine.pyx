@@ -213,7 +213,7 @@ cdef class Engine:
                 end = min(pair + FP_STRETCH, n)
                 if self.block.doubt:
                     self.kernel.screen_sums(&self.draws, &self.block, first_term, batch, slot, pair,
-                                            end, self.regression.stretch_scales[pair // FP_STRETCH])
+                                            end, self.stretch_scales[pair // FP_STRETCH])
                 else:
                     self.kernel.add_sums(&self.draws, &self.block, first_term, batch, slot, pair,
                                          end)

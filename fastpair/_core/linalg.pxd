@@ -1,5 +1,7 @@
 # Gram-Schmidt on plain loops: unlike a BLAS, they round alike on every CPU and start no threads.
-from libc.math cimport fabs, frexp, ldexp, sqrt
+from libc.math cimport frexp, ldexp, sqrt
+from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memcpy
 
 
 cdef inline double dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
@@ -17,12 +19,16 @@ cdef inline double norm(const double *x, Py_ssize_t n) noexcept nogil:
     return sqrt(dot(x, x, n))
 
 
-cdef inline double largest(const double *x, Py_ssize_t n) noexcept nogil:
-    cdef double most = 0
+cdef inline double largest(const double *x, Py_ssize_t n, Py_ssize_t stride=1) noexcept nogil:
+    """The largest absolute value, or NaN. Their bits sort as they do, and compare faster."""
+    cdef int64_t bits, most = 0
+    cdef double result
     cdef Py_ssize_t i
     for i in range(n):
-        most = max(most, fabs(x[i]))
-    return most
+        memcpy(&bits, x + i * stride, 8)
+        most = max(most, bits & INT64_MAX)
+    memcpy(&result, &most, 8)
+    return result
 
 
 cdef inline double power_above(double x) noexcept nogil:
@@ -45,13 +51,17 @@ cdef inline void add_multiple(double *out, const double *x, double by, Py_ssize_
 
 
 cdef inline double project_out(double *x, const double *basis, Py_ssize_t rank, Py_ssize_t n,
-                               double *coefficients) noexcept nogil:
-    """Replace x by its residual on an orthonormal basis, and return the norm of that."""
+                               double *coefficients, double *whole=NULL) noexcept nogil:
+    """Replace x by its residual on an orthonormal basis, and return the norm of that.
+    `whole` gets the norm that x had.
+    """
     cdef double share, before, after = norm(x, n)
     cdef Py_ssize_t j
     for j in range(rank):
         coefficients[j] = 0
-    for _ in range(2):
+    if whole:
+        whole[0] = after
+    for _ in range(2 if rank and after else 0):
         for j in range(rank):
             share = dot(x, basis + j * n, n)
             add_multiple(x, basis + j * n, -share, n)
@@ -70,8 +80,7 @@ cdef inline double extend_basis(double *basis, Py_ssize_t rank, Py_ssize_t n, do
     cdef double *x = basis + rank * n
     cdef double scale = power_above(largest(x, n))
     multiply(x, x, 1 / scale, n)
-    cdef double whole = norm(x, n)
-    cdef double left = project_out(x, basis, rank, n, coefficients)
+    cdef double whole, left = project_out(x, basis, rank, n, coefficients, &whole)
     if rank == n or left < 1e-7 * whole or left <= floor / scale * sqrt(n):
         return 0
     multiply(x, x, 1 / left, n)

@@ -17,11 +17,10 @@ cdef class Regression:
     cdef double *on_q  # the slopes of one eta on Q
     cdef double *size  # for each outcome, a power of two above its values
     cdef double *noise  # and their rounding, in units of that
-    cdef double *stretch_scales  # for the screen
     cdef tuple arguments
 
     cdef void take_residuals(self, Py_ssize_t j, double magnitude) noexcept nogil
-    cdef void measure_stretches(self) noexcept nogil
+    cdef double measure_stretches(self, double *scales) noexcept nogil
     cdef void list_terms(self) noexcept nogil
 
 

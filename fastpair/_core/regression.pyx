@@ -26,15 +26,11 @@ def largest_of(const double[:, :] columns not None):
     """The largest absolute value in each row, or NaN. Far cheaper than NumPy on small arrays."""
     result = np.zeros(columns.shape[0])
     cdef double[::1] most = result
-    cdef Py_ssize_t i, j
-    cdef double size, top
-    for j in range(columns.shape[0]):
-        top = 0
-        for i in range(columns.shape[1]):
-            size = fabs(columns[j, i])
-            if size > top or size != size:
-                top = size
-        most[j] = top
+    cdef Py_ssize_t n = columns.shape[1], stride = columns.strides[1] // 8, j
+    if columns.strides[1] % 8 and n > 1:  # a field of a packed record
+        return largest_of(np.ascontiguousarray(columns))
+    for j in range(columns.shape[0] if n else 0):
+        most[j] = largest(&columns[j, 0], n, stride)
     return result
 
 
@@ -166,15 +162,12 @@ cdef class Regression:
         self.on_q = take_doubles(arena, kd)
         self.size = take_doubles(arena, outcomes)
         self.noise = take_doubles(arena, outcomes)
-        self.stretch_scales = take_doubles(arena, n // FP_STRETCH + 1)
         if arena.exhausted:
             raise MemoryError()
         for j in range(outcomes):
             self.take_residuals(j, magnitude[j])
             PyErr_CheckSignals()
         self.list_terms()
-        if not self.has_delta:
-            self.measure_stretches()
 
     def __dealloc__(self):
         release(&self.arena)
@@ -208,7 +201,9 @@ cdef class Regression:
         cdef Py_ssize_t length = (1 + self.has_delta) * n
         cdef double *eta = self.residuals + j * (length + k)
         cdef double *g0 = eta + length
-        cdef double most = max(largest(&self.eta[j, 0], n), largest(&self.delta[j, 0], n))
+        cdef double most = largest(&self.eta[j, 0], n)
+        if self.has_delta:
+            most = max(most, largest(&self.delta[j, 0], n))
         cdef double size = power_above(most)
         cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
 
@@ -220,22 +215,26 @@ cdef class Regression:
             multiply(eta + n, &self.delta[j, 0], 1 / size, n)
             project_out(eta + n, self.model.W, k, n, g0)
             self.outcome[j].delta = eta + n
-        if norm(eta, length) <= noise:  # a perfect fit in every draw
+        cdef double total = dot(eta, eta, length)
+        if sqrt(total) <= noise:  # a perfect fit in every draw
+            total = 0
             for i in range(length + k):
                 if fabs(eta[i]) <= noise:
                     eta[i] = 0
 
-        cdef double scale = power_above(norm(eta, length))
+        cdef double scale = power_above(sqrt(total))
         multiply(eta, eta, 1 / scale, length + k)
         self.outcome[j].eta, self.outcome[j].g0 = eta, g0
-        self.outcome[j].total = dot(eta, eta, length)
+        self.outcome[j].total = total / scale / scale
         self.outcome[j].scale = size * scale
         self.size[j], self.noise[j] = size, noise
 
-    cdef void measure_stretches(self) noexcept nogil:
-        """For the screen: bound every term's Σ|a b| over each stretch, by Cauchy-Schwarz."""
+    cdef double measure_stretches(self, double *scales) noexcept nogil:
+        """For the screen: bound every term's Σ|a b| over each stretch, by Cauchy-Schwarz.
+        Returns the most by which a screened sum can be off.
+        """
         cdef Py_ssize_t n = self.n, start = 0, pairs, j
-        cdef double a, b
+        cdef double a, b, blur = 0
         while start < n:
             pairs = min(n - start, <Py_ssize_t> FP_STRETCH)
             a = b = 1e-100
@@ -245,9 +244,10 @@ cdef class Regression:
                 a = max(a, norm(self.outcome[j].eta + start, pairs))
             for j in range(self.model.k):
                 b = max(b, norm(self.model.W + j * n + start, pairs))
-            self.stretch_scales[start // FP_STRETCH] = a * b
-            self.model.blur += pairs * a * b / FP_STEPS / 2
+            scales[start // FP_STRETCH] = a * b
+            blur += pairs * a * b / FP_STEPS / 2
             start += pairs
+        return blur
 
     cdef void list_terms(self) noexcept nogil:
         """The entries of S, in the order that solve.h reads them."""

@@ -14,8 +14,8 @@ from libc.string cimport memcpy
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_RANDOM, FP_TILE, fp_counts, fp_leaders, fp_means,
-    fp_outcome,
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_RANDOM, FP_STRETCH, FP_TILE, fp_counts, fp_leaders,
+    fp_means, fp_outcome,
 )
 
 from fastpair._core.values import Counts, Observed
@@ -32,7 +32,6 @@ cdef bint worth_screening(Engine engine):
         engine.draws.kind == FP_RANDOM and engine.model.hc == FP_CLASSICAL
         and not engine.regression.has_delta and n >= FEWEST_SCREENED
         and 0 < engine.regression.shared_terms <= n  # with more, the bound on A is too loose
-        and engine.model.blur * sqrt(n) < 0.02
     )
 
 
@@ -100,7 +99,7 @@ cdef class Counter:
         self.leaders.value = take_doubles(arena, capacity)
         self.leaders.doubt = take_doubles(arena, capacity)
         self.mirrored_leaders = take_doubles(arena, capacity)
-        if screen:
+        if screen and self.measure_blur() * sqrt(self.engine.model.n) < 0.02:
             self.exact = self.engine.single_twin()
             self.leaders.outcome = take_doubles(arena, capacity)
             self.doubt = take_doubles(arena, self.engine.chunk * capacity)
@@ -108,6 +107,15 @@ cdef class Counter:
             self.engine.block.packed = take_doubles(arena, FP_BATCH * capacity)
         if arena.exhausted:
             raise MemoryError()
+
+    cdef double measure_blur(self) noexcept:
+        cdef double *scales = take_doubles(&self.arena, self.engine.model.n // FP_STRETCH + 1)
+        if scales == NULL:
+            return INFINITY
+        self.engine.stretch_scales = scales
+        with nogil:
+            self.engine.model.blur = self.engine.regression.measure_stretches(scales)
+        return self.engine.model.blur
 
     cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
         """Count as many of `left` draws as a block holds, for every outcome."""
@@ -275,7 +283,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
         while done < count and status == 0:
             status = counter.count_block(first + done, count - done, done)
             done += engine.block.count
-    engine.block.doubt = engine.block.packed = NULL
+    engine.block.doubt = engine.block.packed = engine.stretch_scales = NULL
     if counter.exact is not None and engine.failure is None:
         engine.failure = counter.exact.failure
     engine.check(status)
