@@ -10,7 +10,7 @@ from fastpair._checks import Floats, Signs, frozen
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._inference.distributions import ratio
-from fastpair._inference.matrices import ArmSummary, DesignMatrices
+from fastpair._inference.matrices import ArmSummary, DesignMatrices, spread_of
 from fastpair._inference.results import plain_fields
 from fastpair._stored import Stored
 
@@ -57,8 +57,9 @@ def balance(matrices: DesignMatrices, v: Signs, assigned: Floats | None = None) 
     differences = matrices.D * v
     difference = differences.mean(axis=1) / (1 if assigned is None else assigned.mean())
     spread, arms = matrices.spread, matrices.arms
-    scaled = np.full(len(difference), np.nan) if spread is None else ratio(difference, spread)
     if arms is None and (middle := matrices.midpoints) is not None:
-        arms = ArmSummary.of(middle + differences / 2, middle - differences / 2)
+        treated, control = middle + differences / 2, middle - differences / 2
+        spread, arms = spread_of(treated, control), ArmSummary.of(treated, control)
+    scaled = np.full(len(difference), np.nan) if spread is None else ratio(difference, spread)
     of_arms = {name: frozen(x) for name, x in arms._asdict().items()} if arms else {}
     return Balance(matrices.names, frozen(difference), frozen(scaled), len(v), **of_arms)

@@ -49,8 +49,8 @@ class ArmSummary(NamedTuple):
 
     @classmethod
     def of(cls, treated: Floats, control: Floats) -> ArmSummary:
-        errors = [_spread([arm], largest_of(arm)) for arm in (treated, control)]
-        return cls(treated.mean(axis=1), control.mean(axis=1), *errors)
+        means = treated.mean(axis=1), control.mean(axis=1)
+        return cls(*means, spread_of(treated), spread_of(control))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class DesignMatrices:
     D: Floats
     M: Floats
     names: tuple[str, ...]  # of the rows of D
-    spread: Floats | None  # their standard deviations over all units, if those are known
+    spread: Floats | None  # their SDs over all units, if those are known and there are no midpoints
     factorizations: Factorizations
     description: Description
     names_M: tuple[str, ...]
@@ -105,8 +105,11 @@ class DesignMatrices:
             size_D *= weights.max()
             size_M *= weights.max()
         matrices = cls.of_pairs(PairColumns(D, f.names, size_D), PairColumns(M, g.names, size_M))
-        midpoints = None if weights is not None else f.second + D / 2
-        return replace(matrices, spread=_spread([f.first, f.second], size_D), midpoints=midpoints)
+        if weights is not None:
+            return replace(matrices, spread=spread_of(f.first, f.second))
+        midpoints = D / 2
+        midpoints += f.second
+        return replace(matrices, midpoints=midpoints)
 
     @classmethod
     def of_sets(cls, sets: Sets, f: PairColumns, g: PairColumns) -> DesignMatrices:
@@ -117,7 +120,7 @@ class DesignMatrices:
             PairColumns(sets.levels(g.values), g.names, g.sizes * share),
         )
         description = replace(matrices.description, larger_sets=True)
-        return replace(matrices, spread=_spread([f.values], f.sizes), description=description)
+        return replace(matrices, spread=spread_of(f.values), description=description)
 
     def to_state(self) -> State:
         return {
@@ -166,9 +169,10 @@ def _with_dropped(
     )
 
 
-def _spread(parts: list[Floats], sizes: Floats) -> Floats:
-    """The standard deviation of each covariate over all units."""
+def spread_of(*parts: Floats) -> Floats:
+    """The standard deviation of each covariate over the units of all parts."""
     scaled = np.concatenate(parts, axis=1)
+    sizes = largest_of(scaled)
     scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
     scaled -= scaled.mean(axis=1, keepdims=True)
     variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1 or np.nan)
