@@ -57,7 +57,7 @@ def rounding_of(const double[:, :] rows not None):
             for i in range(rows.shape[1]):
                 x = rows[j, i]
                 miss = fabs(x - rint(x * per_step) / per_step)
-                if not miss * per_step <= 1e-3 or miss > 2 * lowest_bit(x):
+                if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
                     break
                 most = max(most, miss)
             else:

@@ -56,7 +56,8 @@ class Terms:
             found[title] = " and ".join(ways)
         return found
 
-    def columns(self, rows: Integers) -> Iterator[tuple[str, Floats]]:
+    def columns(self, rows: Integers) -> Iterator[tuple[str, NDArray[Any]]]:
+        """Floats, or booleans for the levels of a factor."""
         if self.formula is not None:
             yield from self.formula.columns(rows)
             return
@@ -73,4 +74,4 @@ class Terms:
                 yield title, np.ones(len(rows))
             else:  # the first level is the baseline, as in R
                 for code, level in enumerate(x.levels[1:], 1):
-                    yield f"{title}[{as_text(level)}]", (x.codes == code).astype(np.float64)
+                    yield f"{title}[{as_text(level)}]", x.codes == code

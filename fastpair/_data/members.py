@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Integers, Signs
 from fastpair._compute.machine import usable_cores
@@ -44,7 +45,8 @@ class Reducer:
         self.totals, self.over_units = weights == "totals", weights != "clusters"
         self.is_control = (arm if len(arm) == len(rows) else arm[rows]) == CONTROL
         self.sets: Sets | None = None
-        self.member = pairs.codes + self.n * self.is_control  # of each row
+        self.member = self.n * self.is_control  # of each row
+        self.member += pairs.codes
         count = 2 * self.n
         if len(rows) > count:
             within = np.arange(len(rows)) if clusters is None else clusters.codes[rows]
@@ -91,33 +93,33 @@ class Reducer:
     def sizes_match(self) -> bool:
         return bool((self.sizes[: self.n] == self.sizes[self.n :]).all())
 
-    def _reduce(self, column: Floats) -> Floats:
+    def _reduce(self, column: Floats, out: Floats) -> None:
         """Means; or sums of (value − the mean over all units), divided by the mean size."""
         column = centred(column) if self.totals else column
         # Starting from one row keeps a value that is constant in a cluster exact.
-        means = column.take(self.one_row)
+        column.take(self.one_row, out=out, mode="clip")  # the default mode would make a copy
         if not self.of_units:
-            means += np.bincount(self.member, column - means[self.member]) / self.sizes
-        return means * (self.sizes / self.sizes.mean()) if self.totals else means
+            out += np.bincount(self.member, column - out[self.member]) / self.sizes
+        if self.totals:
+            out *= self.sizes / self.sizes.mean()
 
-    def of_columns(self, columns: Iterable[tuple[str, Floats]]) -> MemberColumns:
-        def reduce(named: tuple[str, Floats]) -> MemberColumns:
-            name, column = named
-            size = np.abs(column).max() * self.sizes.max() / self.sizes.mean() if self.totals else 0
-            arms = None
-            if self.over_units:
-                arms = ArmSummary.of(column[None, ~self.is_control], column[None, self.is_control])
-            return MemberColumns(self._reduce(column), [name], np.array([size]), arms)
+    def of_columns(self, columns: Iterable[tuple[str, NDArray[Any]]]) -> MemberColumns:
+        named = list(columns)
+        values, sizes = np.empty((len(named), len(self.sizes))), np.zeros(len(named))
+
+        def reduce(j: int) -> ArmSummary | None:
+            column = named[j][1].astype(float, copy=False)
+            self._reduce(column, values[j])
+            if self.totals:
+                sizes[j] = np.abs(column).max() * self.sizes.max() / self.sizes.mean()
+            if not self.over_units:
+                return None
+            return ArmSummary.of(column[None, ~self.is_control], column[None, self.is_control])
 
         workers = min(4, usable_cores()) if self.n > 10**5 else 1
-        found = list(in_order(reduce, columns, workers))
-        summaries = [x.arms for x in found if x.arms]
-        return MemberColumns(
-            np.array([x.values for x in found]).reshape(len(found), len(self.sizes)),
-            [x.names[0] for x in found],
-            np.array([x.sizes[0] for x in found], dtype=float),
-            ArmSummary(*map(np.concatenate, zip(*summaries, strict=True))) if summaries else None,
-        )
+        summaries = [x for x in in_order(reduce, range(len(named)), workers) if x]
+        arms = ArmSummary(*map(np.concatenate, zip(*summaries, strict=True))) if summaries else None
+        return MemberColumns(values, [name for name, _ in named], sizes, arms)
 
     def arms_of(self, columns: MemberColumns) -> ArmSummary:
         """Over what has the weight: units or clusters."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._checks import LARGEST, Integers, Mask, Signs
+from fastpair._core.regression import largest_of
 from fastpair._core.sets import LARGEST_SET
 from fastpair._data.arms import GAP, TREATED
 from fastpair._data.gaps import NA_VALUES
@@ -30,13 +31,15 @@ class ArmCounts(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Labels, arm: Signs, clusters: Labels | None) -> ArmCounts:
-        cells = 3 * pairs.codes + (3 + TREATED - np.maximum(arm, GAP))  # with no pair come first
+        size = len(pairs.levels) + 1  # the rows with no pair come first
+        cells = np.multiply(TREATED - np.maximum(arm, GAP), size, dtype=np.int64)
+        cells += pairs.codes
+        cells += 1
         if clusters is not None:  # a row with a gap there cannot be told from the others
             known = (clusters.codes >= 0) & (arm >= 0)
             width = max(1, len(clusters.levels))
             cells = np.unique(cells[known] * width + clusters.codes[known]) // width
-        counts = np.bincount(cells, minlength=3 * len(pairs.levels) + 3)
-        return cls(*counts[3:].reshape(-1, 3).T)
+        return cls(*np.bincount(cells, minlength=3 * size).reshape(3, size)[:, 1:])
 
     @property
     def members(self) -> Integers:
@@ -47,7 +50,8 @@ def larger_sets_to_drop(
     roles: Roles, pairs: Labels, arm: Signs, clusters: Labels | None, counts: ArmCounts
 ) -> Mask:
     """Raises for the sets that are not pairs, unless `larger_sets` provides for them."""
-    larger = counts.members > 2
+    members = counts.members
+    larger = members > 2
     wrong = (counts.treated > 1) | (counts.control > 1) | larger
     if roles.larger_sets == "raise" and wrong.any():
         raise _not_a_pair(pairs, arm, clusters, counts, wrong)
@@ -55,10 +59,10 @@ def larger_sets_to_drop(
         raise _not_a_pair(pairs, arm, clusters, counts, wrong & ~larger)
     if roles.larger_sets == "drop":
         return larger
-    if (too_large := counts.members > LARGEST_SET).any():
+    if (too_large := members > LARGEST_SET).any():
         i = int(too_large.argmax())
         raise InputError(
-            f"set {quoted(pairs.levels[i])} has {counts.members[i]:,} members, and the limit is "
+            f"set {quoted(pairs.levels[i])} has {members[i]:,} members, and the limit is "
             f"{LARGEST_SET}.{_others(pairs, too_large)} If its rows are members of clusters, name "
             "that column with cluster= (--cluster)"
         )
@@ -145,12 +149,11 @@ def complete_pairs(
         )
 
     complete, markers = np.ones(len(pairs.levels), dtype=bool), ""
-    for name, variable in [
-        (roles.treatment, np.where(arm == GAP, np.float32("nan"), np.float32(0))),
-        *variables,
-    ]:
+    if (arm == GAP).any():
+        variables = [(roles.treatment, np.where(arm == GAP, np.nan, 0.0)), *variables]
+    for name, variable in variables:
         if not isinstance(variable, Labels):
-            if -LARGEST <= float(variable.min()) <= float(variable.max()) <= LARGEST:
+            if variable.dtype == np.float64 and largest_of(variable[None])[0] <= LARGEST:
                 continue
             size = np.abs(variable, dtype=np.float64)
             if (huge := paired & (size > LARGEST)).any():
