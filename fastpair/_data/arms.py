@@ -28,7 +28,7 @@ def read_arms(reader: Interpreter, name: Hashable, treated: Hashable, control: H
     stored = reader.parse(name, labels)
     if value_labels := reader.column(name).value_labels:
         labels = Labels(labels.codes, [value_labels.get(x, as_text(x)) for x in labels.levels])
-    levels, found = labels.levels, listed(labels.levels)
+    levels, found = list(labels.levels), listed(labels.levels)
     arms = levels if np.isnan(stored).any() else stored.tolist()  # 1 and 1.0 are one arm
     if len(set(arms)) > 2 and (control is None or treated is None):
         rarest = int(labels.counts().argmin())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -172,5 +172,5 @@ class Formula:
         return pandas.Categorical(values, list(order), ordered=column.ordered)
 
 
-def _are_booleans(levels: list[Any]) -> bool:
+def _are_booleans(levels: Sequence[Any]) -> bool:
     return all(str(level).lower() in ("true", "false") for level in levels)

@@ -14,7 +14,7 @@ from fastpair._checks import Integers, Mask
 
 class Labels(NamedTuple):
     codes: Integers  # −1 for a gap
-    levels: list[Any]
+    levels: Sequence[Any]
 
     def spread(self, per_level: NDArray[Any], gap: object) -> NDArray[Any]:
         """One value for each row, from one for each level."""
@@ -105,7 +105,7 @@ def _order(levels: list[Any]) -> Integers:
     return numbers_first(levels, order) if levels and isinstance(levels[0], str) else order
 
 
-def numbers_first(texts: list[str], order: Integers) -> Integers:
+def numbers_first(texts: Sequence[str], order: Integers) -> Integers:
     """Text that is all numbers sorts as numbers, so that a file and a frame give one order."""
     try:
         return order[np.argsort(np.fromiter(map(float, texts), float)[order], kind="stable")]

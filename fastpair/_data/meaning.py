@@ -68,7 +68,10 @@ class Interpreter(Cleaner):
             raise InputError("name the column of ids, or a list of columns")
         if len(parts) > 1:
             return combined([self.ids(part, rows_each=None) for part in parts])
-        labels = self._spelled(parts[0], self.levels(parts[0], strip=self.table.is_file))
+        name = parts[0]
+        labels = self.table.plain_ids(name, self.markers(name)) or self._spelled(
+            name, self.levels(name, strip=self.table.is_file)
+        )
         if rows_each is None or (labels.counts() >= rows_each).all():
             return labels
         return merge_spellings(labels, rows_each)
@@ -276,7 +279,7 @@ class Interpreter(Cleaner):
             bool(dates.parse([x])) for x in levels
         ]
         if 2 * counts[like_amounts | damaged].sum() >= counts.sum():
-            example = quoted(levels[like_amounts.argmax()])
+            example = quoted(levels[int(like_amounts.argmax())])
             self.note(name, f"has values such as {example}, but is taken as categories: {EITHER}")
         return self.categories(name)
 

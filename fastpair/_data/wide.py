@@ -164,8 +164,8 @@ def _ids(table: Stacked, reader: Interpreter, name: Any) -> Labels:
     ids = reader.ids([name] if table.wide.matches(name) else name, rows_each=None)
     if (repeated := ids.counts() > 2).any():
         raise InputError(
-            f"the pair id {quoted(ids.levels[repeated.argmax()])} is on several rows, but wide "
-            "data have one row for each pair"
+            f"the pair id {quoted(ids.levels[int(repeated.argmax())])} is on several rows, but "
+            "wide data have one row for each pair"
         )
     return ids
 

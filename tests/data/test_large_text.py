@@ -43,6 +43,7 @@ WELL_FORMED = {
     "plain": table(),
     "windows": table(lineterminator="\r\n").encode("cp1252") + b"\r\n\r\n",
     "a mark, titles and no last newline": "\ufeffThe trial\n\n" + table().rstrip(),
+    "no quotes": table({(480, 2): "oops"}).replace('"a, b"', "a"),
     "all quoted": table(quoting=csv.QUOTE_ALL),
     "decimal commas": table(delimiter=";").replace(".", ","),
     "lines in a cell": table({(9, 3): 'two\n"lines"', (480, 2): "oops"}),
@@ -64,6 +65,10 @@ WELL_FORMED = {
         )
     },
     "a late word among whole numbers": table({(500, 4): "many"}),
+    **{
+        f"a late id {value!r}": table({(500, 0): value})
+        for value in ("NA", "#N/A", "3", "3.0", "P0", "p0\t", "p0\xa0", "p 0", "nobody")
+    },
     "a third arm": table({(500, 1): "other"}),
 }
 IRREGULAR = {
@@ -72,6 +77,15 @@ IRREGULAR = {
     "a long and a short row": table() + "q,drug,1,a,1,north,extra\nq,none,1,a,1\n",
     "empty rows": table() + ",,,,,\n , ,,,,\n",
     "an empty line": table() + "\nq,drug,1,a,1,north\n",
+    **{
+        f"no quotes, and {name}": table().replace('"a, b"', "a") + rest
+        for name, rest in {
+            "a long row": "p0,drug,1,a,1,north,extra\n",
+            "a long and a short row": "q,drug,1,a,1,north,extra\nq,none,1,a,1\n",
+            "an empty line": "\nq,drug,1,a,1,north\n",
+            "an empty line from Windows": "\r\nq,drug,1,a,1,north\r\n",
+        }.items()
+    },
     "an open quote": table() + 'q,drug,1,"a,1,north\n',
     "inches": table() + 'q,drug,1,5",1,north\nq,none,1,6",1,north\n',
     "a long id": table({(500, 0): "p" * 300}),
@@ -114,4 +128,18 @@ def test_the_same_results_and_messages(cli, tmp_path, monkeypatch, name, parser)
 def test_bytes_are_encoded_as_text_is(texts, encoding):
     found = encode_bytes(np.array([x.encode(encoding) for x in texts * 2]), encoding)
     expected = encode_labels(texts * 2)
-    assert (found.codes.tolist(), found.levels) == (expected.codes.tolist(), expected.levels)
+    assert found.codes.tolist() == expected.codes.tolist()
+    assert list(found.levels) == [found.levels[i] for i in range(len(found.levels))]
+    assert list(found.levels) == expected.levels
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{}", "{:06}", "P-{}", "{}.5", "a long name, number {} of many"]
+)
+@pytest.mark.parametrize("step", [1, 3, 1001])
+def test_more_cells_than_are_taken_at_once(pattern, step):
+    numbers = np.random.default_rng(0).permutation(140_000) // 2 * step + 7
+    texts = list(map(pattern.format, numbers.tolist()))
+    found, expected = encode_bytes(np.array(texts, dtype=bytes), "utf-8"), encode_labels(texts)
+    assert (found.codes == expected.codes).all()
+    assert list(found.levels) == expected.levels

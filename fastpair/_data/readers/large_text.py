@@ -24,10 +24,10 @@ from fastpair._data.column import Column, Kind
 from fastpair._data.gaps import GapMarkers
 from fastpair._data.labels import Labels
 from fastpair._data.limits import LONGEST_LINE
-from fastpair._data.readers.byte_labels import encode_bytes
+from fastpair._data.readers.byte_labels import ByteLevels, encode_bytes
 from fastpair._data.readers.file_table import FileTable, Request, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
-from fastpair._data.readers.parsers import Cells, Irregular, Parser
+from fastpair._data.readers.parsers import Cells, Irregular, Parser, has_pyarrow
 from fastpair._data.readers.text import DELIMITERS, Encoding, TextTable, long_fields
 from fastpair._errors import InputError
 
@@ -61,8 +61,14 @@ class LargeTextTable(FileTable):
         def parse(block: bytes) -> tuple[int, Integers, Cells]:
             if not block.isascii():
                 block.decode(self.encoding.name)  # raises if it is in another
-            ends, cells = _record_ends(block, parser), parser.parse(block, numbers, texts)
-            if any(len(x) != len(ends) for x in cells.values()) or _has_blank_row(cells):
+            _check_controls(block)
+            cells = parser.parse(block, numbers, texts)
+            if _has_blank_row(cells):
+                raise Irregular
+            rows = max(map(len, cells.values()))
+            is_checked = parser.by_pyarrow and QUOTE not in block
+            ends = np.arange(1, rows + 1) if is_checked else _record_ends(block, parser)
+            if len(ends) != rows:
                 raise Irregular
             return len(block), ends, cells
 
@@ -97,17 +103,28 @@ class LargeTextTable(FileTable):
         }
         decimal = max(numerals.MARKS, key=list(marks.values()).count)
         numbers = [j for j, mark in marks.items() if mark == decimal]
-        parser = Parser(len(self.names), str(self.delimiter), decimal, gaps)
+        parser = Parser(len(self.names), str(self.delimiter), decimal, gaps, has_pyarrow())
         return parser, numbers, [j for j in wanted if j not in numbers]
 
     def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
         return self._numbers.get(self.position(name)) if markers == self.request.markers else None
 
+    def plain_ids(self, name: Hashable, markers: GapMarkers) -> Labels | None:
+        found = self._labels.get(self.position(name))
+        if (
+            found
+            and isinstance(found.levels, ByteLevels)
+            and found.levels.need_no_cleaning(markers)
+        ):
+            return found
+        return None
+
     def _texts(self, position: int) -> Column:
         if position not in self._labels:  # a column that turned out not to be numbers
             texts = [row[position] for block in self.blocks for row in self._rows_in(block)]
             return Column.of_array(np.array(texts, dtype=object), kind=Kind.CELLS)
-        return Column.of_cells(self._labels[position])
+        codes, levels = self._labels[position]
+        return Column.of_cells(Labels(codes, list(levels)))
 
     def _rows_in(self, block: Block) -> Iterator[list[str]]:
         with self.path.open("rb") as file, long_fields():
@@ -171,16 +188,30 @@ def _records_in_blocks(path: Path, offset: int) -> Iterator[bytes]:
         file.seek(max(offset, path.stat().st_size - 4096))
         tail = file.read()
         end = file.tell() - len(tail) + len(tail.rstrip(b"\r\n"))  # blank lines may follow
-        file.seek(offset)
-        while (left := end - file.tell()) > 0:
-            parts = [file.read(min(left, BLOCK_SIZE))]
+        while offset < end:
+            file.seek(min(offset + BLOCK_SIZE, end))
+            size = min(BLOCK_SIZE + len(file.readline(LONGEST_LINE)), end - offset)
+            file.seek(offset)
+            parts = [file.read(size)]  # as a rule the only one, which needs no copy
             quotes = parts[0].count(QUOTE) if QUOTE in parts[0] else 0
-            while file.tell() < end and (quotes % 2 or len(parts) == 1):
+            while True:
+                if file.tell() - offset > BLOCK_SIZE + LONGEST_LINE // 2:
+                    raise Irregular
+                if quotes % 2 == 0 or file.tell() == end:
+                    break
                 parts.append(file.readline(min(LONGEST_LINE, end - file.tell())))
                 quotes += parts[-1].count(QUOTE)
-                if left - (end - file.tell()) > BLOCK_SIZE + LONGEST_LINE // 2:
-                    raise Irregular
-            yield b"".join([*parts, b"\n" * (file.tell() == end)])
+            offset = file.tell()
+            yield b"".join(parts + [b"\n"] * (offset == end))
+
+
+def _check_controls(block: bytes) -> None:
+    """The parsers differ on these characters, and on a return without its newline."""
+    data = np.frombuffer(block, np.uint8)
+    if b"\x1a" in block or b"\0" in block:
+        raise Irregular
+    if RETURN in block and ((data[:-1] == RETURN) & (data[1:] != NEWLINE)).any():
+        raise Irregular
 
 
 def _record_ends(block: bytes, parser: Parser) -> Integers:
@@ -189,10 +220,6 @@ def _record_ends(block: bytes, parser: Parser) -> Integers:
     Checks that quotes are where every parser agrees on them, and that no field is extra.
     """
     data, delimiter = np.frombuffer(block, np.uint8), ord(parser.delimiter)
-    if b"\x1a" in block or b"\0" in block:
-        raise Irregular
-    if RETURN in block and ((data[:-1] == RETURN) & (data[1:] != NEWLINE)).any():
-        raise Irregular
     is_delimiter = data == delimiter
     if QUOTE in block:
         is_quote = data == QUOTE

@@ -21,21 +21,25 @@ class Irregular(Exception):
     """The text is for the forgiving reader."""
 
 
+def has_pyarrow() -> bool:
+    try:
+        import pyarrow.csv  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
 @dataclass(frozen=True)
 class Parser:
     width: int
     delimiter: str
     decimal: str
     gaps: Sequence[str]
+    by_pyarrow: bool  # which refuses a row with too many fields, and keeps an empty line
 
     def parse(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Cells:
         """A column of `numbers` that holds anything but bare numbers and gaps is left out."""
-        try:
-            import pyarrow.csv  # noqa: F401
-
-            split = self._by_pyarrow
-        except ImportError:
-            split = self._by_numpy
+        split = self._by_pyarrow if self.by_pyarrow else self._by_numpy
         try:
             return split(block, numbers, texts)
         except ValueError:
@@ -60,7 +64,12 @@ class Parser:
                 block_size=len(block) + 1,
                 use_threads=False,
             ),
-            csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+            csv.ParseOptions(
+                delimiter=self.delimiter,
+                quote_char='"' if b'"' in block else False,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+            ),
             csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
