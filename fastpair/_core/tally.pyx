@@ -9,13 +9,13 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t, uint32_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_RANDOM, FP_STRETCH, FP_TILE, fp_counts, fp_leaders,
-    fp_means, fp_outcome,
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_STRETCH, FP_TILE, fp_counts,
+    fp_leaders, fp_means, fp_outcome,
 )
 
 from fastpair._core.values import Counts, Observed
@@ -24,6 +24,8 @@ cdef enum:
     FEWEST_SCREENED = 64  # pairs; below, the sums are too small a part of the work
     CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the screen is a loss
     MOST_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
+
+cdef const double[::1] NO_LEADERS = np.full(1 << FP_MOST_ORDER, -INFINITY)
 
 
 cdef bint worth_screening(Engine engine):
@@ -119,14 +121,14 @@ cdef class Counter:
 
     cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
         """Count as many of `left` draws as a block holds, for every outcome."""
-        cdef Py_ssize_t capacity = self.engine.block.capacity, outcome, at, i
+        cdef Py_ssize_t capacity = self.engine.block.capacity, outcome, at
         cdef double *t
         if CLOSE_CALLS * self.redone > self.settled:
             self.doubt = NULL
         self.engine.block.doubt = self.doubt
-        for i in range(capacity):
-            self.leaders.value[i] = self.mirrored_leaders[i] = -INFINITY
-            self.leaders.doubt[i] = 0
+        self.forget_leaders(capacity)
+        if self.doubt:
+            memset(self.leaders.doubt, 0, 8 * capacity)
         for outcome in range(self.thresholds.shape[0]):
             at = outcome % self.engine.chunk * capacity
             if at == 0 and self.engine.advance(first, left, outcome):
@@ -142,6 +144,11 @@ cdef class Counter:
             if self.keep:
                 memcpy(&self.statistics[outcome, done], t, 8 * self.engine.block.count)
         return 0
+
+    cdef void forget_leaders(self, Py_ssize_t count) noexcept nogil:
+        memcpy(self.leaders.value, &NO_LEADERS[0], 8 * count)
+        if self.both_sides:
+            memcpy(self.mirrored_leaders, &NO_LEADERS[0], 8 * count)
 
     cdef void count(self, Py_ssize_t outcome, const double *t, int side,
                     double *largest) noexcept nogil:
@@ -239,8 +246,7 @@ cdef class MeanCounter(Counter):
         cdef Py_ssize_t count = min(left, <int64_t> FP_BLOCK), tile, i
         self.engine.block.count = count
         self.engine.kernel.index_bytes(&self.engine.draws, first, count, &self.means)
-        for i in range(count):
-            self.leaders.value[i] = self.mirrored_leaders[i] = -INFINITY
+        self.forget_leaders(FP_BLOCK)
         for tile in range(self.tiles):
             self.engine.kernel.tally_means(&self.means, tile, count, self.side, self.leaders.value)
             if self.both_sides:
