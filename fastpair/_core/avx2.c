@@ -11,7 +11,7 @@ enum { LANES = 4, GROUP = 3, INDEX_GROUPS = 10 };
 #define INDEX(x) (((bits)_mm256_shuffle_epi32((__m256i)((x) & ~FIRSTS), 0xA0)) | FIRSTS << 32)
 #define LOOKUP(table, index) \
     (vec) _mm256_permutevar8x32_ps((__m256)_mm256_load_pd(table), (__m256i)(index))
-#define EXACT_MUL_ADD _mm256_fmadd_pd
+#define MUL_ADD _mm256_fmadd_pd
 #define ANY(mask) _mm256_movemask_pd((__m256d)(mask))
 #include "lanes.h"
 

@@ -8,7 +8,7 @@ enum { LANES = 8, GROUP = 5, INDEX_GROUPS = 13 };
 #define INDEX(x) ((x) >> 1)
 #define LOOKUP(table, index) \
     _mm512_permutex2var_pd(_mm512_load_pd(table), (__m512i)(index), _mm512_load_pd((table) + 8))
-#define EXACT_MUL_ADD _mm512_fmadd_pd
+#define MUL_ADD _mm512_fmadd_pd
 #define ANY(mask) _mm512_movepi64_mask((__m512i)(mask))
 #include "lanes.h"
 

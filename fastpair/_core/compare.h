@@ -50,8 +50,7 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
 {
     bits single = {0}, family = {0};
     for (ptrdiff_t d = 0; d < count; d += LANES) {
-        const bits wanted = d + LANES <= count ? ~(bits){0}
-                                               : (bits)(counting_from(d) < (uint64_t)count);
+        const bits wanted = among_first(d, count);
         vec x = oriented(statistic + d, side), *most = (vec *)(largest + d);
         *most = larger(*most, x);
         /* Negated, so that a NaN could only raise a p-value. A true mask is -1. */

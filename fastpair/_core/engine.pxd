@@ -18,6 +18,7 @@ cdef class Engine:
     cdef double *stretch_scales  # for the screen
     cdef Py_ssize_t chunk  # outcomes that are solved together
     cdef bint refitted, polls
+    cdef Py_ssize_t flipped  # the sums from which flips have yet to be taken
     cdef double work  # since the last poll
     cdef object source, kernel_name, stop, failure
 
@@ -37,6 +38,8 @@ cdef class Engine:
     cdef void select_for_refit(self, int64_t draw) noexcept nogil
     cdef int refit_draw(self, Py_ssize_t draw, Py_ssize_t outcome) noexcept nogil
     cdef int advance(self, int64_t first, int64_t left, Py_ssize_t outcome) noexcept nogil
+    cdef int finish(self, Py_ssize_t outcome) noexcept nogil
+    cdef void catch_up(self) noexcept nogil
     cdef double *errors(self) noexcept nogil
     cdef double residual_df(self, Py_ssize_t at) noexcept nogil
 

@@ -151,7 +151,7 @@ cdef class Engine:
         cdef Py_ssize_t results = self.chunk * capacity, k = self.model.k
         self.block.sums = take_doubles(arena, stride * capacity)
         self.block.factors = take_doubles(arena, 8 * k * (k + 2 + self.chunk))
-        self.block.change = take_doubles(arena, stride)
+        self.block.change = <double *> take_zeroed(arena, stride * sizeof(double))
         self.block.estimate = take_doubles(arena, results)
         self.block.error = take_doubles(arena, results)
         self.block.population_error = take_doubles(arena, results)
@@ -261,12 +261,15 @@ cdef class Engine:
             and count == self.block.count == FP_BLOCK and first % FP_BLOCK == 0
             and first == self.block.first + FP_BLOCK
         )
+        if not next_in_gray_code:
+            self.catch_up()
         self.block.first, self.block.count = first, count
         if next_in_gray_code:
             while not first >> pair & 1:
                 pair += 1
             self.kernel.flip(&self.block, self.regression.term, shared + own, pair,
                              -1 if first >> (pair + 1) & 1 else 1)
+            self.flipped = shared + own
             return 0
         if self.block.buckets != NULL and count > 1 and not same_draws:
             self.kernel.label_pairs(&self.draws, &self.block)
@@ -330,8 +333,18 @@ cdef class Engine:
         """Fit a chunk of outcomes under as many of `left` draws as a block holds."""
         if self.add_up(first, min(left, <int64_t> self.block.capacity), outcome):
             return -1
+        return self.finish(outcome)
+
+    cdef int finish(self, Py_ssize_t outcome) noexcept nogil:
+        """What is left of `advance` after `add_up`."""
+        self.catch_up()
         self.add_outcomes()
         return self.solve(outcome)
+
+    cdef void catch_up(self) noexcept nogil:
+        if self.flipped:
+            self.kernel.catch_up(&self.block, self.flipped)
+        self.flipped = 0
 
     cdef double *errors(self) noexcept nogil:
         return self.block.population_error if self.model.population else self.block.error
@@ -400,9 +413,10 @@ cdef class Walker(Engine):
         if not 0 <= pair < self.model.n or self.block.count != 1:
             return -1
         cdef uint64_t bit = <uint64_t> 1 << pair % 64
-        self.kernel.flip(&self.block, self.regression.term,
-                         self.regression.shared_terms + self.regression.outcome_terms, pair,
+        self.flipped = self.regression.shared_terms + self.regression.outcome_terms
+        self.kernel.flip(&self.block, self.regression.term, self.flipped, pair,
                          -1 if self.words[pair // 64] & bit else 1)
+        self.catch_up()
         self.words[pair // 64] ^= bit
         return 0
 

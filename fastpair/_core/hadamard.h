@@ -58,7 +58,7 @@ INLINE vec transform_lanes(vec x)
     UNROLL for (int level = 0; 1 << level < LANES; level++) {
         vec partner = x;
         EACH_LANE partner[lane] = x[lane ^ 1 << level];
-        x = EXACT_MUL_ADD(sign_of(counting_from(0) >> level), x, partner);
+        x = MUL_ADD(sign_of(counting_from(0) >> level), x, partner);
     }
     return x;
 }
@@ -77,7 +77,7 @@ INLINE void transform_pass(vec *x, ptrdiff_t vectors, ptrdiff_t step, const int 
                 UNROLL for (int j = 0; j < radix; j++)
                     if (!(j & half)) {
                         const vec sum = y[j] + y[j + half];
-                        y[j + half] = EXACT_MUL_ADD(all(-1), y[j + half], y[j]), y[j] = sum;
+                        y[j + half] = MUL_ADD(all(-1), y[j + half], y[j]), y[j] = sum;
                     }
             UNROLL for (int j = 0; j < radix; j++) {
                 if (out)

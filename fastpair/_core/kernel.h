@@ -19,6 +19,7 @@ enum {
     FP_BLOCK = 1024, /* the most draws that share one set of tables */
     FP_PAD = 32,     /* buffers hold a multiple of this many draws */
     FP_CHUNK = 10,   /* the most outcomes solved together */
+    FP_SMALL = 5,    /* the largest k for shortcut.h */
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
     FP_STRETCH = 512, /* pairs that share a scale in the screen */
     FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */
@@ -79,7 +80,7 @@ typedef struct {
     ptrdiff_t stride; /* vectors of `sums` from one vector of draws to the next */
     double *sums;
     double *factors;  /* for solve: the factors of A, unless they are small */
-    double *change;   /* for flip: what it takes from each sum */
+    double *change;   /* what flips have yet to take from each sum */
     double *estimate, *error, *population_error;
     double *buckets, *signs; /* for hadamard.h */
     uint16_t *labels;
@@ -131,6 +132,7 @@ typedef struct {
     void (*combine)(const fp_block *, ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t one, double times,
                     ptrdiff_t other, double other_times);
     void (*flip)(const fp_block *, const fp_term *, ptrdiff_t terms, ptrdiff_t pair, double v);
+    void (*catch_up)(const fp_block *, ptrdiff_t terms);
     int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                  ptrdiff_t outcomes, ptrdiff_t from_draw, ptrdiff_t to_draw);
     void (*studentize)(double *estimate, const double *error, ptrdiff_t count);
@@ -138,6 +140,8 @@ typedef struct {
                              double threshold, const fp_leaders *, double outcome, int64_t *found);
     fp_counts (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
                        double *largest);
+    int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double total, int side,
+                                 int both_sides, double threshold);
     void (*crossings)(const fp_curve *observed, const fp_line *, ptrdiff_t count, double *same,
                       double *opposite);
     void (*index_bytes)(const fp_draws *, int64_t first, ptrdiff_t count, const fp_means *);

@@ -5,7 +5,7 @@ from libc.stdint cimport int8_t, int64_t, uint16_t, uint32_t, uint64_t
 cdef extern from "kernel.h" nogil:
     enum:
         FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_STEEP, FP_CLASSICAL
-        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MOST_ORDER, FP_TILE
+        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MOST_ORDER, FP_TILE, FP_SMALL
 
     ctypedef struct fp_draws:
         int kind
@@ -90,12 +90,15 @@ cdef extern from "kernel.h" nogil:
                         double) noexcept nogil
         void (*flip)(const fp_block *, const fp_term *, Py_ssize_t, Py_ssize_t,
                      double) noexcept nogil
+        void (*catch_up)(const fp_block *, Py_ssize_t) noexcept nogil
         int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                      Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*studentize)(double *, const double *, Py_ssize_t) noexcept nogil
         Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
                                   const fp_leaders *, double, int64_t *) noexcept nogil
         fp_counts (*tally)(const double *, Py_ssize_t, int, double, double *) noexcept nogil
+        int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double, int, int,
+                                     double) noexcept nogil
         void (*crossings)(const fp_curve *, const fp_line *, Py_ssize_t, double *,
                           double *) noexcept nogil
         void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil

@@ -4,7 +4,7 @@
  *   LOOKUP          the entry of a table that the low bits of an index pick, lane by lane,
  *   INDEX           that index for the first group of a word; shifted down a group at a time,
  *   INDEX_GROUPS    it serves this many groups,
- *   EXACT_MUL_ADD   a * b + c, used only where nothing is rounded,
+ *   MUL_ADD         a * b + c, fused or not: used only where its rounding reaches no result,
  *   ANY             optionally, whether a mask has a true lane.
  * Sums are exact and all else is the same IEEE operations in the same order, so every
  * instruction set gives the same bits. */
@@ -56,14 +56,22 @@ INLINE bits counting_from(int64_t first)
     return lanes + (uint64_t)first;
 }
 
+/* The lanes of the vector of draws from `d` on that are among the first `count`. */
+INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
+{
+    return d + LANES <= count ? ~(bits){0} : (bits)(counting_from(d) < (uint64_t)count);
+}
+
 #include "sums.h"
 #include "hadamard.h"
 #include "solve.h"
 #include "compare.h"
+#include "shortcut.h"
 #include "means.h"
 #include "selfcheck.h"
 
 static const fp_kernel kernel = {
-    LANES, signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, solve,
-    studentize, close_calls, tally, crossings, index_bytes, tally_means, is_sound,
+    LANES, signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, catch_up,
+    solve, studentize, close_calls, tally, count_by_shortcut, crossings, index_bytes, tally_means,
+    is_sound,
 };

@@ -5,7 +5,7 @@
 enum { LANES = 2, GROUP = 5, INDEX_GROUPS = 13 };
 #define INDEX(x) ((x) >> 1)
 #define LOOKUP(table, index) (vec){(table)[(index)[0] % ENTRIES], (table)[(index)[1] % ENTRIES]}
-#define EXACT_MUL_ADD(a, b, c) ((a) * (b) + (c))
+#define MUL_ADD(a, b, c) ((a) * (b) + (c))
 #include "lanes.h"
 
 const fp_kernel *fp_portable(void) { return &kernel; }

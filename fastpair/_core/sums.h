@@ -79,8 +79,8 @@ INLINE void fill_table(table entries, int t, fp_term term, fp_term other, double
         UNROLL for (int e = 0; e < ENTRIES; e += LANES) {
             vec sum = all(products[g * GROUP]);
             UNROLL for (int j = 1; j < GROUP; j++)
-                sum = EXACT_MUL_ADD(sign_of(counting_from(e) >> (j - 1)),
-                                    all(products[g * GROUP + j]), sum);
+                sum = MUL_ADD(sign_of(counting_from(e) >> (j - 1)),
+                              all(products[g * GROUP + j]), sum);
             *(vec *)&entries[g][t][e] = sum;
         }
 }
@@ -111,7 +111,7 @@ INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff
             EACH_VECTOR first[w] = word[w] >> from * GROUP, index[w] = INDEX(first[w]);
             for (double(*group)[TILE][ENTRIES] = entries + from; group < entries + to; group++) {
                 EACH_VECTOR EACH_TERM sum[w][t] =
-                    EXACT_MUL_ADD(sign_of(first[w]), LOOKUP((*group)[t], index[w]), sum[w][t]);
+                    MUL_ADD(sign_of(first[w]), LOOKUP((*group)[t], index[w]), sum[w][t]);
                 EACH_VECTOR first[w] >>= GROUP, index[w] >>= GROUP;
             }
         }
@@ -209,18 +209,25 @@ TARGET static void screen_sums(const fp_draws *draws, const fp_block *block, con
         }
 }
 
-/* The rank-one update S <- S - 2 v_i a_i b_i', for a pair whose sign is `v` in every draw. */
+/* The rank-one update S <- S - 2 v_i a_i b_i', for a pair whose sign is `v` in every draw.
+ * As it is the same for all of them, it waits in `change`. */
 TARGET static void flip(const fp_block *block, const fp_term *term, ptrdiff_t terms, ptrdiff_t pair,
                         double v)
+{
+    for (ptrdiff_t t = 0; t < terms; t++)
+        block->change[t] += 2 * v * ON_GRID(term[t].a[pair] * term[t].b[pair]);
+}
+
+/* Takes the flips so far from the sums. */
+TARGET static void catch_up(const fp_block *block, ptrdiff_t terms)
 {
     const ptrdiff_t stride = block->stride, vectors = (block->count + LANES - 1) / LANES;
     vec *sums = (vec *)block->sums;
     double *change = block->change;
-    for (ptrdiff_t t = 0; t < terms; t++)
-        change[t] = 2 * v * ON_GRID(term[t].a[pair] * term[t].b[pair]);
     for (ptrdiff_t d = 0; d < vectors; d++)
         for (ptrdiff_t t = 0; t < terms; t++)
             sums[d * stride + t] -= change[t];
+    memset(change, 0, terms * sizeof *change);
 }
 
 /* Sets the sums from `slot` on to a weighted sum of those from two other slots on. */

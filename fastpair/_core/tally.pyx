@@ -2,7 +2,8 @@
 
 Where only counts of t are wanted, draws are first screened: summed at half the precision and
 half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
-counts are those of the exact path. Many outcomes without covariates need no solve at all.
+counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
+Many outcomes without covariates need no solve at all.
 """
 
 import numpy as np
@@ -14,8 +15,8 @@ from libc.string cimport memcpy, memset
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_STRETCH, FP_TILE, fp_counts,
-    fp_leaders, fp_means, fp_outcome,
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
+    fp_counts, fp_leaders, fp_means, fp_outcome,
 )
 
 from fastpair._core.values import Counts, Observed
@@ -34,6 +35,14 @@ cdef bint worth_screening(Engine engine):
         engine.draws.kind == FP_RANDOM and engine.model.hc == FP_CLASSICAL
         and not engine.regression.has_delta and n >= FEWEST_SCREENED
         and 0 < engine.regression.shared_terms <= n  # with more, the bound on A is too loose
+    )
+
+
+cdef bint has_shortcut(Engine engine):
+    return (
+        engine.model.hc == FP_CLASSICAL and not engine.model.population
+        and engine.model.k <= FP_SMALL and not engine.regression.has_delta
+        and engine.regression.outcomes == 1
     )
 
 
@@ -81,7 +90,7 @@ cdef class Counter:
     cdef Engine engine
     cdef Engine exact  # redoes close calls; None without the screen
     cdef int side
-    cdef bint studentized, both_sides, keep
+    cdef bint studentized, both_sides, keep, shortcut
     cdef const double[::1] thresholds
     cdef int64_t[::1] single, family
     cdef double[:, ::1] statistics
@@ -90,7 +99,7 @@ cdef class Counter:
     cdef double *mirrored_leaders  # the largest statistic so far under -v
     cdef double *doubt
     cdef int64_t *close_calls
-    cdef int64_t settled, redone
+    cdef int64_t settled, redone, cut_short
 
     def __dealloc__(self):
         release(&self.arena)
@@ -126,12 +135,18 @@ cdef class Counter:
         if CLOSE_CALLS * self.redone > self.settled:
             self.doubt = NULL
         self.engine.block.doubt = self.doubt
+        if self.engine.add_up(first, min(left, <int64_t> capacity), 0):
+            return -1
+        if self.shortcut and not self.doubt and self.count_by_shortcut():
+            return self.engine.poll(200.0 * capacity)
+        if self.engine.finish(0):
+            return -1
         self.forget_leaders(capacity)
         if self.doubt:
             memset(self.leaders.doubt, 0, 8 * capacity)
         for outcome in range(self.thresholds.shape[0]):
             at = outcome % self.engine.chunk * capacity
-            if at == 0 and self.engine.advance(first, left, outcome):
+            if outcome and at == 0 and self.engine.advance(first, left, outcome):
                 return -1
             t = self.engine.block.estimate + at
             if self.studentized:
@@ -144,6 +159,17 @@ cdef class Counter:
             if self.keep:
                 memcpy(&self.statistics[outcome, done], t, 8 * self.engine.block.count)
         return 0
+
+    cdef bint count_by_shortcut(self) noexcept nogil:
+        """Whether that settled the block."""
+        cdef int64_t found = self.engine.kernel.count_by_shortcut(
+            &self.engine.model, &self.engine.block, self.engine.regression.outcome[0].total,
+            self.side, self.both_sides, self.thresholds[0])
+        if found >= 0:
+            self.single[0] += found
+            self.family[0] += found
+            self.cut_short += self.engine.block.count
+        return found >= 0
 
     cdef void forget_leaders(self, Py_ssize_t count) noexcept nogil:
         memcpy(self.leaders.value, &NO_LEADERS[0], 8 * count)
@@ -280,6 +306,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     counter.studentized = comparison.studentized
     counter.both_sides = mirror and counter.side != 0
     counter.keep = keep
+    counter.shortcut = counter.studentized and not keep and has_shortcut(engine)
     counter.single, counter.family, counter.statistics = single, family, statistics
     counter.allocate(counter.studentized and not (keep or mirror) and worth_screening(engine))
 
@@ -296,4 +323,4 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     if mirror and counter.side == 0:  # -v is as extreme as v
         single *= 2
         family *= 2
-    return Counts(single, family, statistics, counter.settled)
+    return Counts(single, family, statistics, counter.settled, counter.cut_short)

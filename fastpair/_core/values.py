@@ -97,6 +97,7 @@ class Counts(NamedTuple):
     family: Integers  # those in which it or an earlier outcome does
     statistics: Floats  # outcomes × draws if they are kept, else outcomes × 0
     screened: int  # statistics that needed no exact sums
+    cut_short: int  # draws that were counted without their statistic
 
 
 class Ranges(NamedTuple):

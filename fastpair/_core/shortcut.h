@@ -1,0 +1,81 @@
+/* Part of lanes.h: a count of the draws whose t reaches a threshold, without finding any t.
+ * It is for one outcome under a sharp null, with classical errors. It rounds otherwise than
+ * solve.h and from one CPU to another, so it gives up on a block unless every draw is clear. */
+
+/* Of 1 + |t|. Where solve.h trusts a draw, either way of rounding is within 1e-10 of that. */
+#define CLEARANCE 1e-7
+
+INLINE double signed_square(double x) { return x * fabs(x); }
+
+/* Eliminates all unknowns but the last. Then t^2 = df r^2 / rest. Returns where that is sound:
+ * the health is no less than the product of the pivots, so there solve.h would refit nothing. */
+INLINE bits eliminate(const vec *sums, const double *change, const ptrdiff_t kd, const ptrdiff_t k,
+                      double total, double min_health, vec *last_r, vec *rest)
+{
+    vec A[FP_SMALL][FP_SMALL], r[FP_SMALL], row[FP_SMALL], sse = all(total), det = all(1);
+    bits sound = ~(bits){0};
+#define SUM(t) (sums[t] - change[t])
+#define EACH(i, from, to) UNROLL_SMALL for (int i = from; i < FP_SMALL; i++) if (i < to)
+    EACH(i, 0, k) {
+        r[i] = SUM(kd * k + i);
+        EACH(j, 0, i + 1) A[i][j] = all(i == j);
+    }
+    for (ptrdiff_t q = 0; q < kd; q++)
+        EACH(i, 0, k) {
+            row[i] = SUM(i * kd + q);
+            EACH(j, 0, i + 1) A[i][j] = MUL_ADD(-row[i], row[j], A[i][j]);
+        }
+    EACH(j, 0, k - 1) {
+        const vec inverse = 1 / A[j][j], z = r[j] * inverse;
+        sse = MUL_ADD(-z, r[j], sse);
+        det *= A[j][j];
+        sound &= (bits)(det > 2 * min_health);
+        EACH(i, j + 1, k) {
+            const vec multiple = A[i][j] * inverse;
+            r[i] = MUL_ADD(-z, A[i][j], r[i]);
+            EACH(m, j + 1, i + 1) A[i][m] = MUL_ADD(-multiple, A[m][j], A[i][m]);
+        }
+    }
+    *last_r = r[k - 1];
+    *rest = MUL_ADD(-r[k - 1], r[k - 1], sse * A[k - 1][k - 1]);
+    return sound & (bits)(det * A[k - 1][k - 1] > 2 * min_health) &
+           (bits)(det * *rest > 2 * MIN_SHARE * total);
+}
+
+INLINE int64_t count_sized(const fp_model *model, const fp_block *block, double total, int side,
+                           int both_sides, double threshold, const ptrdiff_t kd, const ptrdiff_t k)
+{
+    const double df = model->n - kd - k, margin = CLEARANCE * (1 + fabs(threshold));
+    const double low = signed_square(threshold - margin) / df;
+    const double high = signed_square(threshold + margin) / df;
+    const vec *sums = (const vec *)block->sums;
+    bits reached = {0};
+    for (ptrdiff_t d = 0; d < block->count; d += LANES, sums += block->stride) {
+        const bits wanted = among_first(d, block->count);
+        vec r, rest;
+        bits clear = eliminate(sums, block->change, kd, k, total, model->min_health, &r, &rest);
+        vec x = side ? r * absolute(r) * (double)side : r * r;
+        for (int mirrored = 0; mirrored <= both_sides; mirrored++, x = -x) {
+            const bits above = (bits)(x > high * rest);
+            clear &= above | (bits)(x < low * rest);
+            reached -= wanted & above;
+        }
+        if (any(wanted & ~clear))
+            return -1;
+    }
+    int64_t count = 0;
+    EACH_LANE count += reached[lane];
+    return count;
+}
+
+/* Returns -1 if it gives up. `both_sides` also counts -v. k is at most FP_SMALL. */
+TARGET static int64_t count_by_shortcut(const fp_model *model, const fp_block *block, double total,
+                                        int side, int both_sides, double threshold)
+{
+#define COUNT(k) \
+    case k: return count_sized(model, block, total, side, both_sides, threshold, model->kd, k);
+    switch (model->k) {
+        COUNT(1) COUNT(2) COUNT(3) COUNT(4) COUNT(5)
+    }
+    return -1;
+}
