@@ -156,11 +156,12 @@ cdef class Engine:
         self.block.error = take_doubles(arena, results)
         self.block.population_error = take_doubles(arena, results)
         self.df = take_doubles(arena, results)
-        cdef Py_ssize_t labels = 64 * self.draws.words * max(1, capacity >> self.draws.order)
+        cdef Py_ssize_t words = self.draws.words * max(1, capacity >> self.draws.order)
         if self.draws.kind == FP_HADAMARD and 1 << self.draws.order >= FP_PAD:
-            self.block.buckets = <double *> take_zeroed(arena, capacity * sizeof(double))
-            self.block.signs = take_doubles(arena, labels)
-            self.block.labels = <uint16_t *> take(arena, labels * sizeof(uint16_t))
+            self.block.buckets = <double *> take_zeroed(
+                arena, self.kernel.lanes * (2 * capacity + 8) * sizeof(double))
+            self.block.signs = <uint64_t *> take(arena, words * sizeof(uint64_t))
+            self.block.labels = <uint16_t *> take(arena, 64 * words * sizeof(uint16_t))
         if arena.exhausted:
             raise MemoryError()
 
@@ -229,10 +230,13 @@ cdef class Engine:
 
     cdef int transform_terms(self, const fp_term *term, Py_ssize_t terms,
                              Py_ssize_t slot) noexcept nogil:
-        cdef Py_ssize_t t
-        for t in range(terms):
-            self.kernel.hadamard_sums(&self.draws, &self.block, term[t], self.model.n, slot + t)
-            if self.poll(20.0 * (self.model.n + self.block.count)):
+        cdef Py_ssize_t batch, t = 0
+        while t < terms:
+            batch = min(terms - t, <Py_ssize_t> self.kernel.lanes)
+            self.kernel.hadamard_sums(&self.draws, &self.block, term + t, batch, self.model.n,
+                                      slot + t)
+            t += batch
+            if self.poll(20.0 * batch * (self.model.n + self.block.count)):
                 self.block.count = 0
                 return -1
         return 0

@@ -82,7 +82,8 @@ typedef struct {
     double *factors;  /* for solve: the factors of A, unless they are small */
     double *change;   /* what flips have yet to take from each sum */
     double *estimate, *error, *population_error;
-    double *buckets, *signs; /* for hadamard.h */
+    double *buckets;  /* for hadamard.h, as are the next two */
+    uint64_t *signs;
     uint16_t *labels;
     double *packed;   /* FP_BATCH sums of two terms each, for the screen */
     double *doubt;    /* if not NULL, the sums are screened, and this gets the bound on t */
@@ -128,7 +129,8 @@ typedef struct {
     void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                         ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair, double scale);
     void (*label_pairs)(const fp_draws *, const fp_block *);
-    void (*hadamard_sums)(const fp_draws *, const fp_block *, fp_term, ptrdiff_t n, ptrdiff_t slot);
+    void (*hadamard_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
+                          ptrdiff_t n, ptrdiff_t slot);
     void (*combine)(const fp_block *, ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t one, double times,
                     ptrdiff_t other, double other_times);
     void (*flip)(const fp_block *, const fp_term *, ptrdiff_t terms, ptrdiff_t pair, double v);

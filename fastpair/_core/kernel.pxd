@@ -43,7 +43,7 @@ cdef extern from "kernel.h" nogil:
         double *error
         double *population_error
         double *buckets
-        double *signs
+        uint64_t *signs
         uint16_t *labels
         double *packed
         double *doubt
@@ -84,8 +84,8 @@ cdef extern from "kernel.h" nogil:
         void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                             Py_ssize_t, Py_ssize_t, Py_ssize_t, double) noexcept nogil
         void (*label_pairs)(const fp_draws *, const fp_block *) noexcept nogil
-        void (*hadamard_sums)(const fp_draws *, const fp_block *, fp_term, Py_ssize_t,
-                              Py_ssize_t) noexcept nogil
+        void (*hadamard_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
+                              Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*combine)(const fp_block *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double, Py_ssize_t,
                         double) noexcept nogil
         void (*flip)(const fp_block *, const fp_term *, Py_ssize_t, Py_ssize_t,

@@ -56,6 +56,18 @@ INLINE bits counting_from(int64_t first)
     return lanes + (uint64_t)first;
 }
 
+/* By constant indices into the lanes of a, and then those of b. */
+INLINE vec picked(vec a, vec b, bits index)
+{
+#ifdef __clang__
+    vec result = a;
+    EACH_LANE result[lane] = (index[lane] < LANES ? a : b)[index[lane] % LANES];
+    return result;
+#else
+    return __builtin_shuffle(a, b, index);
+#endif
+}
+
 /* The lanes of the vector of draws from `d` on that are among the first `count`. */
 INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
 {

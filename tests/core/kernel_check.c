@@ -6,7 +6,7 @@
 
 #include "kernel.h"
 
-enum { N = 131, KD = 2, K = 3, TERMS = (KD + 1) * K, DRAWS = 128 };
+enum { N = 331, KD = 2, K = 3, TERMS = (KD + 1) * K, DRAWS = 128, WORDS = (N + 63) / 64 };
 
 static uint64_t digest(uint64_t hash, const double *x)
 {
@@ -25,15 +25,16 @@ static int check(const fp_kernel *kernel, const char *name)
     if (!kernel->is_sound())
         return fprintf(stderr, "%s is not sound\n", name), 1;
     const int LANES = kernel->lanes;
-    static uint16_t labels[192];
-    static const uint64_t observed[3] = {1, 2, 3};
+    static _Alignas(64) uint16_t labels[64 * WORDS];
+    static uint64_t signs[WORDS];
+    static const uint64_t observed[WORDS] = {1, 2, 3};
     static double columns[KD + 1 + K][N], slack[N], g0[K];
-    static _Alignas(64) double room[12][40000];
+    static _Alignas(64) double room[12][90000];
     uint64_t state = 1, hash = 0;
     for (int i = 0; i < N; i++) {
         for (int j = 0; j < KD + 1 + K; j++) {
             state = state * 6364136223846793005ULL + 1;
-            columns[j][i] = ((state >> 11) * 0x1p-53 - 0.5) / 4;
+            columns[j][i] = ((state >> 11) * 0x1p-53 - 0.5) / 6;
         }
         slack[i] = 0.98;
     }
@@ -43,14 +44,14 @@ static int check(const fp_kernel *kernel, const char *name)
             terms[w * KD + q] = (fp_term){columns[q], columns[KD + 1 + w]};
         terms[KD * K + w] = (fp_term){columns[KD], columns[KD + 1 + w]};
     }
-    fp_draws draws = {.kind = FP_RANDOM, .words = (N + 63) / 64, .key = 7, .given = observed, .order = 7};
-    const fp_outcome outcome = {.eta = columns[KD], .g0 = g0, .total = 0.7, .scale = 1};
+    fp_draws draws = {.kind = FP_RANDOM, .words = WORDS, .key = 7, .given = observed, .order = 7};
+    const fp_outcome outcome = {.eta = columns[KD], .g0 = g0, .total = 0.8, .scale = 1};
     fp_model model = {.n = N, .kd = KD, .k = K, .Q = columns[0], .W = columns[KD + 1],
                       .slack = slack, .min_health = 1e-4, .population = 1};
     const fp_block block = {.count = DRAWS, .capacity = DRAWS, .stride = TERMS, .sums = room[0],
                             .factors = room[1], .estimate = room[2], .error = room[3],
-                            .population_error = room[4], .packed = room[5],
-                            .buckets = room[6], .signs = room[7], .labels = labels};
+                            .population_error = room[4], .packed = room[5], .change = room[7],
+                            .buckets = room[6], .signs = signs, .labels = labels};
 
     enum { BY_TABLES, SCREENED, BY_TRANSFORM };
     for (int way = BY_TABLES; way <= BY_TRANSFORM; way++) {
@@ -62,8 +63,9 @@ static int check(const fp_kernel *kernel, const char *name)
         if (way == BY_TRANSFORM) {
             draws.kind = FP_HADAMARD;
             kernel->label_pairs(&draws, &block);
-            for (int t = 0; t < TERMS; t++)
-                kernel->hadamard_sums(&draws, &block, terms[t], N, t);
+            for (int t = 0; t < TERMS; t += LANES)
+                kernel->hadamard_sums(&draws, &block, terms + t, t + LANES < TERMS ? LANES : TERMS - t,
+                                      N, t);
         }
         for (int d = 0; d < DRAWS; d++) {
             int8_t v[N];
@@ -76,6 +78,13 @@ static int check(const fp_kernel *kernel, const char *name)
                     return fprintf(stderr, "draw %d, term %d is off by %g\n", d, t, error), 1;
             }
         }
+        model.hc = FP_CLASSICAL;
+        kernel->solve(&model, &draws, &block, &outcome, 1, 0, DRAWS);
+        int64_t extreme = 0;
+        for (int d = 0; d < DRAWS; d++)
+            extreme += fabs(block.estimate[d] / block.error[d]) >= 1;
+        if (kernel->count_by_shortcut(&model, &block, outcome.total, 0, 0, 1) != extreme)
+            return fprintf(stderr, "the shortcut miscounts\n"), 1;
         for (model.hc = FP_CLASSICAL; model.hc <= 3; model.hc++) {
             if (kernel->solve(&model, &draws, &block, &outcome, 1, 0, DRAWS))
                 return fprintf(stderr, "a sound draw was distrusted\n"), 1;

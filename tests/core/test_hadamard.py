@@ -86,7 +86,19 @@ def test_replay_against_lm(R, isa, se):
 
 
 @pytest.mark.parametrize(
-    ("n", "k"), [(12, 2), (99, 1), (131, 1), (300, 4), (700, 0), (1100, 2), (1100, 25), (400, 130)]
+    ("n", "k"),
+    [
+        (12, 2),
+        (99, 1),
+        (131, 1),
+        (300, 4),
+        (700, 0),
+        (1100, 2),
+        (1100, 25),
+        (400, 130),
+        (8192, 3),
+        (8333, 2),
+    ],
 )
 def test_the_transform_gives_the_bits_of_direct_sums(isa, n, k):
     case = make_case(n, k, k, "binary" if n < 20 else "plain")
