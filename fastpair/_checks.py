@@ -62,8 +62,9 @@ def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "p
     if n is not None and len(array) != n:
         raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
     columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
-    if columns.size and not np.maximum.reduce(np.abs(columns), axis=None) <= LARGEST:
-        at, column = np.argwhere(~(np.abs(columns.T) <= LARGEST))[0]
+    sizes = np.abs(columns)
+    if sizes.size and not sizes.item(sizes.argmax()) <= LARGEST:  # max is slow on small arrays
+        at, column = np.argwhere(~(sizes.T <= LARGEST))[0]
         where = f", column {column}" if array.ndim == 2 else ""
         raise InputError(
             f"{name} is {columns[column, at]} for the {row} at index {at}{where} "
@@ -100,6 +101,8 @@ def as_signs(values: ArrayLike, n: int, *, several: bool = False) -> Signs:
 
 
 def as_nulls(null: ArrayLike, outcomes: int) -> Floats:
+    if type(null) is float and abs(null) <= LARGEST:
+        return np.array([null] * outcomes)
     given = as_numbers(null, "null")
     if given.shape not in ((), (outcomes,)):
         raise InputError(f"null must be one number, or one for each of {outcomes} outcomes")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -61,8 +62,8 @@ class Design(Stored):
         d = _covariates(D, "D")
         m = d[:0] if M is None else _covariates(M, "M", d.shape[1])
         matrices = DesignMatrices.of_pairs(
-            PairColumns(d, _numbered("D", d), largest_of(d)),
-            PairColumns(m, _numbered("M", m), largest_of(m)),
+            PairColumns(d, _numbered("D", len(d)), largest_of(d)),
+            PairColumns(m, _numbered("M", len(m)), largest_of(m)),
         )
         self._finish(matrices, {"D": D, "M": M}, [])
 
@@ -86,14 +87,14 @@ class Design(Stored):
 
         def transformed(function: Transform | None, name: str) -> UnitColumns:
             if function is None:
-                return UnitColumns(first, second, _numbered("x", first))
+                return UnitColumns(first, second, _numbered("x", len(first)))
             if not callable(function):
                 raise InputError(f"{name} must be a function of the array of units, or None")
             n = first.shape[1]
             stacked = np.concatenate([first.T, second.T])
             result = function(stacked[:, 0] if as_numbers(x1, "x1").ndim == 1 else stacked)
             both = _covariates(result, f"{name}(x)", 2 * n, "unit")
-            return UnitColumns(both[:, :n], both[:, n:], _numbered(f"{name}(x)", both))
+            return UnitColumns(both[:, :n], both[:, n:], _numbered(f"{name}(x)", len(both)))
 
         differenced = transformed(f, "f")
         levels = differenced if g is f else transformed(g, "g")
@@ -236,5 +237,6 @@ def _covariates(values: ArrayLike, name: str, n: int | None = None, row: str = "
     return as_columns(array, name, n, row)
 
 
-def _numbered(name: str, columns: Floats) -> list[str]:
-    return [f"{name}[:, {j}]" for j in range(len(columns))]
+@lru_cache(16)
+def _numbered(name: str, columns: int) -> tuple[str, ...]:
+    return tuple(f"{name}[:, {j}]" for j in range(columns))

@@ -24,6 +24,7 @@ from fastpair._checks import (
 from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
+from fastpair._core.regression import magnitude_of
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
@@ -31,7 +32,7 @@ from fastpair._inference.estimation import fit_observed, weak_dose_note
 from fastpair._inference.fit import Fit
 from fastpair._inference.interval import Interval, invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
-from fastpair._inference.observations import Observations, magnitude_of
+from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result, estimand_of

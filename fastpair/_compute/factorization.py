@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,7 @@ ESTIMATORS = (*REGRESSIONS, "R2P")
 ROUNDING = 16 * EPSILON  # of the unit-level values: a column below this is zero
 
 
-@dataclass(frozen=True, eq=False)
-class Factorization:
+class Factorization(NamedTuple):
     """The regressors: an intercept, VD and M. Matrices are K × n and of full rank."""
 
     D: Floats
@@ -52,7 +50,7 @@ class Factorizations(dict[str, Factorization]):
         return self[regression_of(estimator)]
 
     def to_state(self) -> State:
-        return {name: dict(vars(factorization)) for name, factorization in self.items()}
+        return {name: factorization._asdict() for name, factorization in self.items()}
 
     @classmethod
     def from_state(cls, state: State) -> Factorizations:

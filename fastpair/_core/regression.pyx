@@ -40,31 +40,59 @@ cdef inline double lowest_bit(double x) noexcept nogil:
     return ldexp(<double> (digits & -digits), exponent - 53)
 
 
-def rounding_of(const double[:, :] rows not None):
-    """For each row, the rounding that an earlier subtraction left in it, or 0.
+cdef double rounding_in(const double[:] row) noexcept:
+    """The rounding that an earlier subtraction left in it, or 0.
 
     36.13 - 36.08 misses 0.05 by 3e-15, and has no bit below 7e-15. So if every value is as near
     to a short decimal as its lowest bit allows, what it misses by is rounding.
     """
-    result = np.zeros(rows.shape[0])
-    cdef double[::1] rounding = result
-    cdef Py_ssize_t i, j
-    cdef double x, per_step, miss, most
-    for j in range(rows.shape[0]):
-        per_step = 1
-        while per_step <= 1e10:
-            most = 0
-            for i in range(rows.shape[1]):
-                x = rows[j, i]
-                miss = fabs(x - rint(x * per_step) / per_step)
-                if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
-                    break
-                most = max(most, miss)
-            else:
-                rounding[j] = most
+    cdef Py_ssize_t i
+    cdef double x, miss, most, per_step = 1
+    while per_step <= 1e10:
+        most = 0
+        for i in range(row.shape[0]):
+            x = row[i]
+            miss = fabs(x - rint(x * per_step) / per_step)
+            if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
                 break
-            per_step *= 10
+            most = max(most, miss)
+        else:
+            return most
+        per_step *= 10
+    return 0
+
+
+def magnitude_of(const double[:, :] rows not None, const double[::1] precision not None):
+    """For each row, the size of its values or of those that the user took them from."""
+    if precision.shape[0] != rows.shape[0]:
+        raise ValueError("shapes differ")
+    result = largest_of(rows)
+    cdef double[::1] size = result
+    cdef Py_ssize_t j
+    for j in range(rows.shape[0]):
+        size[j] = max(size[j], rounding_in(rows[j]) / precision[j])
     return result
+
+
+cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
+    if n > 32:
+        return pairwise_sum(x, n // 2) + pairwise_sum(x + n // 2, n - n // 2)
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += x[i]
+    return total
+
+
+def centre(double[:, ::1] rows not None):
+    """In place."""
+    cdef Py_ssize_t n = rows.shape[1], i, j
+    cdef double mean
+    for j in range(rows.shape[0] if n else 0):
+        for _ in range(2):  # the second removes the rounding that a large offset leaves
+            mean = pairwise_sum(&rows[j, 0], n) / n
+            for i in range(n):
+                rows[j, i] -= mean
 
 
 def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,

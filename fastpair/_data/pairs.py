@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._checks import Floats, Mask, frozen, precision
+from fastpair._core.regression import magnitude_of
 from fastpair._data.arms import OTHER, read_arms
 from fastpair._data.covariates import Terms, numbers_in
 from fastpair._data.labels import Labels
@@ -19,7 +20,7 @@ from fastpair._data.selection import ArmCounts, complete_pairs, larger_sets_to_d
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, counted, listed
 from fastpair._inference.matrices import DesignMatrices
-from fastpair._inference.observations import Members, Observations, magnitude_of
+from fastpair._inference.observations import Members, Observations
 from fastpair._inference.results import Description, estimand_of
 
 USE_TOTALS = (

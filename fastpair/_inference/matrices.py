@@ -11,7 +11,7 @@ import numpy as np
 from fastpair._checks import Floats, frozen
 from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
 from fastpair._compute.sets import Sets
-from fastpair._core.regression import largest_of
+from fastpair._core.regression import centre, largest_of
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._stored import State
@@ -69,8 +69,7 @@ class DesignMatrices:
     def of_pairs(cls, D: PairColumns, M: PairColumns) -> DesignMatrices:
         """Centres M in place."""
         n, levels = D.values.shape[1], M.values
-        for _ in range(2):  # the second removes the rounding that a large offset leaves
-            levels -= np.add.reduce(levels, axis=1, keepdims=True) / n
+        centre(levels)
         factorizations, shares_D, shares_M = factorize(D.values, levels, D.sizes, M.sizes)
         plain = dict.fromkeys(D.names, "number")
         description = Description(

@@ -14,17 +14,12 @@ from fastpair._compute.engines import leverage, start_engine
 from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.sets import SetFactorization, Sets, factorize_sets
 from fastpair._core.engine import Engine
-from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of, rounding_of
+from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of
 from fastpair._core.sets import SetRegression
 from fastpair._core.values import AllDraws, Fitted
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._stored import State
-
-
-def magnitude_of(values: Floats, precision: Floats) -> Floats:
-    """For each outcome, the size of its values or of those that the user took them from."""
-    return np.maximum(largest_of(values), rounding_of(values) / precision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +80,7 @@ class Observations:
         """At τ₀ = 0. In larger sets, it has an entry for each member."""
         if self.members:
             return self.members.sets.deviations(self.members.y[which])
-        return self.y[which] * self.v
+        return self.y[which] * self.v.astype(np.float64)  # mixed types start slowly
 
     def u(self) -> Floats:
         """What a unit of τ₀ takes from η."""

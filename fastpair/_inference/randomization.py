@@ -1,5 +1,6 @@
 """The randomization test of a constant effect."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -98,8 +99,10 @@ def randomization_test(
     if keep:
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
     factorization = options.factorization(data)
-    eta = data.eta() - null[:, None] * data.u()
-    magnitude = np.maximum(data.magnitude, np.abs(null) * data.largest_weight)
+    eta, magnitude = data.eta(), data.magnitude
+    if np.count_nonzero(null):
+        eta = eta - null[:, None] * data.u()
+        magnitude = np.maximum(magnitude, np.abs(null) * data.largest_weight)
     noise = data.precision * magnitude + factorization.noise * largest_of(eta)
     regression = options.sharp_null(factorization, eta, magnitude)
 
@@ -129,14 +132,15 @@ def randomization_test(
         statistic = ranks.positive_sums(statistic[:, None]).ravel()
         drawn = ranks.positive_sums(drawn)
     description = data.description.noted(options.notes(data))
-    variance = found.single * (1 - found.single) / (np.inf if plan.exact else plan.count)
+    p = description.shaped(found.single)
+    variance = p * (1 - p) / (np.inf if plan.exact else plan.count)
     return RandomizationTest(
         description,
         options,
         null=description.shaped(null),
         statistic=description.shaped(statistic),
-        p_value=description.shaped(found.single),
-        mc_error=description.shaped(np.sqrt(variance)),
+        p_value=p,
+        mc_error=frozen(np.sqrt(variance)) if description.several else math.sqrt(variance),
         p_adjusted=description.shaped(found.adjusted) if description.several else None,
         null_distribution=frozen(drawn.T if description.several else drawn[0]) if keep else None,
     )

@@ -70,7 +70,7 @@ class Description:
         return whole_number(outcome, "outcome", 0, len(self.outcomes) - 1)
 
     def shaped(self, values: Floats) -> PerOutcome:
-        return frozen(np.array(values)) if self.several else values[0].item()
+        return frozen(np.array(values)) if self.several else values.item(0)
 
     def table(
         self,
