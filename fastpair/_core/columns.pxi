@@ -1,0 +1,126 @@
+# Part of regression.pyx: the sizes, means and orthonormal basis of columns, each stored as a row.
+# It is no module of its own, since each module adds seconds to the build.
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, frexp, ldexp, rint
+from libc.stdint cimport uint64_t
+
+from fastpair._core.linalg cimport extend_basis, largest, multiply
+
+from fastpair._core.values import Basis
+
+
+def largest_of(const double[:, :] columns not None):
+    """The largest absolute value in each row, or NaN. Far cheaper than NumPy on small arrays."""
+    result = np.zeros(columns.shape[0])
+    cdef double[::1] most = result
+    cdef Py_ssize_t n = columns.shape[1], stride = columns.strides[1] // 8, j
+    if columns.strides[1] % 8 and n > 1:  # a field of a packed record
+        return largest_of(np.ascontiguousarray(columns))
+    for j in range(columns.shape[0] if n else 0):
+        most[j] = largest(&columns[j, 0], n, stride)
+    return result
+
+
+cdef inline double lowest_bit(double x) noexcept nogil:
+    cdef int exponent
+    cdef uint64_t digits = <uint64_t> ldexp(fabs(frexp(x, &exponent)), 53)
+    return ldexp(<double> (digits & -digits), exponent - 53)
+
+
+cdef double rounding_in(const double[:] row) noexcept:
+    """The rounding that an earlier subtraction left in it, or 0.
+
+    36.13 - 36.08 misses 0.05 by 3e-15, and has no bit below 7e-15. So if every value is as near
+    to a short decimal as its lowest bit allows, what it misses by is rounding.
+    """
+    cdef Py_ssize_t i
+    cdef double x, miss, most, per_step = 1
+    while per_step <= 1e10:
+        most = 0
+        for i in range(row.shape[0]):
+            x = row[i]
+            miss = fabs(x - rint(x * per_step) / per_step)
+            if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
+                break
+            most = max(most, miss)
+        else:
+            return most
+        per_step *= 10
+    return 0
+
+
+def magnitude_of(const double[:, :] rows not None, const double[::1] precision not None):
+    """For each row, the size of its values or of those that the user took them from."""
+    if precision.shape[0] != rows.shape[0]:
+        raise ValueError("shapes differ")
+    result = largest_of(rows)
+    cdef double[::1] size = result
+    cdef Py_ssize_t j
+    for j in range(rows.shape[0]):
+        size[j] = max(size[j], rounding_in(rows[j]) / precision[j])
+    return result
+
+
+cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
+    if n > 32:
+        return pairwise_sum(x, n // 2) + pairwise_sum(x + n // 2, n - n // 2)
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += x[i]
+    return total
+
+
+def centre(double[:, ::1] rows not None):
+    """In place."""
+    cdef Py_ssize_t n = rows.shape[1], i, j
+    cdef double mean
+    for j in range(rows.shape[0] if n else 0):
+        for _ in range(2):  # the second removes the rounding that a large offset leaves
+            mean = pairwise_sum(&rows[j, 0], n) / n
+            for i in range(n):
+                rows[j, i] -= mean
+
+
+def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,
+                   double rounding, bint intercept):
+    """A `Basis` of the rows of `columns`. A residual within `rounding` of a row's size, per entry,
+    counts as 0. An intercept is taken out of the others first, and stored last.
+    """
+    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, i, j
+    if sizes.shape[0] != count or n < 1:
+        raise ValueError("shapes differ")
+    basis, shares, slacks = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
+    cdef double[:, ::1] out = basis
+    cdef double[::1] share = shares, slack = slacks, unused = np.empty(count + 1)
+    cdef double least = 1, noise = 0
+    if intercept:
+        for i in range(n):
+            out[0, i] = 1
+        extend_basis(&out[0, 0], 0, n, 0, &unused[0])
+        rank = 1
+    for j in range(count):
+        with nogil:
+            multiply(&out[rank, 0], &columns[j, 0], 1, n)
+            share[j] = extend_basis(&out[0, 0], rank, n, rounding * sizes[j], &unused[0])
+            if share[j]:
+                rank += 1
+                least = min(least, share[j])
+                noise = max(noise, sizes[j] / largest(&columns[j, 0], n) / share[j])
+        PyErr_CheckSignals()
+
+    cdef bint fits_a_pair = False
+    for i in range(n):
+        slack[i] = 0
+        for j in range(rank):
+            slack[i] += out[j, i] * out[j, i]
+        slack[i] = 1 - slack[i] if slack[i] <= 1 - NO_SLACK else 0
+        fits_a_pair |= slack[i] == 0
+    if intercept:
+        multiply(&out[rank, 0], &out[0, 0], 1, n)
+    return Basis(basis[<int> intercept:rank + intercept], shares, slacks, fits_a_pair, least,
+                 DBL_EPSILON * noise)
