@@ -120,9 +120,9 @@ INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff
 }
 
 /* Tables are built as they are needed, so memory does not grow with n. */
-TARGET static void sum_by_tables(const fp_draws *draws, const fp_block *block, const fp_term *term,
-                                 ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair,
-                                 double steps, vec *out, ptrdiff_t stride, int afresh)
+ONCE void sum_by_tables(const fp_draws *draws, const fp_block *block, const fp_term *term,
+                        ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair, double steps,
+                        vec *out, ptrdiff_t stride, int afresh)
 {
     table entries;
     bits word[FP_BLOCK / LANES];
