@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from Cython.Build import cythonize
@@ -30,9 +31,21 @@ LIGHTLY_OPTIMIZED = ("cython_utilities", "cython_api", "tally", "engine")
 # In clang-cl, a header declares these instructions only if the whole file may use them.
 CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
 
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,
+}
+
 
 class BuildExtensions(build_ext):  # type: ignore[misc]
     """Compiles all sources side by side, each with its own flags."""
+
+    cython_lock = Lock()  # Cython is not thread-safe
 
     def build_extensions(self) -> None:
         compiler = self.compiler
@@ -61,6 +74,19 @@ class BuildExtensions(build_ext):  # type: ignore[misc]
             self.parallel = len(self.extensions)
             super().build_extensions()
 
+    def build_extension(self, extension: Extension) -> None:
+        """Cython runs only now, so that the compiler works on a module while it does the next."""
+        with self.cython_lock:
+            os.makedirs(BUILD, exist_ok=True)
+            (translated,) = cythonize(
+                [extension],
+                build_dir=BUILD,
+                shared_utility_qualified_name=SHARED,
+                compiler_directives=DIRECTIVES,
+            )
+        extension.sources, extension.depends = translated.sources, translated.depends
+        super().build_extension(extension)
+
 
 def use_clang_cl(compiler: Any) -> None:
     """MSVC has no vector extensions. clang-cl takes its flags, and links with it."""
@@ -86,26 +112,10 @@ def extension(path: Path) -> Extension:
     )
 
 
-if __name__ == "__main__":  # Cython's workers may import this file
-    os.makedirs(BUILD, exist_ok=True)
-    modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
-    modules.sort(key=lambda module: -len(module.sources))  # the longest job first
-    setup(
-        ext_modules=cythonize(
-            [*modules, Extension(SHARED, [f"{BUILD}/cython_utilities.c"])],
-            build_dir=BUILD,
-            nthreads=(os.cpu_count() or 1) if platform.system() == "Linux" else 0,
-            shared_utility_qualified_name=SHARED,
-            compiler_directives={
-                "language_level": 3,
-                "boundscheck": SANITIZE,
-                "initializedcheck": SANITIZE,
-                "wraparound": False,
-                "cdivision": True,
-                "auto_pickle": False,
-                "binding": False,
-            },
-        ),
-        cmdclass={"build_ext": BuildExtensions},
-        options={"build": {"build_base": BUILD}},
-    )
+modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
+modules.sort(key=lambda module: -len(module.sources))  # the longest job first
+setup(
+    ext_modules=[*modules, Extension(SHARED, [f"{BUILD}/cython_utilities.c"])],
+    cmdclass={"build_ext": BuildExtensions},
+    options={"build": {"build_base": BUILD}},
+)
