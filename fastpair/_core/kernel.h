@@ -19,7 +19,7 @@ enum {
     FP_BLOCK = 1024, /* the most draws that share one set of tables */
     FP_PAD = 32,     /* buffers hold a multiple of this many draws */
     FP_CHUNK = 10,   /* the most outcomes solved together */
-    FP_SMALL = 5,    /* the largest k for shortcut.h */
+    FP_SMALL = 5,    /* the largest k whose loops are unrolled */
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
     FP_STRETCH = 512, /* pairs that share a scale in the screen */
     FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */

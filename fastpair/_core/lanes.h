@@ -19,7 +19,7 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE TARGET static inline __attribute__((always_inline))
-#ifdef __clang__ /* ONCE is for large functions, whose copies would slow the build */
+#ifdef __clang__ /* ONCE is for large functions: inlined or cloned, they slow the build */
 #define ONCE TARGET static __attribute__((noinline))
 #else
 #define ONCE TARGET static __attribute__((noinline, noclone))

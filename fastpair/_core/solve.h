@@ -194,19 +194,27 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
 }
 
 /* With small sizes as constants, the compiler unrolls the loops: twice as fast. */
+#define SOLVER(name, kd, k, is_small) \
+    ONCE int name(const fp_model *model, const fp_draws *draws, const fp_block *block, \
+                  const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from, ptrdiff_t to) \
+    { \
+        vec small[FP_SMALL * (FP_SMALL + 2 + FP_CHUNK)]; \
+        return solve_sized(model, draws, block, outcome, outcomes, from, to, kd, k, \
+                           is_small ? small : (vec *)block->factors); \
+    }
+SOLVER(solve_0, 0, 1, 1)
+SOLVER(solve_1, 1, 2, 1)
+SOLVER(solve_2, 2, 3, 1)
+SOLVER(solve_3, 3, 4, 1)
+SOLVER(solve_4, 4, 5, 1)
+SOLVER(solve_any, model->kd, model->k, 0)
+
 TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_block *block,
                         const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from_draw,
                         ptrdiff_t to_draw)
 {
-    vec small[5 * (5 + 2 + FP_CHUNK)];
-#define SOLVE(kd, k, factors) \
-    return solve_sized(model, draws, block, outcome, outcomes, from_draw, to_draw, kd, k, factors)
-    switch (model->k == model->kd + 1 ? model->kd : -1) {
-    case 0: SOLVE(0, 1, small);
-    case 1: SOLVE(1, 2, small);
-    case 2: SOLVE(2, 3, small);
-    case 3: SOLVE(3, 4, small);
-    case 4: SOLVE(4, 5, small);
-    default: SOLVE(model->kd, model->k, (vec *)block->factors);
-    }
+    static __typeof__(solve_any) *const sized[] = {solve_0, solve_1, solve_2, solve_3, solve_4};
+    const int is_small = model->k == model->kd + 1 && model->k <= FP_SMALL;
+    return (is_small ? sized[model->kd] : solve_any)(model, draws, block, outcome, outcomes,
+                                                     from_draw, to_draw);
 }
