@@ -1,5 +1,6 @@
 """Build the extensions. All else is in pyproject.toml."""
 
+import gc
 import os
 import platform
 import shutil
@@ -26,8 +27,17 @@ if SANITIZE:
     LINK += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     COMPILE += ["-g", "-fno-wrapv", "-fno-omit-frame-pointer", *LINK[-2:]]
 
-# Most of the build goes on optimizing, so only what has hot loops gets much.
-LIGHTLY_OPTIMIZED = ("cython_utilities", "cython_api", "tally", "engine")
+# Most of the build goes on optimizing, so only what has hot loops gets much. The kernels get -O3.
+# Modules are built in this order, the longest first.
+MODULES = {
+    "engine": "-O1",
+    "regression": "-O3",
+    "cython_utilities": "-O1",
+    "sets": "-O3",
+    "crossings": "-O1",
+    "tally": "-O1",
+    "cython_api": "-O1",
+}
 # In clang-cl, a header declares these instructions only if the whole file may use them.
 CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
 
@@ -56,7 +66,7 @@ class BuildExtensions(build_ext):  # type: ignore[misc]
 
         def compile_one(source: str, options: dict[str, Any]) -> str:
             name = Path(source).stem
-            flags = ["-O1" if SANITIZE or name in LIGHTLY_OPTIMIZED else "-O3", *COMPILE]
+            flags = ["-O1" if SANITIZE else MODULES.get(name, "-O3"), *COMPILE]
             if with_msvc:
                 is_x86 = platform.machine().lower() in ("amd64", "x86_64")
                 flags = [f"/clang:{x}" for x in flags + CLANG_CL.get(name, []) * is_x86]
@@ -112,10 +122,12 @@ def extension(path: Path) -> Extension:
     )
 
 
+gc.disable()  # Cython makes many objects and few cycles: collecting takes a fifth of its time
 modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
-modules.sort(key=lambda module: -len(module.sources))  # the longest job first
+modules.append(Extension(SHARED, [f"{BUILD}/cython_utilities.c"]))
+modules.sort(key=lambda module: list(MODULES).index(module.name.rpartition(".")[2]))
 setup(
-    ext_modules=[*modules, Extension(SHARED, [f"{BUILD}/cython_utilities.c"])],
+    ext_modules=modules,
     cmdclass={"build_ext": BuildExtensions},
     options={"build": {"build_base": BUILD}},
 )
