@@ -15,12 +15,12 @@ _AVAILABLE = engine.instruction_sets()
 
 
 def instruction_sets() -> tuple[str, ...]:
-    """The kernels that this CPU can run, fastest first."""
+    """The kernels that this CPU can run, widest first."""
     return _AVAILABLE
 
 
 def instruction_set() -> str:
-    """The kernel in use: the fastest, unless the variable ``FASTPAIR_ISA`` names another."""
+    """The kernel in use: the widest, unless the variable ``FASTPAIR_ISA`` names another."""
     chosen = os.environ.get("FASTPAIR_ISA") or _AVAILABLE[0]
     return _checked(chosen)
 
