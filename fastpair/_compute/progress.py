@@ -42,27 +42,30 @@ class Meter:
                 f"not {quoted(progress)}"
             )
         self.done, self.total = 0, total
-        self.advice, self.bar = "", None
-        self.start, self.may_warn = time.monotonic(), progress is None
+        self.report = progress if callable(progress) else None
+        self.start, self.advice = time.monotonic(), ""
+        self.bar, self.may_warn = None, progress is None
         if progress is True or (progress is None and on_terminal()):
             self.bar, self.may_warn = Bar(delay=0 if progress else BAR_DELAY), False
-        self.report = progress if callable(progress) else self.bar
 
     def advance(self, work: int) -> None:
+        if not work:
+            return
         self.done += work
-        if self.bar:
-            self.bar.advice = self.advice
-        if self.report and work:
+        elapsed = time.monotonic() - self.start
+        left = _time_left(self.done, self.total, elapsed)
+        if self.report is not None:
             self.report(self.done, self.total)
-        if self.may_warn and work and (elapsed := time.monotonic() - self.start) >= WARNING_AFTER:
-            self._warn_if_long(elapsed * (self.total - self.done) / self.done)
-
-    def _warn_if_long(self, left: float) -> None:
-        if left > WARNING_FROM and sys.stderr is not None:
+        elif self.bar and self.bar.is_due():
+            text = _so_far(self.done, self.total, elapsed)
+            is_long = elapsed + left > ADVICE_FROM
+            self.bar.draw(self.done / self.total, self._advised(text) if is_long else text)
+        elif self.may_warn and elapsed >= WARNING_AFTER and left > WARNING_FROM:
             self.may_warn = False
-            line = f"fastpair: this will take about {duration(left)}"
-            with suppress(OSError, ValueError):
-                print("; ".join(filter(None, [line, self.advice])), file=sys.stderr, flush=True)
+            _say(self._advised(f"fastpair: this will take about {duration(left)}") + "\n")
+
+    def _advised(self, text: str) -> str:
+        return f"{text}; {self.advice}" if self.advice else text
 
     def close(self) -> None:
         if self.bar:
@@ -75,23 +78,19 @@ class Bar:
     WIDTH = 24
 
     def __init__(self, delay: float) -> None:
-        self.start = time.monotonic()
-        self.next_drawing, self.length = self.start + delay, 0
-        self.advice = ""
+        self.next_drawing, self.length = time.monotonic() + delay, 0
 
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
-        if now >= self.next_drawing:
-            filled = "#" * (self.WIDTH * done // total)
-            line = f"[{filled:.<{self.WIDTH}}] {_so_far(done, total, now - self.start)}"
-            if self.advice and (now - self.start) * total / done > ADVICE_FROM:
-                line += f"; {self.advice}"
-            print("\r" + line.ljust(self.length), end="", file=sys.stderr, flush=True)
-            self.next_drawing, self.length = now + 0.1, max(self.length, len(line))
+    def is_due(self) -> bool:
+        return time.monotonic() >= self.next_drawing
+
+    def draw(self, share: float, text: str) -> None:
+        line = f"[{'#' * int(self.WIDTH * share):.<{self.WIDTH}}] {text}"
+        _say("\r" + line.ljust(self.length))
+        self.next_drawing, self.length = time.monotonic() + 0.1, max(self.length, len(line))
 
     def erase(self) -> None:
         if self.length:
-            print("\r" + " " * self.length + "\r", end="", file=sys.stderr, flush=True)
+            _say("\r" + " " * self.length + "\r")
 
 
 class LogLines:
@@ -105,9 +104,20 @@ class LogLines:
     def __call__(self, done: int, total: int) -> None:
         elapsed = time.monotonic() - self.start
         if elapsed >= self.next_line and done < total:
-            print(self.prefix + _so_far(done, total, elapsed).strip(), file=sys.stderr, flush=True)
+            _say(self.prefix + _so_far(done, total, elapsed).strip() + "\n")
             self.next_line = 2 * elapsed
 
 
+def _time_left(done: int, total: int, elapsed: float) -> float:
+    return elapsed * (total - done) / done
+
+
 def _so_far(done: int, total: int, elapsed: float) -> str:
-    return f"{done / total:4.0%}, {duration(elapsed * (total - done) / done)} left"
+    return f"{done / total:4.0%}, {duration(_time_left(done, total, elapsed))} left"
+
+
+def _say(text: str) -> None:
+    """A run must not fail for want of a standard error, nor write to standard output instead."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            print(text, end="", file=sys.stderr, flush=True)
