@@ -43,7 +43,7 @@ class Cleaner:
         cell = self.table.cell(name, row)
         if isinstance(cell, str):
             return quoted(cell.strip()) if cell.strip() else None
-        return quoted(cell) if isinstance(cell, numbers.Real) and cell == cell else None
+        return quoted(cell) if isinstance(cell, numbers.Number) and cell == cell else None
 
     def plain_numbers(self, name: Hashable) -> Floats | None:
         markers = self.markers(name)
@@ -88,7 +88,7 @@ class Cleaner:
             gaps = markers.in_text(levels)
         else:
             gaps = markers.in_text([x if isinstance(x, str) else "\0" for x in levels])
-            gaps |= [isinstance(x, numbers.Real) and x in markers.numbers for x in levels]
+            gaps |= [_number(x) in markers.numbers for x in levels]
         if markers.given or self.table.is_file or not gaps.any():
             return gaps
         # A frame has gaps of its own, so among words NA may well be North America or Namibia.

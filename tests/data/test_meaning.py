@@ -1,6 +1,7 @@
 """What each role makes of a column, from frames and from files."""
 
 import datetime
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,14 @@ class TestGaps:
             analyse(columns, na_values=[marker])
         report = analyse(columns, na_values=[marker], missing="drop")
         assert (effect(report), "-99" in notes(report)) == (2.8, True)
+
+    @pytest.mark.parametrize("marker", ["-99", "-99.9"])
+    @pytest.mark.parametrize("source", ["dict", "pandas", "polars", "parquet"])
+    def test_a_marker_among_decimals(self, cli, tmp_path, source, marker):
+        analyse = text_sources(cli, tmp_path)[source]
+        columns = {**BASE, "y": [Decimal(f"{x:.1f}") for x in changed(BASE["y"], 2, float(marker))]}
+        report = analyse(columns, na_values=[marker], missing="drop")
+        assert (effect(report), marker in notes(report)) == (2.8, True)
 
     def test_a_region_called_na(self, analyse):
         columns = {**BASE, "region": ["NA" if x < 65 else "EU" for x in X]}
