@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, Mask
-from fastpair._data import numerals
+from fastpair._data import dates, numerals
 from fastpair._data.column import Column, Kind
 from fastpair._data.gaps import NA_VALUES, GapMarkers
 from fastpair._data.labels import Labels
@@ -43,7 +43,8 @@ class Cleaner:
         cell = self.table.cell(name, row)
         if isinstance(cell, str):
             return quoted(cell.strip()) if cell.strip() else None
-        return quoted(cell) if isinstance(cell, numbers.Number) and cell == cell else None
+        is_marker = isinstance(cell, (numbers.Number, *dates.TYPES)) and cell == cell
+        return quoted(cell) if is_marker else None
 
     def plain_numbers(self, name: Hashable) -> Floats | None:
         markers = self.markers(name)
@@ -53,12 +54,15 @@ class Cleaner:
         return np.where(markers.in_numbers(values), np.nan, values)
 
     def column(self, name: Hashable) -> Column:
-        """Without the numbers that mark gaps. Other markers go in `levels`."""
+        """Without the numbers and dates that mark gaps. Other markers go in `levels`."""
         column, markers = self.table.column(name), self.markers(name)
-        if column.kind is not Kind.NUMBER or not markers.given:
+        if column.kind is Kind.NUMBER and markers.given:
+            labelled = [code for code, text in column.value_labels.items() if text in markers.texts]
+            marked = markers.in_numbers(column.values) | np.isin(column.values, labelled)
+        elif column.kind is Kind.DATE and markers.days:
+            marked = np.isin(dates.days_of_array(column.values), markers.days)
+        else:
             return column
-        labelled = [code for code, text in column.value_labels.items() if text in markers.texts]
-        marked = markers.in_numbers(column.values) | np.isin(column.values, labelled)
         present = column.present.copy()
         present[column.present] = ~marked
         return replace(column, values=column.values[~marked], present=present)
@@ -89,6 +93,8 @@ class Cleaner:
         else:
             gaps = markers.in_text([x if isinstance(x, str) else "\0" for x in levels])
             gaps |= [_number(x) in markers.numbers for x in levels]
+        if markers.days:
+            gaps |= [dates.day_of(x) in markers.days for x in levels]
         if markers.given or self.table.is_file or not gaps.any():
             return gaps
         # A frame has gaps of its own, so among words NA may well be North America or Namibia.

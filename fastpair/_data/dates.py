@@ -79,6 +79,12 @@ def parse(values: Sequence[Any]) -> Dates | None:
     return Dates(readings[0], values[differ.argmax()] if differ.any() else None)
 
 
+def day_of(value: Any) -> float | None:
+    """None unless it is a date that can be read in only one way."""
+    found = parse([value])
+    return float(found.days[0]) if found and found.open_order is None else None
+
+
 def _days(value: Any, day_first: bool) -> float:
     if isinstance(value, str):
         value = _written(value, day_first)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Mask
-from fastpair._data import numerals
+from fastpair._data import dates, numerals
 from fastpair._errors import InputError, as_text, quoted
 
 NA_VALUES = "na_values= (--na-values)"
@@ -33,6 +33,7 @@ class GapMarkers:
     given: bool = False
     texts: frozenset[str] = _USUAL
     numbers: tuple[float, ...] = ()
+    days: tuple[float, ...] = ()  # of those that are dates
 
     @classmethod
     def of(cls, na_values: Any) -> GapMarkers:
@@ -41,11 +42,13 @@ class GapMarkers:
         several = isinstance(na_values, Iterable) and not isinstance(na_values, str)
         values = [x for x in (na_values if several else [na_values]) if x is not None]
         for value in values:
-            if not isinstance(value, str | numbers.Real):
-                raise InputError(f"na_values must be numbers or text, not {quoted(value)}")
+            if not isinstance(value, (str, numbers.Real, *dates.TYPES)):
+                raise InputError(f"na_values must be numbers, text or dates, not {quoted(value)}")
         texts = [as_text(value).strip() for value in values]
         parsed = numerals.parse([x for x in texts if numerals.is_number(x) or "inf" in x], ".")
-        return cls(True, frozenset({"", *texts}), tuple(parsed[parsed == parsed].tolist()))
+        days = [x for x in map(dates.day_of, values) if x is not None]
+        known = tuple(parsed[parsed == parsed].tolist())
+        return cls(True, frozenset({"", *texts}), known, tuple(days))
 
     def in_text(self, texts: Sequence[str]) -> Mask:
         """`texts` are stripped."""

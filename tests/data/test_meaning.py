@@ -69,6 +69,14 @@ class TestGaps:
         report = analyse(columns, na_values=[marker], missing="drop")
         assert (effect(report), marker in notes(report)) == (2.8, True)
 
+    @pytest.mark.parametrize("marker", ["1900-01-01", "1 Jan 1900", datetime.date(1900, 1, 1)])
+    @pytest.mark.parametrize("typed", [list, pd.to_datetime])
+    def test_a_date_as_a_marker(self, analyse, marker, typed):
+        columns = {**BASE, "x": list(typed(changed(DAYS, 2, datetime.date(1900, 1, 1))))}
+        options = {"covariates": ["x"], "numeric": ["x"], "missing": "drop"}
+        report = analyse(columns, **options, na_values=[marker])
+        assert (effect(report), "1900-01-01" in notes(report)) == (2.8, True)
+
     def test_a_region_called_na(self, analyse):
         columns = {**BASE, "region": ["NA" if x < 65 else "EU" for x in X]}
         expected = from_frame({**BASE, "x": np.less(X, 65)}, covariates=["x"])
@@ -213,7 +221,7 @@ def test_digits_as_text_say_how_they_were_read(cli, tmp_path):
     [
         ({"numeric": ["z"]}, "not as a covariate or an outcome"),
         ({"covariates": ["x"], "numeric": "x", "factors": "x"}, "both"),
-        ({"na_values": [[1]]}, "numbers or text"),
+        ({"na_values": [[1]]}, "numbers, text or dates"),
         ({"pair": []}, "column of ids"),
     ],
 )

@@ -36,7 +36,7 @@ class ByteLevels(Sequence[str]):
     def need_no_cleaning(self, markers: GapMarkers) -> bool:
         """Whether it is sure that none has a space to strip, or marks a gap."""
         characters = self.cells.view(np.uint8)
-        if markers.numbers or (characters - np.uint8(1)).min() < ord(" "):
+        if markers.numbers or markers.days or (characters - np.uint8(1)).min() < ord(" "):
             return False
         starts = np.bincount(characters[:: self.cells.itemsize]).nonzero()[0].tolist()
         return not any(ord(x[:1] or "\0") in starts for x in markers.texts)
