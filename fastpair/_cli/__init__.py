@@ -60,7 +60,10 @@ def _say_defaults(command: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(argv)
+    # argparse would drop this marker. Markers lose their spaces later.
+    kept = {"--na-values=--": "--na-values= --"}
+    arguments = [kept.get(x, x) for x in (sys.argv[1:] if argv is None else argv)]
+    options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Windows would write a redirected report in its legacy code page.
         to_file = os.name == "nt" and not sys.stdout.isatty()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -30,6 +31,14 @@ _FORMS = [
         r"(?P<first>\d\d?)([-/.])(?P<other>\d\d?)\2(?P<year>\d{4}|\d\d)",
         r"(?P<day>\d\d?)[-/. ]*(?P<name>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)",
         r"(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    )
+]
+_MONTH_FORMS = [  # read as the first of the month
+    re.compile(month, re.IGNORECASE | re.ASCII)
+    for month in (
+        r"(?P<year>(?:19|20)\d\d)[-/](?P<month>\d\d)",
+        r"(?P<month>\d\d?)/(?P<year>(?:19|20)\d\d)",
+        r"(?P<name>[a-z]{3,9})[-. ]*(?P<year>(?:19|20)\d\d)",
     )
 ]
 
@@ -79,6 +88,10 @@ def parse(values: Sequence[Any]) -> Dates | None:
     return Dates(readings[0], values[differ.argmax()] if differ.any() else None)
 
 
+def are_months(values: Sequence[Any]) -> bool:
+    return all(any(form.fullmatch(str(x)) for form in _MONTH_FORMS) for x in values)
+
+
 def day_of(value: Any) -> float | None:
     """None unless it is a date that can be read in only one way."""
     found = parse([value])
@@ -101,10 +114,10 @@ def _days(value: Any, day_first: bool) -> float:
 
 
 def _written(text: str, day_first: bool) -> datetime.timedelta:
-    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS + _MONTH_FORMS)), None)
     if match is None:
         raise ValueError(text)
-    part = match.groupdict(default="")
+    part = defaultdict(str, {"day": "1", **match.groupdict(default="")})
     if "first" in part:
         order = ("day", "month") if day_first else ("month", "day")
         part.update(zip(order, (part["first"], part["other"]), strict=True))

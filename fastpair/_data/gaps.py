@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import numbers
+import re
 import string
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,12 +19,23 @@ from fastpair._errors import InputError, as_text, quoted
 NA_VALUES = "na_values= (--na-values)"
 _WORDS = {".", "na", "n/a", "nan", "null", "<na>"}
 _SPREADSHEET_ERRORS = {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}
+_NEWER_ERRORS = {"#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#UNKNOWN!", "#BUSY!"}
+_NEWER_ERRORS |= {"#GETTING_DATA", "#ERROR!", "#N/A N/A", "#NA"}  # in capitals alone
 _STATA_AND_SAS = {f".{letter}" for letter in string.ascii_lowercase + "_"}
 _USUAL = frozenset(
     "".join(letters)
     for marker in {*_WORDS, *_SPREADSHEET_ERRORS, *_STATA_AND_SAS}
     for letters in itertools.product(*({x, x.upper()} for x in marker))
-) | {"", "NaT"}
+) | {"", "NaT", "\\N", "-nan", "-NaN", *_NEWER_ERRORS}
+# Probably gaps, but they may be meant as categories. With # come the errors of other languages.
+_DOUBTFUL = re.compile(
+    r"[-–—?.*_]+|None|(?i:n\.a\.?|missing|\(blank\))|#[A-Z¡¿Ä-Ü/0]{2,}[!?]|#N/?[BDV]"
+)
+
+
+def doubtful_markers(levels: Sequence[Any]) -> list[str]:
+    found = [x for x in levels if isinstance(x, str) and _DOUBTFUL.fullmatch(x)]
+    return [x for x in found if "+" not in levels or x.strip("-–—")]  # as in a test's + and -
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from fastpair._checks import Floats, Mask
 from fastpair._data import codes, dates, numerals, quantities
 from fastpair._data.cleaning import Cleaner
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import NA_VALUES
+from fastpair._data.gaps import NA_VALUES, doubtful_markers
 from fastpair._data.labels import Labels, combined, folded, merge_spellings
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, as_text, listed, quoted
@@ -222,7 +222,7 @@ class Interpreter(Cleaner):
             days[column.present] = dates.days_of_array(column.values)
             return days
         if column.kind is Kind.CATEGORY or all_labelled(column):
-            return self.categories(name)
+            return self._undeclared_categories(name)
         labels = self.levels(name)
         if _all_dates(labels):
             return self._days(name, labels)
@@ -256,8 +256,10 @@ class Interpreter(Cleaner):
         mostly_distinct = 2 * len(levels) > counts.sum()
         # As categories, so many would leave no degrees of freedom or hide a trend.
         many = len(levels) > FEW_LEVELS or (mostly_distinct and len(levels) > 6)
+        too_many = len(levels) > FEW_LEVELS and mostly_distinct
         if dates.parse(levels):
-            if many:
+            # Even many months make ordinary categories, if each has several rows.
+            if too_many or (many and not dates.are_months(levels)):
                 days = self._days(name, labels)
                 self._unless_asked(name, "holds dates, which are read as days")
                 return days
@@ -270,7 +272,7 @@ class Interpreter(Cleaner):
         if 2 * counts[damaged].sum() >= counts.sum() or damaged.sum() > FEW_LEVELS:
             remedy = f"correct it, leave it empty, list it in {NA_VALUES} if it marks a gap, or "
             raise self._stray(name, labels, word, remedy + EITHER)
-        if len(levels) > FEW_LEVELS and mostly_distinct:
+        if too_many:
             raise InputError(
                 f"column {quoted(name)} is text with {len(levels):,} different values in "
                 f"{counts.sum():,} rows, such as {listed(levels[:2])}: convert it, or {EITHER}"
@@ -281,7 +283,23 @@ class Interpreter(Cleaner):
         if 2 * counts[like_amounts | damaged].sum() >= counts.sum():
             example = quoted(levels[int(like_amounts.argmax())])
             self.note(name, f"has values such as {example}, but is taken as categories: {EITHER}")
-        return self.categories(name)
+        elif 2 * counts[compound := quantities.are_compound(levels)].sum() >= counts.sum():
+            found = f"has values such as {quoted(levels[int(compound.argmax())])}"
+            self.note(
+                name, f"{found}, and is taken as categories: make it a number or, {AS_FACTOR}"
+            )
+        return self._undeclared_categories(name)
+
+    def _undeclared_categories(self, name: Hashable) -> Labels:
+        """Of a column that the user has not listed as a factor."""
+        labels = self.categories(name)
+        if not self.markers(name).given and (found := doubtful_markers(labels.levels)):
+            self.note(
+                name,
+                f"has {listed(found)}, taken as a category and not as a gap: if it marks a gap, "
+                f"list it in {NA_VALUES}, or else list the column in {FACTORS}",
+            )
+        return labels
 
     def _stray(self, name: Hashable, labels: Labels, word: Mask, remedy: str) -> InputError:
         rows = np.flatnonzero(labels.spread(word, False))

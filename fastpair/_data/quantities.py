@@ -20,6 +20,7 @@ _FORM = re.compile(
 # Other words before a number mostly name something, as in "site 3". Codes such as USD count too.
 _CURRENCIES = {"birr", "chf", "fr", "kr", "ksh", "kshs", "rm", "rp", "rs", "sh", "tk", "tsh"}
 _CURRENCIES |= {"ush", "zł", "kč", "gh¢", "s/", "bs", "lei"}
+_COMPOUND = re.compile(r"\d+ ?(?:[:/'′’]|h|hr|ft|lb|st|y|yr) ?\d+\D{0,6}(?::\d\d)?", re.IGNORECASE)
 _ORDINALS = {"st", "nd", "rd", "th"}
 
 
@@ -57,6 +58,11 @@ def look_like_amounts(texts: Sequence[object]) -> Mask:
         ],
         dtype=bool,
     )
+
+
+def are_compound(texts: Sequence[object]) -> Mask:
+    """Quantities of two numbers, such as 12:30, 120/80 or 5'10". Ranges are categories."""
+    return np.array([bool(_COMPOUND.fullmatch(str(text))) for text in texts], dtype=bool)
 
 
 def _is_currency(text: str, spaced: bool) -> bool:

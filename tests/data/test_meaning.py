@@ -12,6 +12,7 @@ from sources import BASE, ROLES, effect, from_frame, notes, text_sources
 
 import fastpair as fp
 
+RARE = ["#SPILL!", "#N/A N/A", "\\N", "-nan"]
 X = [61, 70, 58, 61, 90, 70, 58, 58, 90, 61, 70, 75]
 DAYS = [datetime.date(2024, 1, 3) + datetime.timedelta(x) for x in X]
 AS_NUMBERS = from_frame({**BASE, "x": X}, covariates=["x"])
@@ -45,12 +46,34 @@ class TestGaps:
             analyse(columns)
         assert effect(analyse(columns, missing="drop")) == 3
 
-    @pytest.mark.parametrize("marker", [".a", ".Z", "#NULL!", "<NA>", "nan", " N/A", "NaT", "."])
+    @pytest.mark.parametrize(
+        "marker", [".a", ".Z", "#NULL!", "<NA>", "nan", " N/A", "NaT", ".", *RARE]
+    )
     def test_a_marker_is_no_category(self, analyse, marker):
         columns = {**BASE, "site": changed([*"aabbabbaabab"], 2, marker)}
         assert effect(analyse(columns, covariates=["site"], missing="drop")) == 2.8
         with pytest.raises(fp.InputError, match=r"'site' has no value for pair '?2"):
             analyse(columns, covariates=["site"])
+
+    @pytest.mark.parametrize("marker", ["-", "—", "?", "n.a.", "Missing", "None", "#NV", "#WERT!"])
+    def test_a_doubtful_marker_is_a_category_with_a_warning(self, analyse, marker):
+        columns = {**BASE, "site": changed([*"aabbabbaabab"], 2, marker)}
+        options = {"covariates": ["site"], "missing": "drop"}
+        report = analyse(columns, **options)
+        assert (effect(report), f"{marker!r}, taken as a category" in notes(report)) == (3, True)
+        assert effect(analyse(columns, **options, na_values=[marker])) == 2.8
+        for settled in ({"factors": ["site"]}, {"na_values": []}):
+            assert "column 'site'" not in notes(analyse(columns, **options, **settled))
+
+    def test_two_dashes_as_a_marker_on_the_command_line(self, cli, tmp_path):
+        pd.DataFrame({**BASE, "x": changed([*"aabbabbaabab"], 2, "--")}).to_csv(tmp_path / "a.csv")
+        flags = ["--outcome=y", "--treatment=z", "--pair=pair", "--covariates=x", "--na-values=--"]
+        assert "'--' in 'x' marks a gap" in cli("analyze", tmp_path / "a.csv", *flags)[2]
+
+    @pytest.mark.parametrize("levels", [["+", "-"], ["none", "some"], ["#FFAA00", "#ABCDEF"]])
+    def test_ordinary_levels_are_no_markers(self, levels):
+        report = from_frame({**BASE, "x": [levels[x % 2] for x in X]}, covariates=["x"])
+        assert "column 'x'" not in notes(report)
 
     @pytest.mark.parametrize("marker", [-99, "-99", -99.0])
     def test_a_number_as_a_marker(self, analyse, marker):
@@ -134,6 +157,24 @@ class TestTextThatIsMore:
         report = analyse({**MANY, "x": [f"{day:{form}}" for day in days]}, covariates=["x"])
         assert same(report, MANY_AS_NUMBERS)
 
+    @pytest.mark.parametrize("form", ["%Y-%m", "%m/%Y", "%b %Y", "%B-%Y"])
+    def test_months_are_categories_with_a_warning_unless_most_differ(self, analyse, form):
+        for count, reading in ((22, "22 levels"), (45, "days")):
+            months = [
+                datetime.date(2020 + i % count // 12, 1 + i % count % 12, 1) for i in range(60)
+            ]
+            columns = {**MANY, "x": [f"{month:{form}}" for month in months]}
+            report = analyse(columns, covariates=["x"])
+            assert (report["covariates"], "numeric=" in notes(report)) == ({"x": reading}, True)
+            expected = from_frame({**MANY, "x": months}, covariates=["x"])
+            assert same(analyse(columns, covariates=["x"], numeric=["x"]), expected)
+
+    @pytest.mark.parametrize("form", ["{}:30", "1{}0/80", "5'{}\"", "{} h 30 min", "0{}:15:00"])
+    def test_a_quantity_of_two_numbers_is_categories_with_a_warning(self, analyse, form):
+        columns = {**BASE, "x": [form.format(4 + x % 3) for x in X]}
+        assert "taken as categories" in notes(analyse(columns, covariates=["x"]))
+        assert "column 'x'" not in notes(analyse(columns, covariates=["x"], factors=["x"]))
+
     def test_an_open_order_of_day_and_month_is_refused(self, analyse):
         columns = {**MANY, "x": [f"{1 + i % 12}/{1 + i % 11}/2024" for i in range(60)]}
         with pytest.raises(fp.InputError, match="whether the day or the month is first"):
@@ -144,7 +185,7 @@ class TestTextThatIsMore:
         with pytest.raises(fp.InputError, match="not a number"):
             analyse(columns, covariates=["x"], numeric=["x"])
 
-    @pytest.mark.parametrize("form", ["site {}", "s{}", "P{:03}", "{}th"])
+    @pytest.mark.parametrize("form", ["site {}", "s{}", "P{:03}", "{}th", "{0}0-{0}9"])
     def test_numbered_names_are_plain_categories(self, analyse, form):
         columns = {**BASE, "x": [form.format(4 + x % 3) for x in X]}
         assert "column 'x'" not in notes(analyse(columns, covariates=["x"]))
