@@ -25,6 +25,7 @@ from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import magnitude_of
+from fastpair._data.alignment import null_order_notes
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import Balance, balance
@@ -374,11 +375,13 @@ class Experiment(Stored):
             Hadamard blocks are as exact and as precise, and far faster with many pairs. Their
             draws round up to whole blocks.
         """
-        nulls = as_nulls(null, len(self._data.y))
+        nulls, data = as_nulls(null, len(self._data.y)), self._data
+        if notes := null_order_notes(null, data.description.outcomes):
+            data = replace(data, description=data.description.noted(notes))
         plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(plan.count, workers, executor, progress) as runner:
-            result = randomization_test(self._data, options, nulls, bool(keep), runner)
+            result = randomization_test(data, options, nulls, bool(keep), runner)
         return self._announced(result)
 
     def interval(

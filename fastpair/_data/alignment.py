@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastpair._errors import listed
@@ -36,6 +36,17 @@ def order_notes(labels: Mapping[str, Any]) -> list[str]:
                 break
         seen[name] = index
     return notes
+
+
+def null_order_notes(null: object, outcomes: Sequence[str]) -> list[str]:
+    if (index := row_labels(null)) is None:
+        return []
+    labels = list(map(str, index))
+    note = (
+        "null has the names of the outcomes in another order, and is matched by position: if "
+        f"names are meant, put them in the order {listed(outcomes)}"
+    )
+    return [note] if labels != list(outcomes) and sorted(labels) == sorted(outcomes) else []
 
 
 def column_order(x1: object, x2: object) -> tuple[list[int] | None, list[str]]:

@@ -342,3 +342,11 @@ class TestLabelsThatDisagree:
         x1, x2 = {"a": X[:6], "b": X[6:]}, {"b": BASE["y"][:6], "a": BASE["y"][6:]}
         D = fp.Design.from_units(library(x1), library(x2)).D
         assert D.T.tolist() == [np.subtract(x1[name], x2[name]).tolist() for name in "ab"]
+
+
+def test_null_values_with_names_in_another_order():
+    frame = {**BASE, "w": X}
+    experiment = fp.Experiment.from_frame(frame, **{**ROLES, "outcome": ["y", "w"]})
+    assert experiment.test(null=pd.Series({"y": 3, "w": 9})).notes == ()
+    with pytest.warns(fp.FastpairWarning, match="in the order 'y', 'w'"):
+        assert len(experiment.test(null=pd.Series({"w": 9, "y": 3})).notes) == 1
