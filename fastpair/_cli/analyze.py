@@ -115,7 +115,9 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("the curve is that of the interval, so it cannot go with --no-interval")
     experiment = load_experiment(options)
     fit = experiment.fit(se=options.se, level=options.level, reference=options.reference)
-    estimator = options.estimator or next(x for x in ("R2", "R1", "C") if x in fit)
+    # Aliasing can leave the observed fit a degree of freedom that other assignments lack.
+    usable = (x for x in ("R2", "R1") if x in fit and experiment._data.to_randomize(x).df > 0)
+    estimator = options.estimator or next(usable, "C")
     notes = []
     if estimator != (options.estimator or "R2"):
         notes.append(f"the test and interval use {estimator}, as R2 cannot be had")

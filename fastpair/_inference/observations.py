@@ -11,7 +11,7 @@ import numpy as np
 from fastpair._checks import Floats, Integers, Signs
 from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
-from fastpair._compute.factorization import Factorizations, factorize
+from fastpair._compute.factorization import Factorization, Factorizations, factorize
 from fastpair._compute.sets import SetFactorization, Sets, factorize_sets
 from fastpair._core.engine import Engine
 from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of
@@ -75,6 +75,9 @@ class Observations:
         description = Description.from_state(state["description"])
         members = Members.from_state(state["members"]) if state.get("members") else None
         return cls(factorizations, **{**state, "description": description, "members": members})
+
+    def to_randomize(self, regression: str) -> Factorization | SetFactorization:
+        return (self.members or self).factorizations[regression]
 
     def eta(self, which: slice = slice(None)) -> Floats:
         """At τ₀ = 0. In larger sets, it has an entry for each member."""

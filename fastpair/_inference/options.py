@@ -72,7 +72,7 @@ class InferenceOptions:
             raise InputError("statistic='signed_rank' is for pairs, and some sets here are larger")
         if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
             name = "R1"
-        found = data.members.factorizations[name] if data.members else data.factorizations[name]
+        found = data.to_randomize(name)
         if found.df < 1:
             raise InputError(found.shortage(self.estimator))
         return found

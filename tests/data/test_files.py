@@ -200,3 +200,14 @@ def test_a_damaged_file_and_a_missing_extra(analyze, monkeypatch, ending, module
     assert f"as a .{ending} file" in analyze(TV, name=f"a.{ending}")
     monkeypatch.setitem(sys.modules, module, None)
     assert "the extra 'files'" in analyze(TV, name=f"a.{ending}")
+
+
+def test_the_default_estimator_is_one_that_every_assignment_can_fit(cli, tmp_path):
+    """R2 has a degree of freedom only because this assignment aliases a column."""
+    rows = zip([1, 1, 3, 3, 4, 4, 5, 5, 6, 6], [1, 0] * 5, "abbccabbac", strict=True)
+    lines = [f"{pair},{z},{x},{i * i % 7}\n" for i, (pair, z, x) in enumerate(rows)]
+    (tmp_path / "a.csv").write_text("pair,z,x,y\n" + "".join(lines))
+    flags = ["--outcome=y", "--treatment=z", "--pair=pair", "--covariates=x", "--format=json"]
+    code, out, _ = cli("analyze", tmp_path / "a.csv", *flags)
+    report = json.loads(out)
+    assert (code, report["estimates"]["R2"]["df"], report["test"]["estimator"]) == (0, 1, "R1")
