@@ -43,6 +43,11 @@ def pair(cli, tmp_path):
         ("saveRDS", "haven::labelled_spss(c(-99, 2), na_values = -99)", ["-99", "2"]),
         ("haven::write_dta", "c(haven::tagged_na('b'), 0.1)", [".b", "0.1"]),
         ("saveRDS", "bit64::as.integer64(c('9007199254740993', NA))", ["9007199254740993", ""]),
+        (
+            "saveRDS",
+            "strptime(c('1969-12-31 03:04:05', NA), '%F %T', 'Asia/Tokyo')",
+            ["1969-12-31 03:04:05", ""],
+        ),
         ("saveRDS", "c('NA', ' 007')", ["NA", " 007"]),
         ("saveRDS", "factor(c('b', 'a'))", ["b", "a"]),
         ("saveRDS", "cbind(1:2, 3:4)", ["1 3", "2 4"]),

@@ -236,3 +236,20 @@ def test_mixed_encodings_are_not_read_in_silence(cli, tmp_path):
     (path := tmp_path / "a.csv").write_bytes(text.replace("ü".encode(), b"\xfc", 1))
     assert "--encoding" in notes(from_file(cli, path))
     assert from_file(cli, path, encoding="cp1252")["notes"] == []
+
+
+def test_dates_from_strptime_are_days(in_r):
+    dates = f"format(as.Date('2019-12-20') + 17 * c{tuple(ANSWERS)})"
+    report = in_r(f"d$x <- strptime({dates}, '%F')", "rds", covariates=["x"])
+    expected = from_frame({**BASE, "x": ANSWERS}, covariates=["x"])
+    assert (report["covariates"], effect(report, "R2")) == ({"x": "days"}, effect(expected, "R2"))
+
+
+@pytest.mark.parametrize("attribute", ["labels", "value.labels"])
+def test_labels_without_a_class_only_warn_of_a_code(in_r, attribute):
+    code = f"d$y[3] <- -99; attr(d$y, '{attribute}') <- c(Refused = -99); "
+    code += f"d$x <- c{tuple(ANSWERS)}; attr(d$x, '{attribute}') <- {SCALE}"
+    report = in_r(code, "rds", covariates=["x"])
+    assert (effect(report), report["covariates"]) == (-16, {"x": "number"})
+    assert "labelled -99 ('Refused')" in notes(report)
+    assert effect(in_r(code, "rds", na_values=["Refused"], missing="drop")) == 2.8

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fastpair._checks import Floats
+from fastpair._data.codes import codes_for_gaps
 from fastpair._data.column import Column, Kind
 from fastpair._data.dates import from_seconds
 from fastpair._data.readers.file_table import FileTable, Request
@@ -85,6 +87,8 @@ def read_r(path: Path, request: Request) -> FileTable:
 
 def _column(value: RValue) -> Column:
     classes, items = value.attribute("class"), value.items()
+    if "POSIXlt" in classes:
+        return from_seconds(_clock_seconds(items), "1970-01-01")
     rows, *width = value.attribute("dim") or [len(items)]
     if value.type == "VEC" or np.prod(width) != 1:
         return _compound(value, rows)
@@ -100,10 +104,13 @@ def _column(value: RValue) -> Column:
         seconds = np.array(items, dtype=float) * (DAY if "Date" in classes else 1)
         return from_seconds(seconds, "1970-01-01", utc="POSIXct" in classes)
     if not any(name.startswith("haven_labelled") or name == "labelled" for name in classes):
-        return Column.of_values(items)
+        # Labels without the class, as sjlabelled and foreign leave them, mean nothing to lm.
+        column, labels = Column.of_values(items), _value_labels(value)
+        if labels and column.kind is Kind.NUMBER:
+            suspects = codes_for_gaps(column.values, labels)
+            return replace(column, value_labels={code: labels[code] for code in suspects})
+        return column
 
-    labels = value.attributes().get("labels")
-    named = zip(labels.items(), labels.attribute("names"), strict=True) if labels else ()
     codes, span = value.attribute("na_values"), value.attribute("na_range")
 
     def is_gap(x: Any) -> bool:
@@ -111,9 +118,31 @@ def _column(value: RValue) -> Column:
 
     return Column.of_values(
         [None if is_gap(x) else x for x in items],
-        value_labels={code: text for code, text in named if code is not None},
+        value_labels=_value_labels(value),
         stored=items,
     )
+
+
+def _value_labels(value: RValue) -> dict[Any, str]:
+    attributes = value.attributes()
+    labels = attributes.get("labels") or attributes.get("value.labels")
+    named = zip(labels.items(), labels.attribute("names"), strict=False) if labels else ()
+    return {code: text for code, text in named if code is not None}
+
+
+def _clock_seconds(fields: list[RValue]) -> Floats:
+    """Since 1970, from what strptime returns."""
+    second, minute, hour, day, month, year = (np.array(x.items(), dtype=float) for x in fields[:6])
+    months = 12 * (year - 70) + month
+    starts = (
+        np.nan_to_num(months)
+        .astype(np.int64)
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
+        .astype(float)
+    )
+    days = np.where(np.isnan(months), np.nan, starts) + day - 1
+    return np.asarray(DAY * days + 3600 * hour + 60 * minute + second)
 
 
 def _compound(value: RValue, rows: int) -> Column:
