@@ -88,6 +88,8 @@ IRREGULAR = {
     },
     "an open quote": table() + 'q,drug,1,"a,1,north\n',
     "inches": table() + 'q,drug,1,5",1,north\nq,none,1,6",1,north\n',
+    "a mark on every line, which pyarrow would take from the first of a block": table()
+    + "".join(f"\ufeffq{i // 2},{('drug', 'none')[i % 2]},{i},a,1,north\n" for i in range(90)),
     "a long id": table({(500, 0): "p" * 300}),
     "utf-16": table().encode("utf-16"),
     "old line ends": table(lineterminator="\r"),

@@ -208,7 +208,7 @@ def _records_in_blocks(path: Path, offset: int) -> Iterator[bytes]:
 def _check_controls(block: bytes) -> None:
     """The parsers differ on these characters, and on a return without its newline."""
     data = np.frombuffer(block, np.uint8)
-    if b"\x1a" in block or b"\0" in block:
+    if b"\x1a" in block or b"\0" in block or block.startswith(codecs.BOM_UTF8):
         raise Irregular
     if RETURN in block and ((data[:-1] == RETURN) & (data[1:] != NEWLINE)).any():
         raise Irregular
