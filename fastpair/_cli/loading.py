@@ -96,7 +96,7 @@ def load_experiment(options: argparse.Namespace) -> Experiment:
     ids = [options.treatment, options.pair, options.cluster]
     with (
         open_table(options, ids, doses, *specs.values(), *variables.values()) as table,
-        _importing_scipy(isinstance(table, LargeTextTable)),
+        _importing_scipy(table),
     ):
         if options.wide:
             for role, spec in specs.items():
@@ -126,15 +126,17 @@ def load_experiment(options: argparse.Namespace) -> Experiment:
 
 
 @contextmanager
-def _importing_scipy(worthwhile: bool) -> Iterator[None]:
-    """Pairing up a large table leaves a core idle, and the fit will need this module."""
+def _importing_scipy(table: DataTable) -> Iterator[None]:
+    """The fit will need this module. Once a large table has been read, factorizing it leaves a
+    core and the GIL idle for as long as the import takes.
+    """
     thread = Thread(target=importlib.import_module, args=["scipy.special"])
-    if worthwhile:
-        thread.start()
+    if isinstance(table, LargeTextTable):
+        table.on_release = thread.start
     try:
         yield
     finally:
-        if worthwhile:
+        if thread.is_alive():
             thread.join()
 
 

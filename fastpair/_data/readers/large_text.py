@@ -9,7 +9,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,6 +49,7 @@ class LargeTextTable(FileTable):
         super().__init__(self.head.names, self._texts, request)
         self.unit, self.delimiter = "line", self.head.delimiter
         self.blocks: list[Block] = []
+        self.on_release: Callable[[], None] = lambda: None
         self._numbers: dict[int, Floats] = {}
         self._labels: dict[int, Labels] = {}
         self._read_columns(start)
@@ -150,6 +151,7 @@ class LargeTextTable(FileTable):
         super().release()
         self._numbers.clear()
         self._labels.clear()
+        self.on_release()
 
 
 def _read_head(path: Path, encoding: Encoding, request: Request) -> tuple[TextTable, int]:
