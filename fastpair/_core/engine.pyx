@@ -80,10 +80,14 @@ def pack_signs(const int8_t[:, :] v not None):
     """Rows of ±1 as rows of bits."""
     result = np.zeros((v.shape[0], (v.shape[1] + 63) // 64), dtype=np.uint64)
     cdef uint64_t[:, ::1] words = result
-    cdef Py_ssize_t row, i
+    cdef Py_ssize_t row, word, i
+    cdef uint64_t bits
     for row in range(v.shape[0]):
-        for i in range(v.shape[1]):
-            words[row, i // 64] |= <uint64_t> (v[row, i] < 0) << i % 64
+        for word in range(words.shape[1]):
+            bits = 0
+            for i in range(min(64 * word + 64, v.shape[1]) - 1, 64 * word - 1, -1):
+                bits = 2 * bits + (v[row, i] < 0)
+            words[row, word] = bits
     return result
 
 
