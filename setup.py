@@ -34,7 +34,7 @@ MODULES = {
     "regression": "-O3",
     "cython_utilities": "-O1",
     "sets": "-O3",
-    "crossings": "-O1",
+    "crossings": "-O2",
     "tally": "-O1",
     "cython_api": "-O1",
 }

@@ -84,14 +84,13 @@ def _hull(starts: Floats, ends: Floats, need: int, touch: float) -> Hull:
     if need <= 0:
         return Hull(-np.inf, np.inf, False)
     lows = starts[need - 1 :]
-    highs = ends[: len(lows)]
-    real = np.flatnonzero(lows <= _widened(highs, touch))
-    if not len(real):
+    reach = _widened(ends[: len(lows)], touch)
+    real = lows <= reach
+    if not real.any():
         return Hull(0.0, 0.0, False)
-    lows, highs = lows[real], highs[real]
-    return Hull(
-        float(lows[0]), float(highs[-1]), bool((lows[1:] > _widened(highs[:-1], touch)).any())
-    )
+    first, last = int(real.argmax()), len(real) - 1 - int(real[::-1].argmax())
+    has_gaps = bool((lows[first + 1 : last + 1] > reach[first:last]).any())
+    return Hull(float(lows[first]), float(ends[last]), has_gaps)
 
 
 def _widened(ends: Floats, touch: float) -> Floats:
