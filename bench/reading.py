@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 from harness import duration, machine, number, print_table
 
@@ -34,10 +35,11 @@ def measured(code: str, *arguments: str) -> tuple[float, float]:
     environment["PYTHONDONTWRITEBYTECODE"] = ""
     start = time.perf_counter()
     command = [sys.executable, "-c", code, *arguments]
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
+    with subprocess.Popen(command, env=environment, stdout=DEVNULL, stderr=PIPE) as process:
+        said = process.stderr and process.stderr.read()  # few draws bring a warning
+        _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"{command} failed")
+        raise RuntimeError(f"{command} failed: {said!r}")
     return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
@@ -49,7 +51,7 @@ def rows(files: dict[str, str]) -> Iterator[list[str]]:
             ("NumPy", WITHOUT_PYARROW, 9),
         ):
             rounds = []
-            for _ in range(5):
+            for _ in range(7):
                 seconds, mb = measured(code, "analyze", path, *FLAGS, f"--draws={draws}")
                 their_seconds, their_mb = measured(PANDAS, path)
                 rounds.append((seconds, seconds / their_seconds, mb, mb / their_mb))
