@@ -367,7 +367,7 @@ cdef class Engine:
         result = Fitted(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
         cdef double[:, ::1] estimate = result.estimate, std_error = result.std_error
         cdef double[:, ::1] population_error = result.population_error, df = result.df
-        cdef Py_ssize_t done = 0, outcome, at, i
+        cdef Py_ssize_t done = 0, outcome, at, size, i
         cdef int status = 0
         with nogil:
             while done < count and status == 0:
@@ -377,10 +377,11 @@ cdef class Engine:
                         status = self.advance(first + done, count - done, outcome)
                         if status:
                             break
+                    size = self.block.count * sizeof(double)
+                    memcpy(&estimate[outcome, done], self.block.estimate + at, size)
+                    memcpy(&std_error[outcome, done], self.block.error + at, size)
+                    memcpy(&population_error[outcome, done], self.errors() + at, size)
                     for i in range(self.block.count):
-                        estimate[outcome, done + i] = self.block.estimate[at + i]
-                        std_error[outcome, done + i] = self.block.error[at + i]
-                        population_error[outcome, done + i] = self.errors()[at + i]
                         df[outcome, done + i] = self.residual_df(at + i)
                 done += self.block.count
         self.check(status)
