@@ -118,6 +118,7 @@ def costs() -> Iterator[tuple[str, Job, Job]]:
     base = whole(ours(2000, 50_000))
     yield "10 times the pairs, from 2,000", base, whole(ours(20_000, 50_000))
     yield "10 times the draws, from 50,000", base, whole(ours(2000, 500_000))
+    yield "`keep=True` over the default, n = 500", ours(500, 99_999), ours(500, 99_999, keep=True)
     for n, k in [(25, 0), (25, 1), (25, 4), (500, 4)]:
         jobs = (ours(n, 99_999, k, k, call) for call in ("test", "interval"))
         yield f"`interval` over `test`, n = {n}, K = {k}", next(jobs), next(jobs)
