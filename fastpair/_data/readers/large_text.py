@@ -231,7 +231,8 @@ def _record_ends(block: bytes, parser: Parser) -> Integers:
         before_opening, after_closing = data[quotes[::2] - 1], data[quotes[1::2] + 1]
         if len(quotes) % 2 or not (beside[before_opening].all() and beside[after_closing].all()):
             raise Irregular
-        outside = ~np.logical_xor.accumulate(is_quote)
+        # As bytes, since NumPy 1.24 accumulates booleans wrongly.
+        outside = np.bitwise_xor.accumulate(is_quote.view(np.uint8)) == 0
         is_delimiter &= outside
         ends = 1 + np.flatnonzero(outside[data == NEWLINE])
     else:
