@@ -5,6 +5,7 @@ import pickle
 import pickletools
 import typing
 
+import numpy as np
 import pytest
 from stored import FOLDER, examples, facts, names
 
@@ -27,6 +28,9 @@ def assert_holds(found, expected, where):
         assert found == expected, where
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="it cannot open NumPy 2's arrays"
+)
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.pickle")), ids=lambda path: path.stem)
 def test_all_that_a_release_stored_opens_whole(path):
     stored = pickle.loads(path.read_bytes())
