@@ -49,6 +49,7 @@ def pair(cli, tmp_path):
             ["1969-12-31 03:04:05", ""],
         ),
         ("saveRDS", "c('NA', ' 007')", ["NA", " 007"]),
+        ("saveRDS", "I(list(as.raw(c(1, 255)), as.raw(7)))", ["1 255", "7"]),
         ("saveRDS", "factor(c('b', 'a'))", ["b", "a"]),
         ("saveRDS", "cbind(1:2, 3:4)", ["1 3", "2 4"]),
     ],

@@ -54,6 +54,7 @@ def test_a_formats_own_gaps(in_r, code, ending):
     [
         ("d$w <- scale(cbind(d$y, d$y)); d$f <- addNA(factor(c('a', NA)))", "rds"),
         ("d$l <- as.list(d$y); d$g <- d[1:2]; d$t <- as.POSIXlt(Sys.time())", "rds"),
+        ("d$r <- as.raw(d$y); d$b <- I(lapply(d$z, function(n) as.raw(seq_len(n))))", "rds"),
         ("d <- cbind(d, w = 1, w = 2); d$pair <- bit64::as.integer64(2)^60L + d$pair", "rds"),
         ("d$day <- as.Date(1e9, origin = '1970-01-01')", "dta"),
         ("d$day <- as.Date(1e9, origin = '1970-01-01')", "sav"),

@@ -49,6 +49,8 @@ class RValue:
             return list(map(self._text, self.node.value))
         if self.type == "VEC":
             return [RValue(node, self.encoding) for node in self.node.value]
+        if self.type == "CHAR":  # a raw vector
+            return list(self.node.value)
         if self.type not in ("LGL", "INT", "REAL", "CPLX"):
             return []
         if "integer64" in self.attribute("class"):  # its bits stand in doubles
@@ -71,7 +73,11 @@ def read_r(path: Path, request: Request) -> FileTable:
     parser = require("rdata", "files", "reading R's files").parser
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about endings that do not fit the content
-        parsed = parser.parse_data(path.read_bytes())
+        try:
+            parsed = parser.parse_data(path.read_bytes())
+        except NotImplementedError:
+            if (parsed := _parse_with_raw_vectors(parser, path.read_bytes())) is None:
+                raise
     top = RValue(parsed.object, request.encoding or parsed.extra.encoding or "utf-8")
     saved = top.tagged() if top.type == "LIST" else {"": top}
     frames = {name: value for name, value in saved.items() if value.is_frame()}
@@ -83,6 +89,28 @@ def read_r(path: Path, request: Request) -> FileTable:
     columns = frame.items()
     names = ["" if name is None else name for name in frame.attribute("names")]
     return FileTable(names, lambda j: _column(columns[j]), request)
+
+
+def _parse_with_raw_vectors(parser: Any, content: bytes) -> Any:
+    """rdata has no raw vectors, as in a blob column, but R stores one as it does a string.
+    This needs its private class, so it is only a second try. None if that cannot be had.
+    """
+    base: Any = getattr(getattr(parser, "_xdr", None), "ParserXDR", None)
+    start = content.find(b"X\n", 0, 7)
+    if base is None or start < 0:
+        return None
+    raw, string = 24, 9  # R's types, in the last byte of an object's header
+
+    class Parser(base):  # type: ignore[misc]
+        def parse_R_object(self, *arguments: Any, **options: Any) -> Any:
+            at = self.file.tell() + 3
+            with self.file.getbuffer() as data:
+                if options.get("info_int") is None and data[at] == raw:
+                    data[at] = string
+            return super().parse_R_object(*arguments, **options)
+
+    options = {"expand_altrep": True, "altrep_constructor_dict": parser.DEFAULT_ALTREP_MAP}
+    return Parser(content[start + 2 :], **options).parse_all()
 
 
 def _column(value: RValue) -> Column:
