@@ -97,15 +97,16 @@ class Parser:
     def _by_numpy(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Cells:
         if numbers and (self.decimal != "." or b"\x85" in block):  # it takes that byte for a space
             raise ValueError
+        has_quotes = b'"' in block  # without them, lines are records, and a list of those is faster
         for size in (24, WIDEST_CELL + 1):
             types = dict.fromkeys(numbers, "f8") | dict.fromkeys(texts, f"S{size}")
             types.setdefault(self.width - 1, "S1")  # so that a short row is noticed
             table = np.loadtxt(
-                io.BytesIO(block),
+                io.BytesIO(block) if has_quotes else block.decode("latin-1").split("\n"),
                 dtype=[(str(j), kind) for j, kind in types.items()],
                 usecols=list(types),
                 delimiter=self.delimiter,
-                quotechar='"',
+                quotechar='"' if has_quotes else None,
                 comments=None,
                 encoding="latin-1",
                 ndmin=1,
