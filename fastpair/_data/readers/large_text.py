@@ -90,6 +90,7 @@ class LargeTextTable(FileTable):
         whole = [j for j in [*texts, *numbers] if len(parts[j]) == len(self.blocks)]
         for j, joined in zip(whole, in_order(join, whole, workers), strict=True):
             (self._numbers if j in numbers else self._labels)[j] = joined
+        parser.release_memory()
 
     def _plan(self) -> tuple[Parser, list[int], list[int]]:
         """Which columns to parse as numbers and which as text, going by their first rows."""

@@ -52,6 +52,13 @@ class Parser:
                 cells[position] = values
         return cells
 
+    def release_memory(self) -> None:
+        """pyarrow keeps what has been freed, where NumPy cannot use it."""
+        if self.by_pyarrow:
+            import pyarrow
+
+            pyarrow.default_memory_pool().release_unused()
+
     def _by_pyarrow(self, block: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Cells:
         import pyarrow as pa
         from pyarrow import csv
