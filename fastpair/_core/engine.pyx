@@ -7,18 +7,17 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
-from libc.stdint cimport int8_t, int64_t, uint16_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int64_t, uint16_t, uint64_t
+from libc.string cimport memcpy
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GIVEN, FP_GRAY, FP_HADAMARD, FP_MOST_ORDER,
-    FP_PAD, FP_RANDOM, FP_STRETCH, fp_avx2, fp_avx512, fp_draws, fp_kernel, fp_outcome, fp_portable,
-    fp_term,
+    FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GRAY, FP_HADAMARD, FP_PAD, FP_STRETCH, fp_avx2,
+    fp_avx512, fp_kernel, fp_outcome, fp_portable, fp_term,
 )
 from fastpair._core.regression cimport Regression, Refit
 
-from fastpair._core.values import AllDraws, Fitted, HadamardDraws, RandomDraws
+from fastpair._core.values import Fitted
 
 BLOCK = FP_BLOCK
 CLASSICAL = FP_CLASSICAL
@@ -48,59 +47,7 @@ def is_sound(str name):
     return find_kernel(name) != NULL and find_kernel(name).is_sound() != 0
 
 
-cdef const uint64_t[:, ::1] describe_draws(fp_draws *draws, source, Py_ssize_t n):
-    """Returns the bits that `draws` points to, if any, which the caller must keep."""
-    cdef const uint64_t[:, ::1] given = getattr(source, "bits", None)
-    draws.words = (n + 63) // 64
-    draws.key = getattr(source, "key", 0)
-    draws.rows = <int64_t> 1 << 62
-    if isinstance(source, RandomDraws):
-        draws.kind = FP_RANDOM
-    elif isinstance(source, AllDraws):
-        if n > 62:
-            raise ValueError("too many pairs to enumerate")
-        draws.kind = FP_GRAY
-        draws.rows = <int64_t> 1 << n
-    elif given is None or given.shape[0] < 1 or given.shape[1] != draws.words:
-        raise ValueError("shapes differ")
-    elif isinstance(source, HadamardDraws):
-        if not 0 <= source.order <= FP_MOST_ORDER:
-            raise ValueError("no such block size")
-        draws.kind = FP_HADAMARD
-        draws.order = source.order
-        draws.given = &given[0, 0]
-    else:
-        draws.kind = FP_GIVEN
-        draws.given = &given[0, 0]
-        draws.rows = given.shape[0]
-    return given
-
-
-def pack_signs(const int8_t[:, :] v not None):
-    """Rows of ±1 as rows of bits."""
-    result = np.zeros((v.shape[0], (v.shape[1] + 63) // 64), dtype=np.uint64)
-    cdef uint64_t[:, ::1] words = result
-    cdef Py_ssize_t row, word, i
-    cdef uint64_t bits
-    for row in range(v.shape[0]):
-        for word in range(words.shape[1]):
-            bits = 0
-            for i in range(min(64 * word + 64, v.shape[1]) - 1, 64 * word - 1, -1):
-                bits = 2 * bits + (v[row, i] < 0)
-            words[row, word] = bits
-    return result
-
-
-def fill_signs(source, Py_ssize_t n, int64_t first, int8_t[:, ::1] out not None):
-    """Fill `out` with the draws from `first` on."""
-    if n < 1 or out.shape[1] != n or first < 0:
-        raise ValueError("shapes differ")
-    cdef fp_draws draws
-    _kept = describe_draws(&draws, source, n)
-    cdef Py_ssize_t row
-    with nogil:
-        for row in range(out.shape[0]):
-            fp_portable().signs(&draws, first + row, n, &out[row, 0])
+include "draws.pxi"
 
 
 cdef class Engine:
@@ -388,69 +335,4 @@ cdef class Engine:
         return result
 
 
-cdef class Walker(Engine):
-    """An engine that stands on one assignment of one outcome and moves by flips.
-
-    Its Python methods keep the GIL, so they cannot overlap.
-    """
-
-    def __init__(self, Regression regression not None, source, int64_t most, str kernel):
-        Engine.__init__(self, regression, source, most, kernel)
-        if self.draws.kind != FP_GIVEN or regression.outcomes != 1:
-            raise ValueError("a walk takes one assignment and one outcome")
-        self.words = <uint64_t *> take_zeroed(
-            &self.arena, self.block.capacity * self.draws.words * sizeof(uint64_t))
-        if self.words == NULL:
-            raise MemoryError()
-        memcpy(self.words, self.draws.given, 8 * self.draws.words)
-        self.draws.given = self.words
-        self.draws.rows = 1
-        self.polls = False
-        self.add_up(0, 1, 0)
-
-    cdef void move_to(self, const int8_t *v, Py_ssize_t count) noexcept nogil:
-        """Take up to a block of assignments, as rows of ±1."""
-        cdef Py_ssize_t n = self.model.n, words = self.draws.words, row, i
-        memset(self.words, 0, 8 * words * count)
-        for row in range(count):
-            for i in range(n):
-                self.words[row * words + i // 64] |= <uint64_t> (v[row * n + i] < 0) << i % 64
-        self.draws.rows = count
-        self.add_up(0, count, 0)
-
-    cdef int flip_pair(self, Py_ssize_t pair) noexcept nogil:
-        if not 0 <= pair < self.model.n or self.block.count != 1:
-            return -1
-        cdef uint64_t bit = <uint64_t> 1 << pair % 64
-        self.flipped = self.regression.shared_terms + self.regression.outcome_terms
-        self.kernel.flip(&self.block, self.regression.term, self.flipped, pair,
-                         -1 if self.words[pair // 64] & bit else 1)
-        self.catch_up()
-        self.words[pair // 64] ^= bit
-        return 0
-
-    def flip(self, Py_ssize_t pair):
-        if self.flip_pair(pair):
-            raise IndexError(pair)
-
-    def current(self):
-        """A `Fitted` with one entry, from the updated sums."""
-        self.check(self.solve(0))
-        return Fitted(
-            estimate=np.array([self.block.estimate[0]]),
-            std_error=np.array([self.block.error[0]]),
-            population_error=np.array([self.errors()[0]]),
-            df=np.array([self.residual_df(0)]),
-        )
-
-    def leverage(self):
-        result = np.empty(self.model.n)
-        cdef double[::1] out = result
-        # The sandwich finds the hat values on its way.
-        self.model.hc = 0
-        self.block.leverage = &out[0]
-        cdef int status = self.solve(0)
-        self.model.hc = self.regression.model.hc
-        self.block.leverage = NULL
-        self.check(status)
-        return result
+include "walker.pxi"
