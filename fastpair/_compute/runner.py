@@ -55,6 +55,10 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self.meter.close()
 
+    def quiet(self) -> Runner:
+        """The same workers, for inner tests that report no progress of their own."""
+        return Runner(self.meter.total, self.workers, self.executor, progress=False)
+
     def run(
         self,
         task: Task[_Result],

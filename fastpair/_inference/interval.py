@@ -238,7 +238,7 @@ def _whole_line(
     centre, reach = float(eta @ u) / size, 4 * (float(eta @ eta) / size) ** 0.5 or 1.0
     nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
     tried, one = nulls[::20], data.of_outcome(j)
-    quiet = Runner(options.plan.count, runner.workers, runner.executor, progress=False)
+    quiet = runner.quiet()
     p = np.array(
         [randomization_test(one, options, x, False, quiet).p_value for x in tried[:, None]]
     )

@@ -168,7 +168,7 @@ class RankInversion:
                 y=np.repeat(data.y, len(part), axis=0),
                 description=replace(data.description, several=True),
             )
-            quiet = Runner(plan.count, self.runner.workers, self.runner.executor, progress=False)
+            quiet = self.runner.quiet()
             found += randomization_test(copies, self.options, part, False, quiet).p_value.tolist()
         self.p_values.update(zip(nulls.tolist(), found, strict=True))
         return np.asarray(np.round(np.array(found) * (plan.count + plan.added)) >= self.need)
