@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fastpair._checks import Floats
 from fastpair._data.column import Column
 
+DAY = 86_400  # seconds
 TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 _EPOCH, _DAY = datetime.datetime(1970, 1, 1), datetime.timedelta(days=1)
 _MONTHS = (
@@ -62,7 +63,7 @@ def from_seconds(seconds: Floats, epoch: str | None, *, utc: bool = False) -> Co
         x.replace(tzinfo=datetime.timezone.utc) if utc and isinstance(x, datetime.datetime) else x
         for x in values.tolist()
     ]
-    if epoch is not None and not utc and not (seconds[in_range] % 86_400).any():
+    if epoch is not None and not utc and not (seconds[in_range] % DAY).any():
         stored = list(values.astype("datetime64[D]"))
     stored = [
         (values[i] if isinstance(x, int) else x) if in_range[i] else None

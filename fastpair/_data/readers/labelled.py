@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._data.column import Column
-from fastpair._data.dates import from_seconds
+from fastpair._data.dates import DAY, from_seconds
 from fastpair._data.readers.file_table import FileTable, Request
 from fastpair._errors import require
-
-DAY = 86_400
 
 
 class TimeFormat(NamedTuple):

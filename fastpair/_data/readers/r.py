@@ -12,11 +12,9 @@ import numpy as np
 from fastpair._checks import Floats
 from fastpair._data.codes import codes_for_gaps
 from fastpair._data.column import Column, Kind
-from fastpair._data.dates import from_seconds
+from fastpair._data.dates import DAY, from_seconds
 from fastpair._data.readers.file_table import FileTable, Request
 from fastpair._errors import InputError, listed, require
-
-DAY = 86_400
 
 
 class RValue:
