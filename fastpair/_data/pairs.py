@@ -81,7 +81,9 @@ def pair_up(reader: Interpreter, roles: Roles, units: Rows) -> PairedData:
         )
     else:
         order = reducer.pair_by_pair()
-        matrices = DesignMatrices.of_units(read.f.of_pairs(), read.g.of_pairs(), share)
+        differenced = read.f.of_pairs()
+        levels = differenced if read.g is read.f else read.g.of_pairs()
+        matrices = DesignMatrices.of_units(differenced, levels, share)
 
     if sets or reducer.over_units:
         arms = reducer.arms_of(read.f)

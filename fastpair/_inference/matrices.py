@@ -95,7 +95,8 @@ class DesignMatrices:
         D = np.subtract(f.first, f.second, order="C")
         M = np.add(g.first, g.second, order="C")
         M /= 2
-        size_D, size_M = f.sizes(), g.sizes()
+        size_D = f.sizes()
+        size_M = size_D.copy() if g is f else g.sizes()
         if weights is not None:
             D *= weights
             # Centring at the weighted mean makes Σ w m = 0, as the intercept of R2 needs.
