@@ -1,1 +1,1 @@
-"""Tables, plots and progress, from plain values."""
+"""Tables and plots, from plain values."""
