@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Integers, Signs
-from fastpair._compute.machine import usable_cores
+from fastpair._compute.machine import reading_threads
 from fastpair._compute.runner import in_order
 from fastpair._compute.sets import Sets, centred
 from fastpair._core.regression import largest_of
@@ -116,7 +116,7 @@ class Reducer:
                 return None
             return ArmSummary.of(column[None, ~self.is_control], column[None, self.is_control])
 
-        workers = min(4, usable_cores()) if self.n > 10**5 else 1
+        workers = reading_threads() if self.n > 10**5 else 1
         summaries = [x for x in in_order(reduce, range(len(named)), workers) if x]
         arms = ArmSummary(*map(np.concatenate, zip(*summaries, strict=True))) if summaries else None
         return MemberColumns(values, [name for name, _ in named], sizes, arms)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Integers
-from fastpair._compute.machine import usable_cores
+from fastpair._compute.machine import reading_threads
 from fastpair._compute.runner import in_order
 from fastpair._data import numerals
 from fastpair._data.column import Column, Kind
@@ -73,7 +73,7 @@ class LargeTextTable(FileTable):
                 raise Irregular
             return len(block), ends, cells
 
-        blocks, workers = _records_in_blocks(self.path, offset), min(4, usable_cores())
+        blocks, workers = _records_in_blocks(self.path, offset), reading_threads()
         for size, ends, cells in in_order(parse, blocks, workers):
             for j, values in cells.items():
                 parts[j].append(values)
@@ -197,13 +197,12 @@ def _records_in_blocks(path: Path, offset: int) -> Iterator[bytes]:
             file.seek(offset)
             parts = [file.read(size)]  # as a rule the only one, which needs no copy
             quotes = parts[0].count(QUOTE) if QUOTE in parts[0] else 0
-            while True:
-                if file.tell() - offset > BLOCK_SIZE + LONGEST_LINE // 2:
-                    raise Irregular
-                if quotes % 2 == 0 or file.tell() == end:
-                    break
+            limit = offset + BLOCK_SIZE + LONGEST_LINE // 2
+            while quotes % 2 and file.tell() < end and file.tell() <= limit:
                 parts.append(file.readline(min(LONGEST_LINE, end - file.tell())))
                 quotes += parts[-1].count(QUOTE)
+            if file.tell() > limit:
+                raise Irregular
             offset = file.tell()
             yield b"".join(parts + [b"\n"] * (offset == end))
 
