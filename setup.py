@@ -16,7 +16,6 @@ from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("FASTPAIR_SANITIZE") == "1"
 BUILD = "build/sanitize" if SANITIZE else "build/release"  # they share no generated file
-SHARED = "fastpair._core.cython_utilities"  # memoryviews, compiled once for all modules
 
 # These come after the user's CFLAGS, and so undo -ffast-math and its parts. Exact sums need every
 # operation as it is written. Without contraction into fused multiply-adds, every CPU rounds alike.
@@ -32,7 +31,6 @@ if SANITIZE:
 MODULES = {
     "engine": "-O1",
     "regression": "-O3",
-    "cython_utilities": "-O1",
     "sets": "-O3",
     "crossings": "-O2",
     "tally": "-O1",
@@ -43,8 +41,7 @@ CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
 
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": SANITIZE,
-    "initializedcheck": SANITIZE,
+    "boundscheck": False,
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
@@ -87,13 +84,7 @@ class BuildExtensions(build_ext):  # type: ignore[misc]
     def build_extension(self, extension: Extension) -> None:
         """Cython runs only now, so that the compiler works on a module while it does the next."""
         with self.cython_lock:
-            os.makedirs(BUILD, exist_ok=True)
-            (translated,) = cythonize(
-                [extension],
-                build_dir=BUILD,
-                shared_utility_qualified_name=SHARED,
-                compiler_directives=DIRECTIVES,
-            )
+            (translated,) = cythonize([extension], build_dir=BUILD, compiler_directives=DIRECTIVES)
         extension.sources, extension.depends = translated.sources, translated.depends
         super().build_extension(extension)
 
@@ -124,7 +115,6 @@ def extension(path: Path) -> Extension:
 
 gc.disable()  # Cython makes many objects and few cycles: collecting takes a fifth of its time
 modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
-modules.append(Extension(SHARED, [f"{BUILD}/cython_utilities.c"]))
 modules.sort(key=lambda module: list(MODULES).index(module.name.rpartition(".")[2]))
 setup(
     ext_modules=modules,

@@ -12,7 +12,7 @@ cdef class Engine:
     cdef fp_model model
     cdef fp_draws draws
     cdef fp_block block
-    cdef const uint64_t[:, ::1] given
+    cdef object given  # the array that `draws` points into
     cdef Arena arena
     cdef double *df  # of each result in a block that had refits
     cdef double *stretch_scales  # for the screen
