@@ -30,12 +30,13 @@ if SANITIZE:
 # Modules are built in this order, the longest first.
 MODULES = {
     "engine": "-O1",
-    "regression": "-O3",
+    "regression": "-O1",
     "sets": "-O3",
     "crossings": "-O2",
     "tally": "-O1",
     "cython_api": "-O1",
 }
+C_FILES = {"engine": ["avx512", "avx2", "portable", "cpu"], "regression": ["linalg"]}
 # In clang-cl, a header declares these instructions only if the whole file may use them.
 CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
 
@@ -104,10 +105,10 @@ def use_clang_cl(compiler: Any) -> None:
 
 
 def extension(path: Path) -> Extension:
-    kernels = sorted(glob("fastpair/_core/*.c")) if path.stem == "engine" else []
+    in_c = [f"fastpair/_core/{name}.c" for name in C_FILES.get(path.stem, [])]
     return Extension(
         ".".join(path.with_suffix("").parts),
-        [path.as_posix(), *kernels],
+        [path.as_posix(), *in_c],
         include_dirs=["fastpair/_core"],
         depends=sorted(glob("fastpair/_core/*.h")),
     )

@@ -10,7 +10,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from fastpair._core.arrays cimport FLOAT64, VECTOR, Strided, describe_matrix, doubles, room_in
-from fastpair._core.linalg cimport extend_basis, largest
+from fastpair._core.linalg cimport extend_basis, largest, leverages
 
 from fastpair._core.values import Basis
 
@@ -120,14 +120,12 @@ def orthonormalize(columns, sizes, double rounding, bint intercept):
             if share[j]:
                 rank += 1
                 least = min(least, share[j])
-                noise = max(noise, size[j] / largest(given + j * n, n) / share[j])
+                noise = max(noise, size[j] / largest(given + j * n, n, 1) / share[j])
         PyErr_CheckSignals()
 
     cdef bint fits_a_pair = False
+    leverages(slack, out, rank, n)
     for i in range(n):
-        slack[i] = 0
-        for j in range(rank):
-            slack[i] += out[j * n + i] * out[j * n + i]
         slack[i] = 1 - slack[i] if slack[i] <= 1 - NO_SLACK else 0
         fits_a_pair |= slack[i] == 0
     if intercept:

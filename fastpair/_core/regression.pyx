@@ -6,6 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int8_t
+from libc.string cimport memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.arrays cimport VECTOR, doubles, room_in
@@ -13,7 +14,8 @@ from fastpair._core.kernel cimport (
     FP_CHUNK, FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term,
 )
 from fastpair._core.linalg cimport (
-    add_multiple, dot, extend_basis, largest, multiply, norm, power_above, project_out,
+    add_multiple, dot, extend_basis, largest, leverages, multiply, multiply_signed, norm,
+    power_above, project_out,
 )
 
 # A pair with 1 - leverage below this is fitted exactly.
@@ -107,9 +109,9 @@ cdef class Regression:
         cdef Py_ssize_t length = (1 + self.has_delta) * n
         cdef double *eta = self.residuals + j * (length + k)
         cdef double *g0 = eta + length
-        cdef double most = largest(self.eta + j * n, n)
+        cdef double most = largest(self.eta + j * n, n, 1)
         if self.has_delta:
-            most = max(most, largest(self.delta + j * n, n))
+            most = max(most, largest(self.delta + j * n, n, 1))
         cdef double size = power_above(most)
         cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
 
@@ -207,18 +209,15 @@ cdef class Refit:
 
     cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
         """A column of VD. Returns the size, per entry, within which it is only rounding."""
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            x[i] = self.v[i] * self.regression.D[column * self.n + i]
+        multiply_signed(x, self.regression.D + column * self.n, self.v, 1, self.n)
         return 0
 
     cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
         """Y / size, into `residual`."""
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            self.residual[i] = self.v[i] * self.regression.eta[j * self.n + i] / size
-            if self.regression.has_delta:
-                self.residual[i] += self.regression.delta[j * self.n + i] / size
+        cdef Py_ssize_t n = self.n
+        multiply_signed(self.residual, self.regression.eta + j * n, self.v, 1 / size, n)
+        if self.regression.has_delta:
+            add_multiple(self.residual, self.regression.delta + j * n, 1 / size, n)
 
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t n = self.n, kd = self.regression.model.kd, i
@@ -240,16 +239,14 @@ cdef class Refit:
 
     cdef void finish(self) noexcept nogil:
         """Find the hat values, and the weights with which the intercept is weights · Y."""
-        cdef Py_ssize_t n = self.n, p = self.columns, i, j
+        cdef Py_ssize_t n = self.n, p = self.columns, j
         cdef double *z = self.weights_in_basis
-        for i in range(n):
-            self.weights[i] = self.leverage[i] = 0
+        leverages(self.leverage, self.basis, self.rank, n)
+        memset(self.weights, 0, 8 * n)
         for j in range(self.rank):
             # extend_basis scaled the column of ones, which this undoes.
             z[j] = ((j == 0) / power_above(1) - dot(self.R + j * p, z, j)) / self.R[j * p + j]
             add_multiple(self.weights, self.basis + j * n, z[j], n)
-            for i in range(n):
-                self.leverage[i] += self.basis[j * n + i] * self.basis[j * n + i]
 
     cdef void fit(self, Py_ssize_t j, double *estimate, double *error,
                   double *population_error) noexcept nogil:

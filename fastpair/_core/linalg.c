@@ -1,0 +1,95 @@
+#include "linalg.h"
+
+#include <string.h>
+
+inline double dot(const double *a, const double *b, ptrdiff_t n)
+{
+    double part[4] = {0};
+    for (ptrdiff_t i = 0; i < n / 4; i++)
+        for (int j = 0; j < 4; j++)
+            part[j] += a[4 * i + j] * b[4 * i + j];
+    for (ptrdiff_t i = n - n % 4; i < n; i++)
+        part[0] += a[i] * b[i];
+    return (part[0] + part[1]) + (part[2] + part[3]);
+}
+
+inline double norm(const double *x, ptrdiff_t n) { return sqrt(dot(x, x, n)); }
+
+/* The bits of absolute values sort as they do, and compare faster. */
+double largest(const double *x, ptrdiff_t n, ptrdiff_t stride)
+{
+    int64_t bits, most = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        memcpy(&bits, x + i * stride, sizeof bits);
+        bits &= INT64_MAX;
+        most = bits > most ? bits : most;
+    }
+    double result;
+    memcpy(&result, &most, sizeof result);
+    return result;
+}
+
+void multiply(double *out, const double *x, double by, ptrdiff_t n)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = x[i] * by;
+}
+
+void multiply_signed(double *out, const double *x, const int8_t *signs, double by, ptrdiff_t n)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = signs[i] * x[i] * by;
+}
+
+inline void add_multiple(double *out, const double *x, double by, ptrdiff_t n)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] += x[i] * by;
+}
+
+void leverages(double *out, const double *basis, ptrdiff_t rank, ptrdiff_t n)
+{
+    memset(out, 0, n * sizeof *out);
+    for (const double *x = basis; x < basis + rank * n; x += n)
+        for (ptrdiff_t i = 0; i < n; i++)
+            out[i] += x[i] * x[i];
+}
+
+/* `left` is the norm of x. */
+static double remove_span(double *x, double left, const double *basis, ptrdiff_t rank, ptrdiff_t n,
+                          double *coefficients)
+{
+    for (ptrdiff_t j = 0; j < rank; j++)
+        coefficients[j] = 0;
+    for (int passes = rank && left ? 2 : 0; passes > 0; passes--) {
+        for (ptrdiff_t j = 0; j < rank; j++) {
+            const double share = dot(x, basis + j * n, n);
+            add_multiple(x, basis + j * n, -share, n);
+            coefficients[j] += share;
+        }
+        const double before = left;
+        left = norm(x, n);
+        if (left >= 0.7 * before) /* little cancelled, so a second pass has nothing to mend */
+            break;
+    }
+    return left;
+}
+
+double project_out(double *x, const double *basis, ptrdiff_t rank, ptrdiff_t n,
+                   double *coefficients)
+{
+    return remove_span(x, norm(x, n), basis, rank, n, coefficients);
+}
+
+double extend_basis(double *basis, ptrdiff_t rank, ptrdiff_t n, double floor, double *coefficients)
+{
+    double *x = basis + rank * n;
+    const double scale = power_above(largest(x, n, 1));
+    multiply(x, x, 1 / scale, n);
+    const double whole = norm(x, n), left = remove_span(x, whole, basis, rank, n, coefficients);
+    if (rank == n || left < 1e-7 * whole || left <= floor / scale * sqrt(n))
+        return 0;
+    multiply(x, x, 1 / left, n);
+    coefficients[rank] = left;
+    return left / whole;
+}
