@@ -6,6 +6,8 @@
 #define MIN_SHARE 1e-4
 
 #define UNROLL_SMALL _Pragma("GCC unroll 5")
+/* Unrolled to FP_CHUNK copies, these loops would gain nothing and slow the build. */
+#define EACH_OUTCOME _Pragma("GCC unroll 1") for (ptrdiff_t o = 0; o < outcomes; o++)
 
 INLINE vec less_dot(vec from, const vec *a, const vec *b, ptrdiff_t count)
 {
@@ -40,41 +42,43 @@ INLINE vec sandwich(const fp_model *model, const fp_draws *draws, int64_t first,
 {
     const ptrdiff_t n = model->n;
     vec least = all(1);
-    bits word = {0};
-    for (ptrdiff_t o = 0; o < outcomes; o++)
+    EACH_OUTCOME
         variance[o] = all(0);
-    for (ptrdiff_t i = 0; i < n; i++) {
-        if (i % 64 == 0)
-            draw_words(draws, first, LANES, i / 64, (uint64_t *)&word);
-        const vec v = sign_of(word >> i % 64);
-        vec slack = all(model->slack[i]);
-        for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 R_i, where R = W - VQG */
-            vec projection = all(0);
-            for (ptrdiff_t q = 0; q < kd; q++)
-                projection += model->Q[q * n + i] * G[j * kd + q];
-            s[j] = less_dot(model->W[j * n + i] - v * projection, L + j * k, s, j);
-            slack -= s[j] * s[j] * inverse[j];
-        }
-        if (leverage)
-            leverage[i] = model->slack[i] ? 1 - slack[0] : 1;
-        if (model->slack[i] == 0) /* fitted exactly, so it says nothing about variance */
-            continue;
-        vec weight = s[k - 1] * inverse[k - 1];
-        weight *= weight;
-        if (model->hc >= 2) {
-            weight /= model->hc == 2 ? slack : slack * slack;
-            least = smaller(least, slack);
-        }
-        for (ptrdiff_t o = 0; o < outcomes; o++) {
-            vec residual = v * outcome[o].eta[i];
-            if (outcome[o].delta) {
-                const vec *u = G + kd * k + o * (k + kd + 1) + k;
-                residual += outcome[o].delta[i];
+    for (ptrdiff_t from = 0; from < n; from += 64) {
+        bits words;
+        draw_words(draws, first, LANES, from / 64, (uint64_t *)&words);
+        bits word = words;
+        for (ptrdiff_t i = from; i < n && i < from + 64; i++, word >>= 1) {
+            const vec v = sign_of(word);
+            vec slack = all(model->slack[i]);
+            for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 R_i, where R = W - VQG */
+                vec projection = all(0);
                 for (ptrdiff_t q = 0; q < kd; q++)
-                    residual -= v * model->Q[q * n + i] * u[q];
+                    projection += model->Q[q * n + i] * G[j * kd + q];
+                s[j] = less_dot(model->W[j * n + i] - v * projection, L + j * k, s, j);
+                slack -= s[j] * s[j] * inverse[j];
             }
-            residual = less_dot(residual, s, z + o * k, k);
-            variance[o] += weight * residual * residual;
+            if (leverage)
+                leverage[i] = model->slack[i] ? 1 - slack[0] : 1;
+            if (model->slack[i] == 0) /* fitted exactly, so it says nothing about variance */
+                continue;
+            vec weight = s[k - 1] * inverse[k - 1];
+            weight *= weight;
+            if (model->hc >= 2) {
+                weight /= model->hc == 2 ? slack : slack * slack;
+                least = smaller(least, slack);
+            }
+            EACH_OUTCOME {
+                vec residual = v * outcome[o].eta[i];
+                if (outcome[o].delta) {
+                    const vec *u = G + kd * k + o * (k + kd + 1) + k;
+                    residual += outcome[o].delta[i];
+                    for (ptrdiff_t q = 0; q < kd; q++)
+                        residual -= v * model->Q[q * n + i] * u[q];
+                }
+                residual = less_dot(residual, s, z + o * k, k);
+                variance[o] += weight * residual * residual;
+            }
         }
     }
     return least;
@@ -143,7 +147,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
         vec variance[FP_CHUNK], squares[FP_CHUNK]; /* of b_last; the SSE */
         bits sound[FP_CHUNK];
 
-        for (ptrdiff_t o = 0; o < outcomes; o++) {
+        EACH_OUTCOME {
             const ptrdiff_t ku = outcome[o].delta ? kd : 0;
             const vec *u = g + k;
             vec sse = all(outcome[o].total);
@@ -165,7 +169,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
             vec robust[FP_CHUNK];
             const vec least = sandwich(model, draws, block->first + d, outcome, outcomes, G, L,
                                        inverse, z, s, robust, block->leverage, kd, k);
-            for (ptrdiff_t o = 0; o < outcomes; o++) {
+            EACH_OUTCOME {
                 sound[o] &= (bits)(least * health >= MIN_SHARE) &
                             (bits)(robust[o] >= MIN_SHARE * variance[o]);
                 variance[o] = model->hc == 1 ? robust[o] * (n / df) : robust[o];
@@ -173,7 +177,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
         }
 
         const blurred A = block->doubt ? blur_of(model, inverse, k) : (blurred){0};
-        for (ptrdiff_t o = 0; o < outcomes; o++) {
+        EACH_OUTCOME {
             const ptrdiff_t at = o * block->capacity + d;
             const double unit = outcome[o].scale * per_root_n;
             const vec b_last = z[o * k + k - 1] + outcome[o].g0[k - 1];

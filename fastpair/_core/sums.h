@@ -15,8 +15,8 @@ INLINE uint64_t hadamard_row(const fp_draws *draws, int64_t draw, int row, ptrdi
 }
 
 /* Word `word` of `count` draws. */
-INLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
-                       uint64_t *out)
+ONCE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
+                     uint64_t *out)
 {
     if (draws->kind == FP_RANDOM) {
         for (ptrdiff_t d = 0; d < count; d++)
