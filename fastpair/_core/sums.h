@@ -88,9 +88,8 @@ INLINE void fill_table(table entries, int t, fp_term term, fp_term other, double
 /* Restate the other signs of each group relative to its first, as the tables expect. */
 INLINE bits relative_to_first(bits x)
 {
-    uint64_t firsts = 0;
-    for (int i = 0; i < 64; i += GROUP)
-        firsts |= 1ULL << i;
+    /* Bits 0, GROUP, 2 GROUP and so on. gcc would not fold a loop over them into a constant. */
+    const uint64_t firsts = (UINT64_MAX >> 64 % GROUP) / ((1 << GROUP) - 1) << GROUP | 1;
     return x ^ (((x & firsts) << GROUP) - ((x & firsts) << 1));
 }
 
