@@ -14,6 +14,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
+CORE = "fastpair/_core"
 SANITIZE = os.environ.get("FASTPAIR_SANITIZE") == "1"
 BUILD = "build/sanitize" if SANITIZE else "build/release"  # they share no generated file
 
@@ -26,15 +27,20 @@ if SANITIZE:
     LINK += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     COMPILE += ["-g", "-fno-wrapv", "-fno-omit-frame-pointer", *LINK[-2:]]
 
-# Most of the build goes on optimizing, so only what has hot loops gets much. The kernels get -O3.
-# Modules are built in this order, the longest first.
-MODULES = {
-    "engine": "-O1",
-    "regression": "-O1",
-    "sets": "-O3",
-    "crossings": "-O2",
-    "tally": "-O1",
-    "cython_api": "-O1",
+# Most of the build goes on optimizing, so only what has hot loops gets much.
+# Files are compiled in this order, the longest first.
+OPTIMIZE = {
+    "engine": ["-O1"],
+    "avx512": ["-O3"],
+    "avx2": ["-O3"],
+    "portable": ["-O3"],
+    "sets": ["-O3"],
+    "crossings": ["-O2"],
+    "regression": ["-O1"],
+    "tally": ["-O1"],
+    "cython_api": ["-O1"],
+    "linalg": ["-O3"],
+    "cpu": ["-O1"],
 }
 C_FILES = {"engine": ["avx512", "avx2", "portable", "cpu"], "regression": ["linalg"]}
 # In clang-cl, a header declares these instructions only if the whole file may use them.
@@ -51,43 +57,46 @@ DIRECTIVES = {
 
 
 class BuildExtensions(build_ext):  # type: ignore[misc]
-    """Compiles all sources side by side, each with its own flags."""
+    """Compiles all files side by side, each with its own flags. setuptools only links them."""
 
     cython_lock = Lock()  # Cython is not thread-safe
 
+    @property
+    def with_msvc(self) -> bool:
+        return bool(self.compiler.compiler_type == "msvc")
+
     def build_extensions(self) -> None:
-        compiler = self.compiler
-        with_msvc = compiler.compiler_type == "msvc"
-        if with_msvc:
-            use_clang_cl(compiler)
-        compile_sources = compiler.compile
-
-        def compile_one(source: str, options: dict[str, Any]) -> str:
-            name = Path(source).stem
-            flags = ["-O1" if SANITIZE else MODULES.get(name, "-O3"), *COMPILE]
-            if with_msvc:
-                is_x86 = platform.machine().lower() in ("amd64", "x86_64")
-                flags = [f"/clang:{x}" for x in flags + CLANG_CL.get(name, []) * is_x86]
-            (built,) = compile_sources([source], **{**options, "extra_postargs": flags})
-            return str(built)
-
+        if self.with_msvc:
+            use_clang_cl(self.compiler)
+        files = [Path(source) for module in self.extensions for source in module.sources]
+        files.sort(key=lambda path: list(OPTIMIZE).index(path.stem))
         with ThreadPoolExecutor(os.cpu_count()) as pool:
+            objects = dict(zip(files, pool.map(self.compile_file, files), strict=True))
+        for module in self.extensions:
+            module.extra_objects = [objects[Path(source)] for source in module.sources]
+            module.extra_link_args = [] if self.with_msvc else LINK
+            module.sources = []
+        self.force = self.compiler.force = self.parallel = True
+        super().build_extensions()
 
-            def compile_all(sources: list[str], **options: Any) -> list[str]:
-                return list(pool.map(lambda source: compile_one(source, options), sources))
+    def compile_file(self, path: Path) -> str:
+        source = self.translate(path) if path.suffix == ".pyx" else path.as_posix()
+        flags = [*(["-O1"] if SANITIZE else OPTIMIZE[path.stem]), *COMPILE]
+        if self.with_msvc:
+            is_x86 = platform.machine().lower() in ("amd64", "x86_64")
+            flags = [f"/clang:{x}" for x in flags + CLANG_CL.get(path.stem, []) * is_x86]
+        (built,) = self.compiler.compile(
+            [source], self.build_temp, include_dirs=[CORE], debug=self.debug, extra_postargs=flags
+        )
+        return str(built)
 
-            compiler.compile = compile_all
-            for extension in self.extensions:
-                extension.extra_link_args = [] if with_msvc else LINK
-            self.parallel = len(self.extensions)
-            super().build_extensions()
-
-    def build_extension(self, extension: Extension) -> None:
-        """Cython runs only now, so that the compiler works on a module while it does the next."""
+    def translate(self, path: Path) -> str:
+        """Just before the C is compiled, so that no other file waits for Cython."""
         with self.cython_lock:
-            (translated,) = cythonize([extension], build_dir=BUILD, compiler_directives=DIRECTIVES)
-        extension.sources, extension.depends = translated.sources, translated.depends
-        super().build_extension(extension)
+            (module,) = cythonize(
+                [extension(path)], build_dir=BUILD, compiler_directives=DIRECTIVES
+            )
+        return str(module.sources[0])
 
 
 def use_clang_cl(compiler: Any) -> None:
@@ -105,20 +114,18 @@ def use_clang_cl(compiler: Any) -> None:
 
 
 def extension(path: Path) -> Extension:
-    in_c = [f"fastpair/_core/{name}.c" for name in C_FILES.get(path.stem, [])]
+    in_c = [f"{CORE}/{name}.c" for name in C_FILES.get(path.stem, [])]
     return Extension(
         ".".join(path.with_suffix("").parts),
         [path.as_posix(), *in_c],
-        include_dirs=["fastpair/_core"],
-        depends=sorted(glob("fastpair/_core/*.h")),
+        include_dirs=[CORE],
+        depends=sorted(glob(f"{CORE}/*.h")),
     )
 
 
 gc.disable()  # Cython makes many objects and few cycles: collecting takes a fifth of its time
-modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
-modules.sort(key=lambda module: list(MODULES).index(module.name.rpartition(".")[2]))
 setup(
-    ext_modules=modules,
+    ext_modules=[extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))],
     cmdclass={"build_ext": BuildExtensions},
     options={"build": {"build_base": BUILD}},
 )
