@@ -22,6 +22,7 @@ BUILD = "build/sanitize" if SANITIZE else "build/release"  # they share no gener
 # operation as it is written. Without contraction into fused multiply-adds, every CPU rounds alike.
 IEEE = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only"]
 COMPILE = ["-g0", *IEEE, "-ffp-contract=off", "-fno-math-errno"]
+COMPILE += ["-Wno-misleading-indentation"]  # that check takes gcc a tenth of its time on Cython's C
 LINK = ["-O2", *IEEE]  # or the library would flush subnormals to 0 in the whole process
 if SANITIZE:
     LINK += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
@@ -35,7 +36,7 @@ OPTIMIZE = {
     "avx2": ["-O3"],
     "portable": ["-O3"],
     "sets": ["-O3"],
-    "crossings": ["-O2"],
+    "crossings": ["-O1"],
     "regression": ["-O1"],
     "tally": ["-O1"],
     "cython_api": ["-O1"],
@@ -129,3 +130,4 @@ setup(
     cmdclass={"build_ext": BuildExtensions},
     options={"build": {"build_base": BUILD}},
 )
+gc.freeze()  # or Python would go through them all as it exits
