@@ -46,7 +46,8 @@ TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_
     for (ptrdiff_t word = 0; word < draws->words; word++) {
         uint64_t x = 0;
         draw_words(draws, draw, 1, word, &x);
-        for (ptrdiff_t i = 64 * word; i < n && i < 64 * word + 64; i++, x >>= 1)
+        const ptrdiff_t end = n < 64 * word + 64 ? n : 64 * word + 64;
+        for (ptrdiff_t i = 64 * word; i < end; i++, x >>= 1)
             v[i] = 1 - 2 * (int)(x & 1);
     }
 }
