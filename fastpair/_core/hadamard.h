@@ -109,15 +109,15 @@ INLINE void transform_pass(vec *x, ptrdiff_t vectors, ptrdiff_t step, const int 
     for (ptrdiff_t start = 0; start < vectors; start += radix * step)
         for (ptrdiff_t at = start; at < start + step; at++) {
             vec y[8];
-            UNROLL for (int j = 0; j < radix; j++)
+            UP_TO(j, radix, 8)
                 y[j] = first ? transform_lanes(x[at + j * step]) : x[at + j * step];
-            UNROLL for (int half = 1; half < radix; half *= 2)
-                UNROLL for (int j = 0; j < radix; j++)
-                    if (!(j & half)) {
+            UNROLL for (int half = 1; half < 8; half *= 2)
+                UP_TO(j, radix, 8)
+                    if (half < radix && !(j & half)) {
                         const vec sum = y[j] + y[j + half];
                         y[j + half] = MUL_ADD(all(-1), y[j + half], y[j]), y[j] = sum;
                     }
-            UNROLL for (int j = 0; j < radix; j++) {
+            UP_TO(j, radix, 8) {
                 if (out)
                     out[(at + j * step) * stride] = y[j];
                 x[at + j * step] = out ? all(0) : y[j];

@@ -27,6 +27,14 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define UNROLL _Pragma("GCC unroll 16")
 #define EACH_LANE UNROLL for (int lane = 0; lane < LANES; lane++)
 
+/* An unrolled loop whose `count` is a constant only once inlined. clang unrolls before it inlines,
+ * so it needs the `most` that count can be; gcc would be slow to drop the spare copies. */
+#ifdef __clang__
+#define UP_TO(i, count, most) UNROLL for (int i = 0; i < (most); i++) if (i < (count))
+#else
+#define UP_TO(i, count, most) UNROLL for (int i = 0; i < (count); i++)
+#endif
+
 INLINE vec all(double x) { return x - (vec){0}; }
 INLINE vec choose(bits mask, vec a, vec b) { return (vec)((mask & (bits)a) | (~mask & (bits)b)); }
 INLINE vec smaller(vec a, vec b) { return choose((bits)(a < b), a, b); }

@@ -100,13 +100,8 @@ INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff
                      vec *stored, ptrdiff_t stride, int afresh, const int terms)
 {
     const int wide = terms <= 2 ? WIDE : terms <= 4 ? 2 : 1;
-#ifdef __clang__ /* it unrolls before it knows `terms`; gcc would be slow to drop the spare copies */
-#define EACH_VECTOR UNROLL for (int w = 0; w < WIDE; w++) if (w < wide)
-#define EACH_TERM UNROLL for (int t = 0; t < TILE; t++) if (t < terms)
-#else
-#define EACH_VECTOR UNROLL for (int w = 0; w < wide; w++)
-#define EACH_TERM UNROLL for (int t = 0; t < terms; t++)
-#endif
+#define EACH_VECTOR UP_TO(w, wide, WIDE)
+#define EACH_TERM UP_TO(t, terms, TILE)
     for (const bits *end = word + vectors; word < end; word += wide, stored += wide * stride) {
         vec sum[WIDE][TILE];
         bits first[WIDE], index[WIDE];
