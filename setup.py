@@ -75,7 +75,7 @@ class BuildExtensions(build_ext):  # type: ignore[misc]
             module.extra_objects = [objects[Path(source)] for source in module.sources]
             module.extra_link_args = [] if self.with_msvc else LINK
             module.sources = []
-        self.force = self.compiler.force = self.parallel = True
+        self.force = True  # without sources, a module would seem up to date
         super().build_extensions()
 
     def compile_file(self, path: Path) -> str:
