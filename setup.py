@@ -33,7 +33,7 @@ if SANITIZE:
 OPTIMIZE = {
     "engine": ["-O1"],
     "avx512": ["-O3"],
-    "avx2": ["-O3"],
+    "avx2": ["-O3", "-falign-loops=32"],  # or short loops swing by a tenth with where they land
     "portable": ["-O3"],
     "sets": ["-O3"],
     "regression": ["-O1"],
