@@ -1,0 +1,164 @@
+"""Today's code against a release, on many mixed designs: bench/run agreement REVISION [DESIGNS]
+
+Each side runs this file in a process of its own, through the public API alone.
+"""
+
+import hashlib
+import pickle
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import print_table
+
+import fastpair as fp
+
+ROOT = Path(__file__).parents[1]
+TOLERANCE = 1e-12
+ESTIMATORS = ["C", "R1", "R2", "R2P"]
+ERRORS = ["classical", "classical", "HC0", "HC1", "HC2", "HC3"]
+
+
+def random_trial(rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A frame in shuffled order, and the options that read it."""
+    n = int(rng.choice([8, 12, 20, 40, 90]))
+    weights = rng.choice(["none", "none", "clusters", "totals", "units"])
+    has_larger_sets = weights != "units" and rng.random() < 0.4
+    members = rng.choice([2, 2, 3, 5], n) if has_larger_sets else np.full(n, 2)
+    treated = np.concatenate([rng.permutation(m) < rng.integers(1, m) for m in members])
+    sizes = 1 if weights == "none" else rng.integers(1, 7, len(treated))
+    cluster = rng.permutation(np.repeat(np.arange(len(treated)), sizes))
+    z, x = treated[cluster], rng.normal(size=len(cluster))
+    took = z * (rng.random(len(z)) < 0.8)
+    y = 2 * took + x + rng.normal(size=len(z))
+    y[0] = np.nan if rng.random() < 0.2 else y[0]
+    frame = {
+        "set": np.repeat(np.arange(n), members)[cluster],
+        "cluster": cluster,
+        "z": z,
+        "took": took,
+        "y": y,
+        "count": rng.poisson(2 + z),
+        "x": x,
+        "age": rng.integers(20, 70, len(z)),
+        "site": rng.choice(["north", "south", "west"], len(z)),
+    }
+    covariates = [[], ["x"], ["x", "age"], ["site"], "x + I(x**2)"]
+    options = {
+        "outcome": ["y", "y", "count", ["y", "count"]][rng.integers(4)],
+        "covariates": covariates[rng.integers(5)],
+        "level_covariates": [None, None, [], ["age"]][rng.integers(4)],
+        "dose": "took" if rng.random() < 0.3 else None,
+        "missing": "drop",
+        "larger_sets": "keep",
+    }
+    if weights != "none":
+        options.update(cluster="cluster", weights=str(weights))
+    return frame, options
+
+
+def analyses(seed: int) -> Iterator[tuple[str, Callable[[], Any]]]:
+    rng = np.random.default_rng(seed)
+    frame, options = random_trial(rng)
+    trial = fp.Experiment.from_frame(frame, treatment="z", pair="set", **options)
+    se, estimator = str(rng.choice(ERRORS)), str(rng.choice(ESTIMATORS))
+    draws: dict[str, Any] = {"draws": 299, "rng": seed}
+    draws["sampling"] = str(rng.choice(["independent", "hadamard"], p=[0.8, 0.2]))
+    method: dict[str, Any] = {"estimator": estimator, "se": se, **draws}
+    method["alternative"] = str(rng.choice(["two-sided", "greater", "less"]))
+    method["statistic"] = str(rng.choice(["t", "estimate", "signed_rank"], p=[0.7, 0.2, 0.1]))
+
+    def estimates(fit: fp.Fit) -> list[Any]:
+        return [[row.estimate, row.std_error, row.conf_low, row.conf_high] for row in fit.values()]
+
+    def bounds(interval: fp.Interval) -> list[Any]:
+        return [interval.low, interval.high, interval.estimate]
+
+    def slopes(table: fp.Coefficients) -> list[Any]:
+        return [table["estimate"], table["std.error"]]
+
+    yield "draws", lambda: hashlib.sha256(trial.assignments(**draws).tobytes()).hexdigest()
+    yield "members", lambda: str(trial.members)
+    yield "Y, D and M", lambda: np.column_stack([trial.y, trial.design.D, trial.design.M])
+    yield "fit", lambda: estimates(trial.fit(se=se))
+    yield "coefficients", lambda: slopes(trial.fit(se=se).coefficients(estimator))
+    yield "arm means", lambda: list((trial.fit().arm_means or {}).values())
+    yield "balance", lambda: list(trial.balance().tidy().values())[1:]
+    yield "p-values", lambda: str(trial.test(null=0.5, **method).p_value)
+    yield "null distribution", lambda: trial.test(keep=True, **method).null_distribution
+    yield "interval", lambda: bounds(trial.interval(level=0.9, **method))
+    yield "printed fit", lambda: str(trial.fit(se=se))
+    yield "power", lambda: list(fp.power(trial, 1, samples=5, rng=1)["C"].__dict__.values())
+
+    pairs = fp.simulation.generate(int(rng.integers(12, 80)), rng=seed)
+    replay = pairs.design.replay(pairs.delta, pairs.eta, se=se, **draws)[estimator]
+    yield "replay", lambda: [replay.estimate, replay.std_error]
+    yield "walk", lambda: estimates(pairs.design.walk(pairs.delta, pairs.eta, se=se).fit())
+
+
+def record(designs: int) -> dict[tuple[str, int], Any]:
+    warnings.simplefilter("ignore", fp.FastpairWarning)
+    found = {}
+    for seed in range(designs):
+        for name, analysis in analyses(seed):
+            try:
+                found[name, seed] = analysis()
+            except fp.InputError:
+                found[name, seed] = "refused"
+    return found
+
+
+def distance(one: Any, other: Any) -> float:
+    """The largest difference, over the largest finite value. Text is equal or infinitely far."""
+    if isinstance(one, str) or isinstance(other, str):
+        return 0.0 if str(one) == str(other) else np.inf
+    one, other = np.array(one, dtype=float), np.array(other, dtype=float)
+    finite = np.isfinite(one)
+    if one.shape != other.shape or not np.array_equal(one[~finite], other[~finite], equal_nan=True):
+        return np.inf
+    size = np.abs(one[finite]).max(initial=1e-300)
+    return float(
+        np.nan_to_num(np.abs(one[finite] - other[finite]), nan=np.inf).max(initial=0) / size
+    )
+
+
+def recorded_by(package: Path, designs: int) -> dict[tuple[str, int], Any]:
+    code = (
+        f"import pickle, sys; sys.path[:0] = {[str(package), str(ROOT / 'bench')]}; "
+        f"import agreement; assert agreement.fp.__file__.startswith({str(package)!r}); "
+        f"pickle.dump(agreement.record({designs}), sys.stdout.buffer)"
+    )
+    return dict(pickle.loads(subprocess.check_output([sys.executable, "-c", code])))
+
+
+def compare(release: Path, designs: int) -> bool:
+    theirs, ours = recorded_by(release, designs), recorded_by(ROOT, designs)
+    distances: dict[str, dict[int, float]] = defaultdict(dict)
+    for (name, seed), value in theirs.items():
+        distances[name][seed] = distance(value, ours[name, seed])
+    rows = []
+    for name, by_seed in distances.items():
+        apart = [seed for seed, x in by_seed.items() if x > TOLERANCE]
+        refused = sum(str(theirs[name, seed]) == "refused" for seed in by_seed)
+        rows.append(
+            [name, designs - refused, f"{max(by_seed.values()):.1e}", len(apart), apart[:5]]
+        )
+    print_table(["result", "designs", "largest difference", "over 1e-12", "first seeds"], rows)
+    return not any(row[3] for row in rows)
+
+
+def main(revision: str, designs: str = "1000") -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+        subprocess.run([*install, folder, f"git+{ROOT.as_uri()}@{revision}"], check=True)
+        return 0 if compare(Path(folder), int(designs)) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
