@@ -36,7 +36,9 @@ OPTIMIZE = {
     "avx2": ["-O3", "-falign-loops=32"],  # or short loops swing by a tenth with where they land
     "portable": ["-O3"],
     "sets": ["-O3"],
+    "crossings": ["-O1"],
     "regression": ["-O1"],
+    "tally": ["-O1"],
     "cython_api": ["-O1"],
     "linalg": ["-O3"],
     "cpu": ["-O1"],

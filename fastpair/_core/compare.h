@@ -63,7 +63,7 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
 }
 
 /* The null values at which a draw's t equals the observed t (`same`) and its negative
- * (`opposite`), as roots of the quartic that crossings.pxi describes. `same` is NaN unless
+ * (`opposite`), as roots of the quartic that crossings.pyx describes. `same` is NaN unless
  * Newton's method finds a steep crossing on each side of 0, and the other roots are far from real. */
 TARGET static void crossings(const fp_curve *observed, const fp_line *line, ptrdiff_t count,
                              double *same, double *opposite)

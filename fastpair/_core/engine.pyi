@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from threading import Event
 
 import numpy as np
@@ -6,14 +5,14 @@ from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Signs
 from fastpair._core.regression import Regression
-from fastpair._core.values import Comparison, Counts, DrawSource, Fitted, Observed, Ranges, Seen
+from fastpair._core.values import DrawSource, Fitted
 
 BLOCK: int
 CLASSICAL: int
 
 def instruction_sets() -> tuple[str, ...]: ...
 def is_sound(name: str) -> bool: ...
-def pack_signs(signs: Signs) -> NDArray[np.uint64]: ...
+def pack_signs(v: Signs) -> NDArray[np.uint64]: ...
 def fill_signs(source: DrawSource, n: int, first: int, out: Signs) -> None: ...
 
 class Engine:
@@ -34,18 +33,3 @@ class Walker(Engine):
     def flip(self, pair: int) -> None: ...
     def current(self) -> Fitted: ...
     def leverage(self) -> Floats: ...
-
-def observe(engine: Engine, comparison: Comparison, noises: Floats, own: float) -> Observed: ...
-def tally(
-    engine: Engine,
-    first: int,
-    count: int,
-    thresholds: Floats,
-    comparison: Comparison,
-    *,
-    mirror: bool,
-    keep: bool,
-) -> Counts: ...
-def extreme_ranges(
-    engine: Engine, first: int, count: int, seen: Sequence[Seen], comparison: Comparison
-) -> list[Ranges]: ...

@@ -338,7 +338,4 @@ cdef class Engine:
         return result
 
 
-# What drives an engine. As modules of their own, each would repeat Cython's helpers in the build.
-include "tally.pxi"
-include "crossings.pxi"
 include "walker.pxi"

@@ -16,7 +16,7 @@ import numpy as np
 from fastpair._checks import Floats, frozen
 from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
-from fastpair._core.engine import extreme_ranges
+from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
 from fastpair._core.values import Comparison, DrawSource, Ranges, Seen
 from fastpair._display import numbers

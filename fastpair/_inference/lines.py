@@ -23,7 +23,7 @@ class NoGain(Exception):
 
 @dataclass(frozen=True)
 class Line:
-    """What crossings.pxi works on. Its x stands for the null value centre + unit × x."""
+    """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
 
     seen: Seen
     centre: float

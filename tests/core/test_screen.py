@@ -8,8 +8,8 @@ from support import ALTERNATIVES, ESTIMATORS, cases, make_case
 
 import fastpair as fp
 from fastpair._compute.engines import start_engine
-from fastpair._core.engine import tally
 from fastpair._core.regression import Regression
+from fastpair._core.tally import tally
 from fastpair._core.values import Comparison, RandomDraws
 
 

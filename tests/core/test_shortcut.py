@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import ALTERNATIVES, cases, make_case
 
 from fastpair._compute.engines import start_engine
-from fastpair._core.engine import tally
 from fastpair._core.regression import Regression
+from fastpair._core.tally import tally
 from fastpair._core.values import AllDraws, Comparison, RandomDraws
 
 

@@ -1,17 +1,17 @@
-# Part of engine.pyx: for each draw, the ranges of null values in which it is as extreme as the
-# observed one.
-#
-# Write the null value as x, measured from where the observed estimate vanishes. Then
-# eta = eta0 - x u, and a draw's statistic is (a - c x) / sqrt(p - 2 q x + r x²). It can pass
-# the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
-#
-#     f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
-#
-# The fits of eta0, u and their sum give p, r and q. eta0 and u are
-# scaled so that their estimates vary by about 1 over the draws.
-#
-# Most draws cross the observed statistic twice, steeply, and compare.h finds where. For the
-# others, the test's own rule is tried at every point where the answer can change, and between.
+"""For each draw, the ranges of null values in which it is as extreme as the observed one.
+
+Write the null value as x, measured from where the observed estimate vanishes. Then
+eta = eta0 - x u, and a draw's statistic is (a - c x) / sqrt(p - 2 q x + r x²). It can pass
+the observed statistic, which has a = 0 and c > 0, only at a root of the quartic
+
+    f(x) = (a - c x)² (p₀ - 2 q₀ x + r₀ x²) - (c₀ x)² (p - 2 q x + r x²).
+
+The fits of eta0, u and their sum give p, r and q. eta0 and u are
+scaled so that their estimates vary by about 1 over the draws.
+
+Most draws cross the observed statistic twice, steeply, and compare.h finds where. For the
+others, the test's own rule is tried at every point where the answer can change, and between.
+"""
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from libc.stdint cimport int64_t
 
 from fastpair._core.arena cimport take_doubles
 from fastpair._core.arrays cimport room_in
+from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport FP_CHUNK, FP_STEEP, fp_curve, fp_line
 
 from fastpair._core.values import Ranges

@@ -1,9 +1,10 @@
-# Part of engine.pyx: count the draws that are as extreme as the observed one.
-#
-# Where only counts of t are wanted, draws are first screened: summed at half the precision and
-# half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
-# counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
-# Many outcomes without covariates need no solve at all.
+"""Count the draws that are as extreme as the observed one.
+
+Where only counts of t are wanted, draws are first screened: summed at half the precision and
+half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
+counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
+Many outcomes without covariates need no solve at all.
+"""
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from libc.string cimport memcpy, memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.arrays cimport INT64, VECTOR, doubles, room_in, to_write
+from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
     FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
     fp_counts, fp_leaders, fp_means, fp_outcome,
