@@ -1,55 +1,38 @@
 """Build the extensions. All else is in pyproject.toml."""
 
-import gc
 import os
 import platform
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
-from threading import Lock
-from typing import Any
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CORE = "fastpair/_core"
+KERNELS = [f"{CORE}/{name}.c" for name in ("avx512", "avx2", "portable", "cpu")]
 SANITIZE = os.environ.get("FASTPAIR_SANITIZE") == "1"
 BUILD = "build/sanitize" if SANITIZE else "build/release"  # they share no generated file
 
 # These come after the user's CFLAGS, and so undo -ffast-math and its parts. Exact sums need every
 # operation as it is written. Without contraction into fused multiply-adds, every CPU rounds alike.
 IEEE = ["-fno-fast-math", "-fno-unsafe-math-optimizations", "-fno-finite-math-only"]
-COMPILE = ["-g0", *IEEE, "-ffp-contract=off", "-fno-math-errno"]
-COMPILE += ["-Wno-misleading-indentation"]  # that check takes gcc a tenth of its time on Cython's C
+COMPILE = ["-O3", "-g0", *IEEE, "-ffp-contract=off", "-fno-math-errno"]
+COMPILE += ["-falign-loops=32"]  # or short loops swing by a tenth with where they land
 LINK = ["-O2", *IEEE]  # or the library would flush subnormals to 0 in the whole process
 if SANITIZE:
-    LINK += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    COMPILE += ["-g", "-fno-wrapv", "-fno-omit-frame-pointer", *LINK[-2:]]
+    SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    COMPILE += ["-O1", "-g", "-fno-wrapv", "-fno-omit-frame-pointer", *SANITIZERS]
+    LINK += SANITIZERS
 
-# Most of the build goes on optimizing, so only what has hot loops gets much.
-# Files are compiled in this order, the longest first.
-OPTIMIZE = {
-    "engine": ["-O1"],
-    "avx512": ["-O3"],
-    "avx2": ["-O3", "-falign-loops=32"],  # or short loops swing by a tenth with where they land
-    "portable": ["-O3"],
-    "sets": ["-O3"],
-    "crossings": ["-O1"],
-    "regression": ["-O1"],
-    "tally": ["-O1"],
-    "cython_api": ["-O1"],
-    "linalg": ["-O3"],
-    "cpu": ["-O1"],
-}
-C_FILES = {"engine": ["avx512", "avx2", "portable", "cpu"], "regression": ["linalg"]}
 # In clang-cl, a header declares these instructions only if the whole file may use them.
-CLANG_CL = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq"]}
+CLANG_CL = {KERNELS[0]: ["-mavx512f", "-mavx512dq"], KERNELS[1]: ["-mavx2", "-mfma"]}
 
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
     "wraparound": False,
     "cdivision": True,
     "auto_pickle": False,
@@ -58,76 +41,55 @@ DIRECTIVES = {
 
 
 class BuildExtensions(build_ext):  # type: ignore[misc]
-    """Compiles all files side by side, each with its own flags. setuptools only links them."""
-
-    cython_lock = Lock()  # Cython is not thread-safe
-
-    @property
-    def with_msvc(self) -> bool:
-        return bool(self.compiler.compiler_type == "msvc")
+    """MSVC has no vector extensions, so on Windows clang-cl takes its place."""
 
     def build_extensions(self) -> None:
-        if self.with_msvc:
-            use_clang_cl(self.compiler)
-        files = [Path(source) for module in self.extensions for source in module.sources]
-        files.sort(key=lambda path: list(OPTIMIZE).index(path.stem))
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            objects = dict(zip(files, pool.map(self.compile_file, files), strict=True))
-        for module in self.extensions:
-            module.extra_objects = [objects[Path(source)] for source in module.sources]
-            module.extra_link_args = [] if self.with_msvc else LINK
-            module.sources = []
-        self.force = True  # without sources, a module would seem up to date
+        if self.compiler.compiler_type == "msvc":
+            self.use_clang_cl()
+            for module in self.extensions:
+                self.adapt_to_clang_cl(module)
         super().build_extensions()
 
-    def compile_file(self, path: Path) -> str:
-        source = self.translate(path) if path.suffix == ".pyx" else path.as_posix()
-        flags = [*(["-O1"] if SANITIZE else OPTIMIZE[path.stem]), *COMPILE]
-        if self.with_msvc:
-            is_x86 = platform.machine().lower() in ("amd64", "x86_64")
-            flags = [f"/clang:{x}" for x in flags + CLANG_CL.get(path.stem, []) * is_x86]
-        (built,) = self.compiler.compile(
-            [source], self.build_temp, include_dirs=[CORE], debug=self.debug, extra_postargs=flags
-        )
-        return str(built)
-
-    def translate(self, path: Path) -> str:
-        """Just before the C is compiled, so that no other file waits for Cython."""
-        with self.cython_lock:
-            (module,) = cythonize(
-                [extension(path)], build_dir=BUILD, compiler_directives=DIRECTIVES
+    def use_clang_cl(self) -> None:
+        compiler = self.compiler
+        compiler.initialize()
+        in_studio = [x / "Llvm/x64/bin/clang-cl.exe" for x in Path(compiler.cc).parents]
+        clang = shutil.which("clang-cl") or next((str(x) for x in in_studio if x.exists()), None)
+        if clang is None:
+            raise SystemExit(
+                "fastpair needs clang: add 'C++ Clang Compiler for Windows' in the Visual Studio "
+                "Installer."
             )
-        return str(module.sources[0])
+        compiler.cc = clang
+        compiler.compile_options = [x for x in compiler.compile_options if x != "/GL"]
 
-
-def use_clang_cl(compiler: Any) -> None:
-    """MSVC has no vector extensions. clang-cl takes its flags, and links with it."""
-    compiler.initialize()
-    in_studio = [x / "Llvm/x64/bin/clang-cl.exe" for x in Path(compiler.cc).parents]
-    clang = shutil.which("clang-cl") or next((str(x) for x in in_studio if x.exists()), None)
-    if clang is None:
-        raise SystemExit(
-            "fastpair needs clang: add 'C++ Clang Compiler for Windows' in the Visual Studio "
-            "Installer."
-        )
-    compiler.cc = clang
-    compiler.compile_options = [x for x in compiler.compile_options if x != "/GL"]
+    def adapt_to_clang_cl(self, module: Extension) -> None:
+        module.extra_compile_args = [f"/clang:{flag}" for flag in COMPILE]
+        module.extra_link_args = []
+        is_x86 = platform.machine().lower() in ("amd64", "x86_64")
+        for source, targets in CLANG_CL.items():
+            if is_x86 and source in module.sources:
+                module.sources.remove(source)
+                flags = [f"/clang:{flag}" for flag in COMPILE + targets]
+                built = self.compiler.compile([source], self.build_temp, extra_postargs=flags)
+                module.extra_objects = [*module.extra_objects, *built]
 
 
 def extension(path: Path) -> Extension:
-    in_c = [f"{CORE}/{name}.c" for name in C_FILES.get(path.stem, [])]
+    kernels = KERNELS if path.stem == "engine" else []
     return Extension(
         ".".join(path.with_suffix("").parts),
-        [path.as_posix(), *in_c],
+        [path.as_posix(), *kernels],
         include_dirs=[CORE],
         depends=sorted(glob(f"{CORE}/*.h")),
+        extra_compile_args=COMPILE,
+        extra_link_args=LINK,
     )
 
 
-gc.disable()  # Cython makes many objects and few cycles: collecting takes a fifth of its time
+modules = [extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))]
 setup(
-    ext_modules=[extension(path) for path in sorted(Path("fastpair").rglob("*.pyx"))],
+    ext_modules=cythonize(modules, build_dir=BUILD, compiler_directives=DIRECTIVES),
     cmdclass={"build_ext": BuildExtensions},
-    options={"build": {"build_base": BUILD}},
+    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
 )
-gc.freeze()  # or Python would go through them all as it exits

@@ -24,7 +24,7 @@ from fastpair._checks import (
 from fastpair._compute.draws import DrawPlan, Rng, Stream, assignments, given_draws
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.coefficients import Variables

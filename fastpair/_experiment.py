@@ -24,7 +24,7 @@ from fastpair._checks import (
 from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
-from fastpair._core.regression import magnitude_of
+from fastpair._core.columns import magnitude_of
 from fastpair._data.alignment import null_order_notes
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn

@@ -77,7 +77,6 @@ def test_the_sdist_holds_no_generated_c(installed):
         "avx2.c",
         "portable.c",
         "cpu.c",
-        "linalg.c",
         "throughput.c",
         "kernel_check.c",
     }

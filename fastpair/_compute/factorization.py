@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._checks import EPSILON, Floats, Integers, Mask, frozen, one_of
-from fastpair._core.regression import orthonormalize
+from fastpair._core.columns import orthonormalize
 from fastpair._core.values import Basis
 from fastpair._errors import counted
 from fastpair._stored import State

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastpair._checks import Floats, Integers
 from fastpair._compute.factorization import ROUNDING, Factorization, Factorizations, factorize
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,6 @@ from libc.math cimport INFINITY, M_E, copysign, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from fastpair._core.arena cimport take_doubles
-from fastpair._core.arrays cimport room_in
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport FP_CHUNK, FP_STEEP, fp_curve, fp_line
 
@@ -285,9 +284,8 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, c
     cdef Py_ssize_t outcomes = len(seen), step = engine.block.capacity, done = 0, i, j
     if outcomes == 0 or outcomes != engine.regression.added:
         raise ValueError("shapes differ")
-    cdef Py_ssize_t most = count * <object> MOST_RANGES  # in Python, which checks for overflow
-    room = np.empty((2 * outcomes, most))
-    cdef double *buffers = room_in(room, 2 * outcomes, most)
+    room = np.empty((outcomes, len(Ranges._fields), count * <object> MOST_RANGES))
+    cdef double[:, :, ::1] buffers = room
     cdef double *same = take_doubles(&engine.arena, step)
     cdef double *opposite = take_doubles(&engine.arena, step)
     cdef double *zeros = take_doubles(&engine.arena, step)
@@ -303,7 +301,7 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, c
     for j in range(outcomes):
         one = &inversions[j]
         prepare(one, seen[j], comparison)
-        one.starts, one.ends = buffers + 2 * j * most, buffers + (2 * j + 1) * most
+        one.starts, one.ends = &buffers[j, 0, 0], &buffers[j, 1, 0]
         one.line.estimate_of_u = engine.block.estimate
         one.line.estimate = engine.block.estimate + (1 + j) * step
         one.line.error_of_u = engine.errors() if studentized else zeros
@@ -320,4 +318,4 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, c
                 add_ranges(engine, &inversions[j], same, opposite)
             done += engine.block.count
     engine.check(status)
-    return [Ranges(*room[2 * j:2 * j + 2, :inversions[j].found].copy()) for j in range(outcomes)]
+    return [Ranges(*room[j, :, :inversions[j].found].copy()) for j in range(outcomes)]

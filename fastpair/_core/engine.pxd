@@ -12,7 +12,7 @@ cdef class Engine:
     cdef fp_model model
     cdef fp_draws draws
     cdef fp_block block
-    cdef object given  # the array that `draws` points into
+    cdef const uint64_t[:, ::1] given
     cdef Arena arena
     cdef double *df  # of each result in a block that had refits
     cdef double *stretch_scales  # for the screen

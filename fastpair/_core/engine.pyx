@@ -11,7 +11,6 @@ from libc.stdint cimport int64_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
-from fastpair._core.arrays cimport room_in
 from fastpair._core.kernel cimport (
     FP_BATCH, FP_BLOCK, FP_CHUNK, FP_CLASSICAL, FP_GRAY, FP_HADAMARD, FP_PAD, FP_STRETCH, fp_avx2,
     fp_avx512, fp_kernel, fp_outcome, fp_portable, fp_term,
@@ -311,28 +310,26 @@ cdef class Engine:
     def estimates(self, int64_t first, int64_t count):
         """A `Fitted` of outcomes × draws."""
         self.check_range(first, count)
-        cdef Py_ssize_t outcomes = self.regression.outcomes, done = 0, outcome, at, to, size, i
-        shape = (outcomes, count)
+        shape = (self.regression.outcomes, count)
         result = Fitted(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
-        cdef double *estimate = room_in(result.estimate, outcomes, count)
-        cdef double *std_error = room_in(result.std_error, outcomes, count)
-        cdef double *population_error = room_in(result.population_error, outcomes, count)
-        cdef double *df = room_in(result.df, outcomes, count)
+        cdef double[:, ::1] estimate = result.estimate, std_error = result.std_error
+        cdef double[:, ::1] population_error = result.population_error, df = result.df
+        cdef Py_ssize_t done = 0, outcome, at, size, i
         cdef int status = 0
         with nogil:
             while done < count and status == 0:
-                for outcome in range(outcomes):
+                for outcome in range(self.regression.outcomes):
                     at = outcome % self.chunk * self.block.capacity
                     if at == 0:
                         status = self.advance(first + done, count - done, outcome)
                         if status:
                             break
-                    to, size = outcome * count + done, self.block.count * sizeof(double)
-                    memcpy(estimate + to, self.block.estimate + at, size)
-                    memcpy(std_error + to, self.block.error + at, size)
-                    memcpy(population_error + to, self.errors() + at, size)
+                    size = self.block.count * sizeof(double)
+                    memcpy(&estimate[outcome, done], self.block.estimate + at, size)
+                    memcpy(&std_error[outcome, done], self.block.error + at, size)
+                    memcpy(&population_error[outcome, done], self.errors() + at, size)
                     for i in range(self.block.count):
-                        df[to + i] = self.residual_df(at + i)
+                        df[outcome, done + i] = self.residual_df(at + i)
                 done += self.block.count
         self.check(status)
         return result

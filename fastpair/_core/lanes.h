@@ -19,21 +19,13 @@ typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 #define INLINE TARGET static inline __attribute__((always_inline))
-#ifdef __clang__ /* ONCE is for large functions: inlined or cloned, they slow the build */
-#define ONCE TARGET static __attribute__((noinline))
-#else
-#define ONCE TARGET static __attribute__((noinline, noclone))
-#endif
+#define NOINLINE TARGET static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define EACH_LANE UNROLL for (int lane = 0; lane < LANES; lane++)
 
 /* An unrolled loop whose `count` is a constant only once inlined. clang unrolls before it inlines,
- * so it needs the `most` that count can be; gcc would be slow to drop the spare copies. */
-#ifdef __clang__
-#define UP_TO(i, count, most) UNROLL for (int i = 0; i < (most); i++) if (i < (count))
-#else
-#define UP_TO(i, count, most) UNROLL for (int i = 0; i < (count); i++)
-#endif
+ * so it needs the `limit` that count can reach. */
+#define UP_TO(i, count, limit) UNROLL for (int i = 0; i < (limit); i++) if (i < (count))
 
 INLINE vec all(double x) { return x - (vec){0}; }
 INLINE vec choose(bits mask, vec a, vec b) { return (vec)((mask & (bits)a) | (~mask & (bits)b)); }

@@ -3,6 +3,8 @@ from libc.stdint cimport int8_t
 
 
 cdef extern from "linalg.h" nogil:
+    const double NO_SLACK
+
     double dot(const double *a, const double *b, Py_ssize_t n)
     double norm(const double *x, Py_ssize_t n)
     double largest(const double *x, Py_ssize_t n, Py_ssize_t stride)

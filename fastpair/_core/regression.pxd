@@ -10,11 +10,8 @@ cdef class Regression:
     cdef fp_term *term
     cdef readonly Py_ssize_t n, outcomes, added, shared_terms, outcome_terms
     cdef bint has_delta
-    cdef const double *D  # these four as they were given, a row for each column or outcome
-    cdef const double *M
-    cdef const double *eta
-    cdef const double *delta
-    cdef tuple arrays  # all that is pointed into
+    cdef const double[:, ::1] D, M, Q, W, eta, delta
+    cdef const double[::1] slack
     cdef Arena arena
     cdef double *residuals  # for each outcome: eta, any delta, then g0
     cdef double *on_q  # the slopes of one eta on Q

@@ -1,14 +1,6 @@
 from typing import Protocol
 
 from fastpair._checks import Floats
-from fastpair._core.values import Basis
-
-LEVERAGE_ONE: float
-
-def largest_of(columns: Floats) -> Floats: ...
-def magnitude_of(rows: Floats, precision: Floats) -> Floats: ...
-def centre(rows: Floats) -> None: ...
-def orthonormalize(columns: Floats, sizes: Floats, rounding: float, intercept: bool) -> Basis: ...
 
 class _Factorization(Protocol):
     @property

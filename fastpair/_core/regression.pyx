@@ -1,4 +1,4 @@
-"""What is computed once: orthonormal bases, residual outcomes, and the QR refit of a draw."""
+"""What is computed once, the residual outcomes; and the QR refit of a draw."""
 
 import numpy as np
 
@@ -9,20 +9,17 @@ from libc.stdint cimport int8_t
 from libc.string cimport memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
-from fastpair._core.arrays cimport VECTOR, doubles, room_in
 from fastpair._core.kernel cimport (
     FP_CHUNK, FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term,
 )
 from fastpair._core.linalg cimport (
-    add_multiple, dot, extend_basis, largest, leverages, multiply, multiply_signed, norm,
-    power_above, project_out,
+    NO_SLACK, add_multiple, dot, extend_basis, largest, leverages, multiply,
+    multiply_signed, norm, power_above, project_out,
 )
 
-# A pair with 1 - leverage below this is fitted exactly.
-cdef double NO_SLACK = 1e-10
-LEVERAGE_ONE = 1 - NO_SLACK
 
-include "columns.pxi"
+cdef inline const double *start_of(const double[:, ::1] columns) noexcept:
+    return &columns[0, 0] if columns.shape[0] else NULL
 
 
 cdef class Regression:
@@ -33,30 +30,37 @@ cdef class Regression:
     If `added` is m, the outcomes are u, m others, and each of those plus u, which needs no sums.
     """
 
-    def __init__(self, factorization, eta, delta, magnitude, int hc, bint population,
-                 Py_ssize_t added=0):
+    def __init__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
+                 bint population, Py_ssize_t added=0):
         if self.arguments is not None:
             raise ValueError("a regression starts once")
-        self.arguments = (factorization, eta, delta, magnitude, hc, population, added)
+        self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
+        self.D, self.M = factorization.D, factorization.M
+        self.Q, self.W = factorization.Q, factorization.W
+        self.slack = factorization.slack
         self.has_delta = delta is not None
-        D, M, Q, W = factorization.D, factorization.M, factorization.Q, factorization.W
-        slack = factorization.slack
-        self.arrays = (D, M, Q, W, slack, eta, delta)
+        self.eta = eta
+        self.delta = delta if self.has_delta else eta
+        if (
+            self.D is None or self.M is None or self.Q is None or self.W is None
+            or self.slack is None or eta is None
+        ):
+            raise ValueError("an array is missing")
 
-        cdef Py_ssize_t n = len(slack), kd = len(Q), k = len(W), outcomes = len(eta), j
-        if n < 1 or outcomes < 1:
-            raise ValueError("the regression is empty")
-        if added and (outcomes != 2 * added + 1 or outcomes > FP_CHUNK or self.has_delta):
+        cdef Py_ssize_t n = self.slack.shape[0], kd = self.Q.shape[0], k = self.W.shape[0], j
+        cdef Py_ssize_t outcomes = self.eta.shape[0]
+        if not (
+            n == self.D.shape[1] == self.M.shape[1] == self.Q.shape[1] == self.W.shape[1]
+            and n == self.eta.shape[1] == self.delta.shape[1] and n > 0
+            and kd == self.D.shape[0] and k == self.M.shape[0] + 1
+            and outcomes == self.delta.shape[0] == magnitude.shape[0] and outcomes > 0
+            and (added == 0 or outcomes == 2 * added + 1 <= FP_CHUNK and not self.has_delta)
+        ):
             raise ValueError("shapes differ")
-        cdef const double *magnitudes = doubles(magnitude, outcomes, VECTOR)
-        self.D, self.M = doubles(D, kd, n), doubles(M, k - 1, n)
-        self.eta = doubles(eta, outcomes, n)
-        self.delta = doubles(delta, outcomes, n) if self.has_delta else NULL
-        self.model.Q, self.model.W = doubles(Q, kd, n), doubles(W, k, n)
-        self.model.slack = doubles(slack, n, VECTOR)
-        self.model.min_health = factorization.min_health
         self.n, self.outcomes, self.added = n, outcomes, added
         self.model.n, self.model.kd, self.model.k = n, kd, k
+        self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
+        self.model.slack, self.model.min_health = &self.slack[0], factorization.min_health
         self.model.hc, self.model.population = hc, population
         self.shared_terms = kd * k
         self.outcome_terms = k + kd + 1 if self.has_delta else k
@@ -72,7 +76,7 @@ cdef class Regression:
         if arena.exhausted:
             raise MemoryError()
         for j in range(outcomes):
-            self.take_residuals(j, magnitudes[j])
+            self.take_residuals(j, magnitude[j])
             PyErr_CheckSignals()
         self.list_terms()
 
@@ -89,7 +93,7 @@ cdef class Regression:
     def spreads(self):
         """The root mean square of the residual eta and delta, per outcome."""
         result = np.empty(self.outcomes)
-        cdef double *spread = room_in(result, self.outcomes, VECTOR)
+        cdef double[::1] spread = result
         cdef Py_ssize_t j
         for j in range(self.outcomes):
             spread[j] = sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
@@ -98,10 +102,9 @@ cdef class Regression:
     def residual_eta(self, Py_ssize_t j):
         if not 0 <= j < self.outcomes:
             raise IndexError(j)
-        result = np.empty(self.n)
-        cdef double *out = room_in(result, self.n, VECTOR)
-        multiply(out, self.outcome[j].eta, self.outcome[j].scale, self.n)
-        return result
+        cdef double[::1] out = np.empty(self.n)
+        multiply(&out[0], self.outcome[j].eta, self.outcome[j].scale, self.n)
+        return np.asarray(out)
 
     cdef void take_residuals(self, Py_ssize_t j, double magnitude) noexcept nogil:
         """eta on Q and delta on W. That changes no estimate and avoids most cancellation."""
@@ -109,18 +112,18 @@ cdef class Regression:
         cdef Py_ssize_t length = (1 + self.has_delta) * n
         cdef double *eta = self.residuals + j * (length + k)
         cdef double *g0 = eta + length
-        cdef double most = largest(self.eta + j * n, n, 1)
+        cdef double most = largest(&self.eta[j, 0], n, 1)
         if self.has_delta:
-            most = max(most, largest(self.delta + j * n, n, 1))
+            most = max(most, largest(&self.delta[j, 0], n, 1))
         cdef double size = power_above(most)
         cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
 
-        multiply(eta, self.eta + j * n, 1 / size, n)
+        multiply(eta, &self.eta[j, 0], 1 / size, n)
         project_out(eta, self.model.Q, kd, n, self.on_q)
         for i in range(k):
             g0[i] = 0
         if self.has_delta:
-            multiply(eta + n, self.delta + j * n, 1 / size, n)
+            multiply(eta + n, &self.delta[j, 0], 1 / size, n)
             project_out(eta + n, self.model.W, k, n, g0)
             self.outcome[j].delta = eta + n
         cdef double total = dot(eta, eta, length)
@@ -209,15 +212,15 @@ cdef class Refit:
 
     cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
         """A column of VD. Returns the size, per entry, within which it is only rounding."""
-        multiply_signed(x, self.regression.D + column * self.n, self.v, 1, self.n)
+        multiply_signed(x, &self.regression.D[column, 0], self.v, 1, self.n)
         return 0
 
     cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
         """Y / size, into `residual`."""
         cdef Py_ssize_t n = self.n
-        multiply_signed(self.residual, self.regression.eta + j * n, self.v, 1 / size, n)
+        multiply_signed(self.residual, &self.regression.eta[j, 0], self.v, 1 / size, n)
         if self.regression.has_delta:
-            add_multiple(self.residual, self.regression.delta + j * n, 1 / size, n)
+            add_multiple(self.residual, &self.regression.delta[j, 0], 1 / size, n)
 
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t n = self.n, kd = self.regression.model.kd, i
@@ -231,7 +234,7 @@ cdef class Refit:
         elif column <= kd:
             floor = self.load_difference(column - 1, x)
         else:
-            multiply(x, self.regression.M + (column - 1 - kd) * n, 1, n)
+            multiply(x, &self.regression.M[column - 1 - kd, 0], 1, n)
         if extend_basis(self.basis, self.rank, n, floor, self.R + self.rank * self.columns):
             self.rank += 1
         if column <= kd:

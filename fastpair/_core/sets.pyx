@@ -5,14 +5,14 @@ fixed w. The draw's normal equations are a sum of rank-one terms, one for each s
 D'D = LL', the sums L⁻¹D'W and L⁻¹D'y are the G and u of pairs, so the same solve finishes it.
 """
 
+import numpy as np
+
 cimport cython
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int8_t, int64_t, uint32_t, uint64_t
-from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
-from fastpair._core.arrays cimport INT8, INT64, VECTOR, doubles, to_read, to_write
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport FP_BLOCK, FP_CLASSICAL, FP_RANDOM, fp_draws, fp_random_word
 from fastpair._core.regression cimport Refit, Regression
@@ -46,32 +46,28 @@ cdef struct Group:
 cdef class Layout:
     """Members are stored set by set. Choice 0 of a set treats its first members."""
 
-    cdef const int64_t *sizes
-    cdef const int64_t *treated
-    cdef tuple arrays  # of those two
+    cdef const int64_t[::1] sizes, treated
     cdef Arena arena
     cdef Py_ssize_t *start
     cdef Group *group
     cdef Py_ssize_t sets, members, groups, words
 
-    def __cinit__(self, sizes, treated):
+    def __cinit__(self, const int64_t[::1] sizes not None, const int64_t[::1] treated not None):
         cdef Py_ssize_t i
         cdef uint64_t choices, in_word = <uint64_t> 1 << 32
-        self.arrays, self.sets = (sizes, treated), len(sizes)
-        if self.sets < 1:
-            raise ValueError("there are no sets")
-        self.sizes = <const int64_t *> to_read(sizes, INT64, self.sets, VECTOR)
-        self.treated = <const int64_t *> to_read(treated, INT64, self.sets, VECTOR)
+        self.sizes, self.treated, self.sets = sizes, treated, sizes.shape[0]
+        if self.sets < 1 or treated.shape[0] != self.sets:
+            raise ValueError("shapes differ")
         self.start = <Py_ssize_t *> take(&self.arena, self.sets * sizeof(Py_ssize_t))
         self.group = <Group *> take(&self.arena, self.sets * sizeof(Group))
         if self.arena.exhausted:
             raise MemoryError()
         for i in range(self.sets):
-            if not 0 < self.treated[i] < self.sizes[i] <= MOST_MEMBERS:
+            if not 0 < treated[i] < sizes[i] <= MOST_MEMBERS:
                 raise ValueError("no such set")
             self.start[i] = self.members
-            self.members += self.sizes[i]
-            choices = self.choices_of(i)
+            self.members += sizes[i]
+            choices = BINOMIAL[sizes[i]][treated[i]]
             in_word *= choices
             if in_word >> 32:  # the other 32 bits of a word keep its choices uniform
                 self.group[self.groups] = Group(i, i, 1, self.words)
@@ -142,25 +138,20 @@ cdef class Layout:
             total += values[self.start[i] + member] * (mask >> member & 1)
         return total * sqrt(m * (m - 1) / (t * (m - t)))
 
-    def fill_treated(self, source, int64_t first, out):
+    def fill_treated(self, source, int64_t first, int8_t[:, ::1] out not None):
         """Fill `out`, draws × members, with 1 for the treated and 0 for the others."""
-        if first < 0:
-            raise ValueError("no such draws")
-        cdef Py_ssize_t rows = len(out), row, i, member
-        cdef int8_t *treated = <int8_t *> to_write(out, INT8, rows, self.members)
+        if out.shape[1] != self.members or first < 0:
+            raise ValueError("shapes differ")
+        cdef uint32_t[::1] masks = np.empty(self.sets, dtype=np.uint32)
         cdef fp_draws draws
+        cdef Py_ssize_t row, i, member
         self.describe(&draws, source)
-        cdef uint32_t *masks = <uint32_t *> malloc(self.sets * sizeof(uint32_t))
-        if masks == NULL:
-            raise MemoryError()
         with nogil:
-            for row in range(rows):
-                self.draw_masks(&draws, first + row, masks)
+            for row in range(out.shape[0]):
+                self.draw_masks(&draws, first + row, &masks[0])
                 for i in range(self.sets):
                     for member in range(self.sizes[i]):
-                        treated[self.start[i] + member] = masks[i] >> member & 1
-                treated += self.members
-        free(masks)
+                        out[row, self.start[i] + member] = masks[i] >> member & 1
 
 
 @cython.final
@@ -168,25 +159,26 @@ cdef class SetRegression(Regression):
     """The base class takes the residuals of the members. All else here is of the sets."""
 
     cdef Layout layout
-    cdef const double *floors
+    cdef const double[::1] floors
 
     def __init__(self, factorization, eta, magnitude, int hc, bint population, Py_ssize_t added=0):
         Regression.__init__(self, factorization.members, eta, None, magnitude, hc, population,
                             added)
         self.arguments = (factorization, eta, magnitude, hc, population, added)
         self.layout = Layout(factorization.sizes, factorization.treated)
-        if self.n != self.layout.members:
+        self.M, self.W, self.floors = factorization.M, factorization.W, factorization.floors
+        cdef Py_ssize_t k = self.W.shape[0], kd = self.model.kd, j
+        if not (
+            self.n == self.layout.members and self.W.shape[1] == self.M.shape[1] == self.layout.sets
+            and k == self.M.shape[0] + 1 and self.floors.shape[0] == kd
+        ):
             raise ValueError("shapes differ")
-        M, W, floors = factorization.M, factorization.W, factorization.floors
-        self.arrays += (M, W, floors)
-        cdef Py_ssize_t n = self.layout.sets, k = len(W), kd = self.model.kd, j
-        self.M, self.model.W = doubles(M, k - 1, n), doubles(W, k, n)
-        self.floors = doubles(floors, kd, VECTOR)
         cdef double *no_g0 = <double *> take_zeroed(&self.arena, k * sizeof(double))
         if no_g0 == NULL:
             raise MemoryError()
-        self.n = self.model.n = n
+        self.n = self.model.n = self.layout.sets
         self.model.k = k
+        self.model.W = &self.W[0, 0]
         self.model.min_health = factorization.min_health
         self.term = NULL
         self.has_delta = True  # the sums are laid out as if y were Δ
@@ -203,17 +195,16 @@ cdef class SetRefit(Refit):
     cdef uint32_t *masks
 
     cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
-        cdef const double *values = self.sets.D + column * self.sets.layout.members
         cdef Py_ssize_t i
         for i in range(self.n):
-            x[i] = self.sets.layout.contrast(i, self.masks[i], values)
+            x[i] = self.sets.layout.contrast(i, self.masks[i], &self.sets.D[column, 0])
         return self.sets.floors[column]
 
     cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
-        cdef const double *values = self.sets.eta + j * self.sets.layout.members
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.residual[i] = self.sets.layout.contrast(i, self.masks[i], values) / size
+            self.residual[i] = self.sets.layout.contrast(i, self.masks[i], &self.sets.eta[j, 0])
+            self.residual[i] /= size
 
 
 @cython.final

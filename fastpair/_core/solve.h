@@ -6,8 +6,7 @@
 #define MIN_SHARE 1e-4
 
 #define UNROLL_SMALL _Pragma("GCC unroll 5")
-/* Unrolled to FP_CHUNK copies, these loops would gain nothing and slow the build. */
-#define EACH_OUTCOME _Pragma("GCC unroll 1") for (ptrdiff_t o = 0; o < outcomes; o++)
+#define EACH_OUTCOME for (ptrdiff_t o = 0; o < outcomes; o++)
 
 INLINE vec less_dot(vec from, const vec *a, const vec *b, ptrdiff_t count)
 {
@@ -199,7 +198,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
 
 /* With small sizes as constants, the compiler unrolls the loops: twice as fast. */
 #define SOLVER(name, kd, k, is_small) \
-    ONCE int name(const fp_model *model, const fp_draws *draws, const fp_block *block, \
+    NOINLINE int name(const fp_model *model, const fp_draws *draws, const fp_block *block, \
                   const fp_outcome *outcome, ptrdiff_t outcomes, ptrdiff_t from, ptrdiff_t to) \
     { \
         vec small[FP_SMALL * (FP_SMALL + 2 + FP_CHUNK)]; \

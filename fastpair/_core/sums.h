@@ -15,7 +15,7 @@ INLINE uint64_t hadamard_row(const fp_draws *draws, int64_t draw, int row, ptrdi
 }
 
 /* Word `word` of `count` draws. */
-ONCE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
+NOINLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, ptrdiff_t word,
                      uint64_t *out)
 {
     if (draws->kind == FP_RANDOM) {
@@ -120,7 +120,7 @@ INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff
 }
 
 /* Tables are built as they are needed, so memory does not grow with n. */
-ONCE void sum_by_tables(const fp_draws *draws, const fp_block *block, const fp_term *term,
+NOINLINE void sum_by_tables(const fp_draws *draws, const fp_block *block, const fp_term *term,
                         ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair, double steps,
                         vec *out, ptrdiff_t stride, int afresh)
 {

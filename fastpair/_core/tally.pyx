@@ -13,7 +13,6 @@ from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
-from fastpair._core.arrays cimport INT64, VECTOR, doubles, room_in, to_write
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
     FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
@@ -27,8 +26,7 @@ cdef enum:
     CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the screen is a loss
     MOST_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
 
-cdef object _no_leaders = np.full(1 << FP_MOST_ORDER, -INFINITY)
-cdef const double *NO_LEADERS = doubles(_no_leaders, 1 << FP_MOST_ORDER, VECTOR)
+cdef const double[::1] NO_LEADERS = np.full(1 << FP_MOST_ORDER, -INFINITY)
 
 
 cdef bint worth_screening(Engine engine):
@@ -52,18 +50,18 @@ cdef inline double oriented(double t, int side) noexcept nogil:
     return side * t if side else fabs(t)
 
 
-def observe(Engine engine not None, comparison, noises, double own):
+def observe(Engine engine not None, comparison, const double[::1] noise not None, double own):
     """The `Observed` of each outcome under the engine's first draw.
 
-    A threshold falls short of the statistic by the rounding that the data (`noises`) and the
+    A threshold falls short of the statistic by the rounding that the data (`noise`) and the
     kernel (`own`, relative) may carry, so that ties count. That rests on the scale of the data,
     as the statistic may be 0.
     """
     cdef Py_ssize_t outcomes = engine.regression.outcomes, j, at
-    cdef const double *noise = doubles(noises, outcomes, VECTOR)
+    if noise.shape[0] != outcomes:
+        raise ValueError("shapes differ")
     result = Observed(np.empty(outcomes), np.empty(outcomes))
-    cdef double *statistic = room_in(result.statistic, outcomes, VECTOR)
-    cdef double *threshold = room_in(result.threshold, outcomes, VECTOR)
+    cdef double[::1] statistic = result.statistic, threshold = result.threshold
     cdef double root_n = sqrt(engine.model.n), x, error, spread, gap
     cdef bint studentized = comparison.studentized
     cdef int side = comparison.side
@@ -92,12 +90,10 @@ cdef class Counter:
     cdef Engine engine
     cdef Engine exact  # redoes close calls; None without the screen
     cdef int side
-    cdef bint studentized, both_sides, shortcut
-    cdef Py_ssize_t outcomes, kept
-    cdef const double *thresholds
-    cdef int64_t *single
-    cdef int64_t *family
-    cdef double *statistics  # outcomes × kept draws
+    cdef bint studentized, both_sides, keep, shortcut
+    cdef const double[::1] thresholds
+    cdef int64_t[::1] single, family
+    cdef double[:, ::1] statistics
     cdef Arena arena
     cdef fp_leaders leaders
     cdef double *mirrored_leaders  # the largest statistic so far under -v
@@ -148,7 +144,7 @@ cdef class Counter:
         self.forget_leaders(capacity)
         if self.doubt:
             memset(self.leaders.doubt, 0, 8 * capacity)
-        for outcome in range(self.outcomes):
+        for outcome in range(self.thresholds.shape[0]):
             at = outcome % self.engine.chunk * capacity
             if outcome and at == 0 and self.engine.advance(first, left, outcome):
                 return -1
@@ -160,8 +156,8 @@ cdef class Counter:
             self.count(outcome, t, self.side, self.leaders.value)
             if self.both_sides:
                 self.count(outcome, t, -self.side, self.mirrored_leaders)
-            if self.kept:
-                memcpy(self.statistics + outcome * self.kept + done, t, 8 * self.engine.block.count)
+            if self.keep:
+                memcpy(&self.statistics[outcome, done], t, 8 * self.engine.block.count)
         return 0
 
     cdef bint count_by_shortcut(self) noexcept nogil:
@@ -176,9 +172,9 @@ cdef class Counter:
         return found >= 0
 
     cdef void forget_leaders(self, Py_ssize_t count) noexcept nogil:
-        memcpy(self.leaders.value, NO_LEADERS, 8 * count)
+        memcpy(self.leaders.value, &NO_LEADERS[0], 8 * count)
         if self.both_sides:
-            memcpy(self.mirrored_leaders, NO_LEADERS, 8 * count)
+            memcpy(self.mirrored_leaders, &NO_LEADERS[0], 8 * count)
 
     cdef void count(self, Py_ssize_t outcome, const double *t, int side,
                     double *largest) noexcept nogil:
@@ -190,7 +186,7 @@ cdef class Counter:
     cdef int settle_close_calls(self, Py_ssize_t outcome, double *t,
                                 const double *doubt) noexcept nogil:
         cdef Py_ssize_t count = self.engine.block.count, i
-        cdef const fp_leaders *leaders = &self.leaders if self.outcomes > 1 else NULL
+        cdef const fp_leaders *leaders = &self.leaders if self.thresholds.shape[0] > 1 else NULL
         cdef Py_ssize_t calls = self.engine.kernel.close_calls(
             t, doubt, count, self.side, self.thresholds[outcome], leaders, outcome,
             self.close_calls)
@@ -223,15 +219,15 @@ cdef class Counter:
         return 0
 
 
-cdef bint sums_suffice(Engine engine, const double *thresholds, bint studentized):
+cdef bint sums_suffice(Engine engine, const double[::1] thresholds, bint studentized):
     """C's t is s √(df / (1 - s²)), s being a scaled sum. A large t blurs into others in s."""
-    cdef Py_ssize_t n = engine.model.n, outcomes = engine.regression.outcomes, j
+    cdef Py_ssize_t n = engine.model.n, j
     if (
         engine.model.kd or engine.model.k > 1 or engine.model.hc != FP_CLASSICAL
-        or engine.regression.has_delta or n > MOST_TABULATED or outcomes < 2 * FP_TILE
+        or engine.regression.has_delta or n > MOST_TABULATED or thresholds.shape[0] < 2 * FP_TILE
     ):
         return False
-    for j in range(outcomes if studentized else 0):
+    for j in range(thresholds.shape[0] if studentized else 0):
         if not thresholds[j] * thresholds[j] < 100 * (n - 1):
             return False
     return True
@@ -243,7 +239,7 @@ cdef class MeanCounter(Counter):
 
     cdef allocate(self, bint screen):
         cdef Arena *arena = &self.arena
-        cdef Py_ssize_t n = self.engine.model.n, outcomes = self.outcomes, i, j
+        cdef Py_ssize_t n = self.engine.model.n, outcomes = self.thresholds.shape[0], i, j
         self.tiles = (outcomes + FP_TILE - 1) // FP_TILE
         cdef Py_ssize_t padded = self.tiles * FP_TILE, byte_count = (n + 7) // 8
         cdef double *terms = take_doubles(arena, padded * n)
@@ -284,35 +280,34 @@ cdef class MeanCounter(Counter):
                                                self.mirrored_leaders)
             if self.engine.poll(4.0 * self.means.n * FP_BLOCK):
                 return -1
-        for i in range(self.outcomes):
+        for i in range(self.thresholds.shape[0]):
             self.single[i], self.family[i] = self.means.single[i], self.means.family[i]
         return 0
 
 
-def tally(Engine engine not None, int64_t first, int64_t count, thresholds, comparison, *,
-          bint mirror, bint keep):
+def tally(Engine engine not None, int64_t first, int64_t count,
+          const double[::1] thresholds not None, comparison, *, bint mirror, bint keep):
     """The `Counts` of draws that reach each outcome's threshold.
 
     `mirror` also counts -v, whose statistic is the negative.
     """
     engine.check_range(first, count)
     cdef Py_ssize_t outcomes = engine.regression.outcomes
-    cdef const double *threshold = doubles(thresholds, outcomes, VECTOR)
+    if thresholds.shape[0] != outcomes:
+        raise ValueError("shapes differ")
     single, family = np.zeros(outcomes, np.int64), np.zeros(outcomes, np.int64)
     statistics = np.empty((outcomes, count if keep else 0))
 
-    cdef bint by_sums = not keep and sums_suffice(engine, threshold, comparison.studentized)
+    cdef bint by_sums = not keep and sums_suffice(engine, thresholds, comparison.studentized)
     cdef Counter counter = MeanCounter() if by_sums else Counter()
     counter.engine = engine
-    counter.outcomes, counter.thresholds = outcomes, threshold
+    counter.thresholds = thresholds
     counter.side = comparison.side
     counter.studentized = comparison.studentized
     counter.both_sides = mirror and counter.side != 0
-    counter.kept = count if keep else 0
+    counter.keep = keep
     counter.shortcut = counter.studentized and not keep and has_shortcut(engine)
-    counter.single = <int64_t *> to_write(single, INT64, outcomes, VECTOR)
-    counter.family = <int64_t *> to_write(family, INT64, outcomes, VECTOR)
-    counter.statistics = room_in(statistics, outcomes, counter.kept)
+    counter.single, counter.family, counter.statistics = single, family, statistics
     counter.allocate(counter.studentized and not (keep or mirror) and worth_screening(engine))
 
     cdef int64_t done = 0

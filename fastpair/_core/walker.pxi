@@ -6,7 +6,6 @@ from libc.stdint cimport int8_t, int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from fastpair._core.arena cimport take_zeroed
-from fastpair._core.arrays cimport VECTOR, room_in
 from fastpair._core.kernel cimport FP_GIVEN
 from fastpair._core.regression cimport Regression
 
@@ -70,9 +69,10 @@ cdef class Walker(Engine):
 
     def leverage(self):
         result = np.empty(self.model.n)
-        self.block.leverage = room_in(result, self.model.n, VECTOR)
+        cdef double[::1] out = result
         # The sandwich finds the hat values on its way.
         self.model.hc = 0
+        self.block.leverage = &out[0]
         cdef int status = self.solve(0)
         self.model.hc = self.regression.model.hc
         self.block.leverage = NULL

@@ -12,7 +12,7 @@ from fastpair._checks import Floats, Integers, Signs
 from fastpair._compute.machine import reading_threads
 from fastpair._compute.runner import in_order
 from fastpair._compute.sets import Sets, centred
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 from fastpair._data.arms import CONTROL
 from fastpair._data.labels import Labels
 from fastpair._inference.matrices import ArmSummary, PairColumns, UnitColumns

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._checks import Floats, Mask, frozen, precision
-from fastpair._core.regression import magnitude_of
+from fastpair._core.columns import magnitude_of
 from fastpair._data.arms import OTHER, read_arms
 from fastpair._data.covariates import Terms, numbers_in
 from fastpair._data.labels import Labels

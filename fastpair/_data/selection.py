@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._checks import LARGEST, Integers, Mask, Signs
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 from fastpair._core.sets import LARGEST_SET
 from fastpair._data.arms import GAP, TREATED
 from fastpair._data.gaps import NA_VALUES

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastpair._checks import Floats, Mask, Signs
 from fastpair._compute.factorization import Factorization
-from fastpair._core.regression import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._core.columns import LEVERAGE_ONE, largest_of, orthonormalize
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._inference import wording

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastpair._checks import Floats
-from fastpair._core.regression import Regression, largest_of
+from fastpair._core.columns import largest_of
+from fastpair._core.regression import Regression
 from fastpair._core.values import Seen, Tolerance
 from fastpair._errors import InputError
 from fastpair._inference.observations import Observations

@@ -11,7 +11,7 @@ import numpy as np
 from fastpair._checks import Floats, frozen
 from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
 from fastpair._compute.sets import Sets
-from fastpair._core.regression import centre, largest_of
+from fastpair._core.columns import centre, largest_of
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._stored import State

@@ -13,8 +13,9 @@ from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
 from fastpair._compute.factorization import Factorization, Factorizations, factorize
 from fastpair._compute.sets import SetFactorization, Sets, factorize_sets
+from fastpair._core.columns import LEVERAGE_ONE, largest_of
 from fastpair._core.engine import Engine
-from fastpair._core.regression import LEVERAGE_ONE, Regression, largest_of
+from fastpair._core.regression import Regression
 from fastpair._core.sets import SetRegression
 from fastpair._core.values import AllDraws, Fitted
 from fastpair._errors import listed

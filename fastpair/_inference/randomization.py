@@ -13,7 +13,8 @@ from fastpair._checks import EPSILON, Floats, Integers, Mask, check_kept, frozen
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
-from fastpair._core.regression import Regression, largest_of
+from fastpair._core.columns import largest_of
+from fastpair._core.regression import Regression
 from fastpair._core.tally import observe, tally
 from fastpair._core.values import Comparison, Counts, DrawSource
 from fastpair._display import numbers

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, as_numbers
 from fastpair._compute.factorization import ROUNDING
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 from fastpair._data.alignment import column_names, row_labels
 from fastpair._errors import InputError, listed
 from fastpair._planning.matching import Distances

@@ -18,7 +18,7 @@ from fastpair._checks import (
 from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
 from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner
-from fastpair._core.regression import largest_of
+from fastpair._core.columns import largest_of
 from fastpair._design import Design
 from fastpair._display.numbers import Numeral, significant
 from fastpair._display.tables import DisplayTable

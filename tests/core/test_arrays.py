@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from support import make_case
 
+from fastpair._core.columns import centre, largest_of, magnitude_of, orthonormalize
 from fastpair._core.engine import Engine, fill_signs, pack_signs
-from fastpair._core.regression import Regression, centre, largest_of, magnitude_of, orthonormalize
+from fastpair._core.regression import Regression
 from fastpair._core.sets import Layout
 from fastpair._core.values import GivenDraws, RandomDraws
 
@@ -68,7 +69,7 @@ def test_signs_are_read_in_any_layout():
     ],
 )
 def test_another_type_or_number_of_axes_is_refused(x):
-    with pytest.raises(ValueError, match="wrong type or number of axes"):
+    with pytest.raises(ValueError, match="dtype mismatch|wrong number of dimensions|Big-endian"):
         largest_of(x)
 
 
@@ -81,7 +82,7 @@ def test_integers_must_have_the_right_width_and_sign():
         lambda: pack_signs(np.ones((1, 2), np.uint8)),
         lambda: fill_signs(GivenDraws(np.ones((1, 1), np.int64)), 2, 0, np.ones((1, 2), np.int8)),
     ):
-        with pytest.raises(ValueError, match="wrong type"):
+        with pytest.raises(ValueError, match="dtype mismatch"):
             call()
 
 
@@ -102,13 +103,13 @@ def test_an_engine_keeps_the_arrays_that_it_points_into():
     model = make_case(40).design._matrices.factorizations["R2"]
     own = {name: getattr(model, name).copy() for name in ("D", "M", "Q", "W", "slack")}
     copy = SimpleNamespace(**own, min_health=model.min_health)
-    source = SimpleNamespace(bits=np.zeros((1, 1), np.uint64))
+    source = GivenDraws(np.zeros((1, 1), np.uint64))
     eta = X[:1, :40].copy()
     engine = Engine(Regression(copy, eta, None, np.zeros(1), -1, False), source, 1, "portable")
     arrays = [weakref.ref(x) for x in (*own.values(), eta, source.bits)]
 
     vars(copy).clear()
-    del own, eta, source.bits
+    del own, eta, source
     gc.collect()
     assert all(array() is not None for array in arrays)
     del engine

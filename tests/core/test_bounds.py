@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from support import make_case
 
+from fastpair._core.columns import orthonormalize
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.engine import Engine, Walker, fill_signs
-from fastpair._core.regression import Regression, orthonormalize
+from fastpair._core.regression import Regression
 from fastpair._core.tally import tally
 from fastpair._core.values import (
     Comparison,

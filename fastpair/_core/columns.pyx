@@ -1,5 +1,4 @@
-# Part of regression.pyx: the sizes, means and orthonormal basis of columns, each stored as a row.
-# It is no module of its own, since each module adds to the build.
+"""The sizes, means and orthonormal basis of columns, each stored as a row."""
 
 import numpy as np
 
@@ -7,25 +6,23 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, frexp, ldexp, rint
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
-from fastpair._core.arrays cimport FLOAT64, VECTOR, Strided, describe_matrix, doubles, room_in
-from fastpair._core.linalg cimport extend_basis, largest, leverages
+from fastpair._core.linalg cimport NO_SLACK, extend_basis, largest, leverages, multiply
 
 from fastpair._core.values import Basis
 
+LEVERAGE_ONE = 1 - NO_SLACK
 
-def largest_of(columns):
+
+def largest_of(const double[:, :] columns not None):
     """The largest absolute value in each row, or NaN. Far cheaper than NumPy on small arrays."""
-    cdef Strided x
-    describe_matrix(columns, FLOAT64, &x)
-    if x.column_step % 8 and x.columns > 1:  # a field of a packed record
+    result = np.zeros(columns.shape[0])
+    cdef double[::1] most = result
+    cdef Py_ssize_t n = columns.shape[1], stride = columns.strides[1] // 8, j
+    if columns.strides[1] % 8 and n > 1:  # a field of a packed record
         return largest_of(np.ascontiguousarray(columns))
-    result = np.empty(x.rows)
-    cdef double *most = room_in(result, x.rows, VECTOR)
-    cdef Py_ssize_t j
-    for j in range(x.rows):
-        most[j] = largest(<double *> (x.start + j * x.row_step), x.columns, x.column_step // 8)
+    for j in range(columns.shape[0] if n else 0):
+        most[j] = largest(&columns[j, 0], n, stride)
     return result
 
 
@@ -35,8 +32,8 @@ cdef inline double lowest_bit(double x) noexcept nogil:
     return ldexp(<double> (digits & -digits), exponent - 53)
 
 
-cdef double rounding_in(const Strided *rows, Py_ssize_t j) noexcept:
-    """The rounding that an earlier subtraction left in row j, or 0.
+cdef double rounding_in(const double[:] row) noexcept:
+    """The rounding that an earlier subtraction left in it, or 0.
 
     36.13 - 36.08 misses 0.05 by 3e-15, and has no bit below 7e-15. So if every value is as near
     to a short decimal as its lowest bit allows, what it misses by is rounding.
@@ -45,8 +42,8 @@ cdef double rounding_in(const Strided *rows, Py_ssize_t j) noexcept:
     cdef double x, miss, most, per_step = 1
     while per_step <= 1e10:
         most = 0
-        for i in range(rows.columns):
-            memcpy(&x, rows.start + j * rows.row_step + i * rows.column_step, 8)
+        for i in range(row.shape[0]):
+            x = row[i]
             miss = fabs(x - rint(x * per_step) / per_step)
             if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
                 break
@@ -57,16 +54,15 @@ cdef double rounding_in(const Strided *rows, Py_ssize_t j) noexcept:
     return 0
 
 
-def magnitude_of(rows, precisions):
+def magnitude_of(const double[:, :] rows not None, const double[::1] precision not None):
     """For each row, the size of its values or of those that the user took them from."""
-    cdef Strided x
-    describe_matrix(rows, FLOAT64, &x)
-    cdef const double *precision = doubles(precisions, x.rows, VECTOR)
+    if precision.shape[0] != rows.shape[0]:
+        raise ValueError("shapes differ")
     result = largest_of(rows)
-    cdef double *size = room_in(result, x.rows, VECTOR)
+    cdef double[::1] size = result
     cdef Py_ssize_t j
-    for j in range(x.rows):
-        size[j] = max(size[j], rounding_in(&x, j) / precision[j])
+    for j in range(rows.shape[0]):
+        size[j] = max(size[j], rounding_in(rows[j]) / precision[j])
     return result
 
 
@@ -80,55 +76,50 @@ cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
     return total
 
 
-def centre(rows):
+def centre(double[:, ::1] rows not None):
     """In place."""
-    cdef Py_ssize_t count = len(rows), n = rows.shape[1], i, j
-    cdef double *x = room_in(rows, count, n)
+    cdef Py_ssize_t n = rows.shape[1], i, j
     cdef double mean
-    for j in range(count if n else 0):
+    for j in range(rows.shape[0] if n else 0):
         for _ in range(2):  # the second removes the rounding that a large offset leaves
-            mean = pairwise_sum(x + j * n, n) / n
+            mean = pairwise_sum(&rows[j, 0], n) / n
             for i in range(n):
-                x[j * n + i] -= mean
+                rows[j, i] -= mean
 
 
-def orthonormalize(columns, sizes, double rounding, bint intercept):
+def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,
+                   double rounding, bint intercept):
     """A `Basis` of the rows of `columns`. A residual within `rounding` of a row's size, per entry,
     counts as 0. An intercept is taken out of the others first, and stored last.
     """
-    cdef Py_ssize_t count = len(columns), n = columns.shape[1], rank = 0, i, j
-    if n < 1:
-        raise ValueError("the columns are empty")
-    cdef const double *given = doubles(columns, count, n)
-    cdef const double *size = doubles(sizes, count, VECTOR)
+    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, i, j
+    if sizes.shape[0] != count or n < 1:
+        raise ValueError("shapes differ")
     basis, shares, slacks = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
-    coefficients = np.empty(count + 1)
-    cdef double *out = room_in(basis, len(basis), n)
-    cdef double *share = room_in(shares, count, VECTOR)
-    cdef double *slack = room_in(slacks, n, VECTOR)
-    cdef double *unused = room_in(coefficients, count + 1, VECTOR)
+    cdef double[:, ::1] out = basis
+    cdef double[::1] share = shares, slack = slacks, unused = np.empty(count + 1)
     cdef double least = 1, noise = 0
     if intercept:
         for i in range(n):
-            out[i] = 1
-        extend_basis(out, 0, n, 0, unused)
+            out[0, i] = 1
+        extend_basis(&out[0, 0], 0, n, 0, &unused[0])
         rank = 1
     for j in range(count):
         with nogil:
-            memcpy(out + rank * n, given + j * n, 8 * n)
-            share[j] = extend_basis(out, rank, n, rounding * size[j], unused)
+            multiply(&out[rank, 0], &columns[j, 0], 1, n)
+            share[j] = extend_basis(&out[0, 0], rank, n, rounding * sizes[j], &unused[0])
             if share[j]:
                 rank += 1
                 least = min(least, share[j])
-                noise = max(noise, size[j] / largest(given + j * n, n, 1) / share[j])
+                noise = max(noise, sizes[j] / largest(&columns[j, 0], n, 1) / share[j])
         PyErr_CheckSignals()
 
     cdef bint fits_a_pair = False
-    leverages(slack, out, rank, n)
+    leverages(&slack[0], &out[0, 0], rank, n)
     for i in range(n):
         slack[i] = 1 - slack[i] if slack[i] <= 1 - NO_SLACK else 0
         fits_a_pair |= slack[i] == 0
     if intercept:
-        memcpy(out + rank * n, out, 8 * n)
+        multiply(&out[rank, 0], &out[0, 0], 1, n)
     return Basis(basis[<int> intercept:rank + intercept], shares, slacks, fits_a_pair, least,
                  DBL_EPSILON * noise)
