@@ -38,7 +38,7 @@ if __name__ == "__main__":
     large = {name: timed(X)[1] for name, X in shapes(10_000).items()}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     thinned = {name: timed(X) for name, X in shapes(1000).items()}
-    _matching.MOST_OPTIMAL = 1000
+    _matching.MAX_OPTIMAL = 1000
     rows = []
     for name, X in shapes(1000).items():
         (total, seconds), (best, full) = thinned[name], timed(X)

@@ -19,9 +19,9 @@ Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 EPSILON: float = 2.0**-52
-LARGEST = 1e290  # leaves room to add and subtract
-MOST_COVARIATES = 1000  # columns of D, and of M
-MOST_KEPT = 2**31  # values that a result may hold
+MAX_VALUE = 1e290  # leaves room to add and subtract
+MAX_COVARIATES = 1000  # columns of D, and of M
+MAX_KEPT = 2**31  # values that a result may hold
 
 
 def frozen(array: _Array) -> _Array:
@@ -63,12 +63,12 @@ def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "p
         raise InputError(f"{name} has {len(array)} rows, but there are {n} {row}s")
     columns = np.array(array.T, dtype=np.float64, order="C", ndmin=2)
     sizes = np.abs(columns)
-    if sizes.size and not sizes.item(sizes.argmax()) <= LARGEST:  # max is slow on small arrays
-        at, column = np.argwhere(~(sizes.T <= LARGEST))[0]
+    if sizes.size and not sizes.item(sizes.argmax()) <= MAX_VALUE:  # max is slow on small arrays
+        at, column = np.argwhere(~(sizes.T <= MAX_VALUE))[0]
         where = f", column {column}" if array.ndim == 2 else ""
         raise InputError(
             f"{name} is {columns[column, at]} for the {row} at index {at}{where} "
-            f"({row} {at + 1} of {len(array)}): give a finite value below {LARGEST:g} in size, "
+            f"({row} {at + 1} of {len(array)}): give a finite value below {MAX_VALUE:g} in size, "
             f"or leave that {row} out"
         )
     return columns
@@ -101,7 +101,7 @@ def as_signs(values: ArrayLike, n: int, *, several: bool = False) -> Signs:
 
 
 def as_nulls(null: ArrayLike, outcomes: int) -> Floats:
-    if type(null) is float and abs(null) <= LARGEST:
+    if type(null) is float and abs(null) <= MAX_VALUE:
         return np.array([null] * outcomes)
     given = as_numbers(null, "null")
     if given.shape not in ((), (outcomes,)):
@@ -126,7 +126,7 @@ def whole_number(value: object, name: str, low: int, high: int) -> int:
 
 
 def real_number(value: object, name: str) -> float:
-    if isinstance(value, numbers.Real) and math.isfinite(value) and abs(float(value)) <= LARGEST:
+    if isinstance(value, numbers.Real) and math.isfinite(value) and abs(float(value)) <= MAX_VALUE:
         return float(value)
     raise InputError(f"{name} must be a finite number, not {quoted(value)}")
 
@@ -138,5 +138,5 @@ def probability(value: object, name: str) -> float:
 
 
 def check_kept(values: int, remedy: str) -> None:
-    if values > MOST_KEPT:
-        raise InputError(f"that would keep {values:,} values, over {MOST_KEPT:,}: {remedy}")
+    if values > MAX_KEPT:
+        raise InputError(f"that would keep {values:,} values, over {MAX_KEPT:,}: {remedy}")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import (
-    MOST_COVARIATES,
+    MAX_COVARIATES,
     Floats,
     Signs,
     as_columns,
@@ -229,9 +229,9 @@ class Design(Stored):
 
 def _covariates(values: ArrayLike, name: str, n: int | None = None, row: str = "pair") -> Floats:
     array = as_numbers(values, name)
-    if array.ndim == 2 and array.shape[1] > MOST_COVARIATES:
+    if array.ndim == 2 and array.shape[1] > MAX_COVARIATES:
         raise InputError(
-            f"{name} has {array.shape[1]:,} columns and the limit is {MOST_COVARIATES:,}; "
+            f"{name} has {array.shape[1]:,} columns and the limit is {MAX_COVARIATES:,}; "
             f"it needs one row for each {row}"
         )
     return as_columns(array, name, n, row)

@@ -1,4 +1,7 @@
-"""Opens the unversioned pickles of 0.1.0, which name private modules and hold raw attributes."""
+"""Opens the pickles of earlier releases.
+
+Those of 0.1.0 have no version. They name private modules and hold raw attributes.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +19,26 @@ _KEYS = {
 }
 
 
+_FACTORIZATION_KEYS = {"slack": "one_minus_hat", "min_health": "min_rcond"}
+
+
+def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Convert a state from format 1 to format 2."""
+    state = dict(state)
+    if "factorizations" in state:
+        state["factorizations"] = {
+            name: _renamed(arrays, _FACTORIZATION_KEYS)
+            for name, arrays in state["factorizations"].items()
+        }
+    return state
+
+
+def _renamed(state: dict[str, Any], new_keys: dict[str, str]) -> dict[str, Any]:
+    return {new_keys.get(key, key): value for key, value in state.items()}
+
+
 def from_unversioned(state: Any) -> dict[str, Any]:
-    """The state in format 1."""
+    """Convert the attributes that 0.1.0 stored to a state in format 1."""
     if isinstance(state, tuple):  # a class with slots
         _, state = state
     plain = {_KEYS.get(name, name.lstrip("_")): _plain(value) for name, value in state.items()}
@@ -43,10 +64,9 @@ class _Attributes:
 
 
 def from_walk_arguments(models: Any, study: Any, delta: Any, eta: Any, se: str, v: Any) -> Any:
-    """A walk was stored as a call of its class."""
-    return from_unversioned(
-        {"_models": models, "_study": study, "delta": delta, "eta": eta, "se": se, "v": v}
-    )
+    """Convert the call of its class as which 0.1.0 stored a walk."""
+    attributes = {"_models": models, "_study": study, "delta": delta, "eta": eta, "se": se, "v": v}
+    return from_version_1(from_unversioned(attributes))
 
 
 def install_old_modules(package: ModuleType) -> None:

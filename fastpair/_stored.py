@@ -7,12 +7,12 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from fastpair._errors import InputError, quoted
-from fastpair._migration import from_unversioned
+from fastpair._migration import from_unversioned, from_version_1
 
 State: TypeAlias = dict[str, Any]
 
 # Raise it when a release stores what the one before could not read, and migrate the old one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stored:
@@ -31,7 +31,9 @@ class Stored:
     def __setstate__(self, state: Any) -> None:
         name = type(self).__name__
         if not (isinstance(state, dict) and "format_version" in state):
-            state = from_unversioned(state)
+            state = from_version_1(from_unversioned(state))
+        elif state["format_version"] == 1:
+            state = from_version_1(state)
         elif state["format_version"] != FORMAT_VERSION:
             raise InputError(
                 f"this {name} was stored by a later release of fastpair, in format "

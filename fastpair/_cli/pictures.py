@@ -14,7 +14,7 @@ from fastpair._inference.randomization import RandomizationTest
 
 KINDS = ("all", "estimates", "null", "curve", "forest")
 ENDINGS = (".png", ".pdf", ".svg")
-MOST_PLOTTED = 12  # outcomes with a row of their own
+MAX_PLOTTED = 12  # outcomes with a row of their own
 SCREEN_DPI, PRINT_DPI = 120, 300
 
 
@@ -36,13 +36,13 @@ def save_plots(
 ) -> None:
     Figure = require("matplotlib.figure", "plot", "--plot").Figure
     outcomes = len(fit.outcomes)
-    if kind == "forest" or (kind in ("all", "estimates") and outcomes > MOST_PLOTTED):
+    if kind == "forest" or (kind in ("all", "estimates") and outcomes > MAX_PLOTTED):
         figure = Figure(figsize=(6.4, height_of(outcomes)), layout="constrained")
         fit.plot(ax=figure.subplots(), outcome=None)
         figure.savefig(path, dpi=PRINT_DPI)
         return
-    if outcomes > MOST_PLOTTED:
-        raise InputError(f"that plot takes up to {MOST_PLOTTED} outcomes, not {outcomes}")
+    if outcomes > MAX_PLOTTED:
+        raise InputError(f"that plot takes up to {MAX_PLOTTED} outcomes, not {outcomes}")
     results: dict[str, Any] = {"estimates": fit, "curve": interval}
     names = ["estimates", "null", *["curve"] * (interval is not None)] if kind == "all" else [kind]
     panels = [with_draws() if name == "null" else results[name] for name in names]

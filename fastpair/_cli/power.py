@@ -19,7 +19,7 @@ EXAMPLES = """examples:
   fastpair power --effect 0.5 --sd 1
   fastpair power --effect 2 --sd 4 --pairs 30 --alternative greater
   fastpair power pilot.csv --outcome y --treatment z --pair id --covariates age --effect 2"""
-MOST_SIMULATED = 5000  # pairs, unless more are asked for
+MAX_SIMULATED = 5000  # pairs, unless more are asked for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> None:
             needed = power(2, options.effect, samples=2, **plan)["C"].pairs_needed
             if needed is None:
                 raise InputError("no number of pairs has that power: check --effect and its sign")
-            pairs = min(needed, MOST_SIMULATED)
+            pairs = min(needed, MAX_SIMULATED)
         result = power(pairs, options.effect, **plan, **simulation)
 
     if options.format == "json":

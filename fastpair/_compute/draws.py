@@ -21,8 +21,8 @@ if TYPE_CHECKING:  # NumPy imports its random module only when it is used
 Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
 
 SAMPLINGS = ("independent", "hadamard")
-MOST_EXACT_PAIRS = 36
-MOST_DRAWS = 2**53
+MAX_EXACT_PAIRS = 36
+MAX_DRAWS = 2**53
 _KEY_MARK = 2**64  # the seed _KEY_MARK + key stands for that key
 
 
@@ -84,7 +84,7 @@ class DrawPlan:
 
     @classmethod
     def random(cls, n: int, draws: object, rng: Rng, sampling: str) -> DrawPlan:
-        count = whole_number(draws, "draws", 1, MOST_DRAWS)
+        count = whole_number(draws, "draws", 1, MAX_DRAWS)
         if one_of(sampling, "sampling", SAMPLINGS) == "hadamard":
             count |= 2 ** block_order(n) - 1  # with the observed one, whole blocks
         return cls(count, as_seed(rng), sampling)
@@ -93,17 +93,17 @@ class DrawPlan:
     def choose(cls, units: int | Sets, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
         """`units` is a number of pairs, or larger sets."""
         if isinstance(units, Sets):
-            n, every = len(units.sizes), units.count_assignments(MOST_DRAWS)
+            n, every = len(units.sizes), units.count_assignments(MAX_DRAWS)
             if sampling == "hadamard":
                 raise InputError("sampling='hadamard' is for pairs, and some sets here are larger")
         else:
             n, every = units, 2 ** min(units, 64)
         if isinstance(draws, str):
             one_of(draws, "draws, unless it is a number,", ["exact"])
-            if every > 2**MOST_EXACT_PAIRS:
+            if every > 2**MAX_EXACT_PAIRS:
                 found = "these sets have more" if isinstance(units, Sets) else f"there are {n:,}"
                 raise InputError(
-                    f"draws='exact' is limited to {MOST_EXACT_PAIRS} pairs, or as many "
+                    f"draws='exact' is limited to {MAX_EXACT_PAIRS} pairs, or as many "
                     f"assignments, and {found}: give a number of random draws, such as 999999"
                 )
             draws = every

@@ -24,16 +24,16 @@ class Factorization(NamedTuple):
     M: Floats
     Q: Floats  # orthonormal basis of D
     W: Floats  # orthonormal basis of M, then e / √n
-    slack: Floats  # 1 − |Q_i|², or 0 for a pair that every draw fits exactly
-    min_health: float  # below this, a draw is refitted
+    one_minus_hat: Floats  # 1 − |Q_i|², or 0 for a pair that every draw fits exactly
+    min_rcond: float  # below this, a draw is refitted
     noise: float  # relative rounding error of the bases
 
     @property
     def df(self) -> int:
-        return len(self.slack) - len(self.Q) - len(self.W)
+        return len(self.one_minus_hat) - len(self.Q) - len(self.W)
 
     def shortage(self, estimator: str) -> str:
-        n, slopes = len(self.slack), len(self.D) + len(self.M)
+        n, slopes = len(self.one_minus_hat), len(self.D) + len(self.M)
         cause = (
             f"the intercept and the covariates use up all {counted(n, 'pair')}; use fewer "
             "covariates or a simpler estimator"
@@ -71,23 +71,25 @@ def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorize
     """M is centred. Rounding is judged against the sizes, which are of the unit-level values."""
     of_D = orthonormalize(D, size_D, ROUNDING, intercept=False)
     if len(M) and of_D.fits_a_pair:
-        M = M * _survivors(M, size_M, np.flatnonzero(of_D.slack == 0))[:, None]
+        M = M * _survivors(M, size_M, np.flatnonzero(of_D.one_minus_hat == 0))[:, None]
     of_M = orthonormalize(M, size_M, ROUNDING, intercept=True)
-    slack_R2 = np.where(of_M.slack == 0, 0.0, of_D.slack) if of_M.fits_a_pair else of_D.slack
+    one_minus_hat_R2 = (
+        np.where(of_M.one_minus_hat == 0, 0.0, of_D.one_minus_hat)
+        if of_M.fits_a_pair
+        else of_D.one_minus_hat
+    )
 
     Q, W = frozen(of_D.vectors), frozen(of_M.vectors)
     D = frozen(D if len(Q) == len(D) else D[of_D.shares > 0])
     M = frozen(M if len(W) > len(M) else M[of_M.shares > 0])
-    health_R1, noise_R1 = _min_health(of_D, len(D)), min(of_D.noise, 1e-8)
-    health_R2 = max(health_R1, _min_health(of_M, len(M)))
+    rcond_R1, noise_R1 = _min_rcond(of_D, len(D)), min(of_D.noise, 1e-8)
+    rcond_R2 = max(rcond_R1, _min_rcond(of_M, len(M)))
     noise_R2 = max(noise_R1, min(of_M.noise, 1e-8))
     none, intercept = D[:0], W[-1:]
     factorizations = Factorizations(
-        C=Factorization(
-            none, none, none, intercept, np.ones(D.shape[1]), min_health=0.0, noise=0.0
-        ),
-        R1=Factorization(D, none, Q, intercept, of_D.slack, health_R1, noise_R1),
-        R2=Factorization(D, M, Q, W, slack_R2, health_R2, noise_R2),
+        C=Factorization(none, none, none, intercept, np.ones(D.shape[1]), min_rcond=0.0, noise=0.0),
+        R1=Factorization(D, none, Q, intercept, of_D.one_minus_hat, rcond_R1, noise_R1),
+        R2=Factorization(D, M, Q, W, one_minus_hat_R2, rcond_R2, noise_R2),
     )
     return Factorized(factorizations, of_D.shares, of_M.shares)
 
@@ -99,6 +101,6 @@ def _survivors(M: Floats, sizes: Floats, pairs: Integers) -> Mask:
     return orthonormalize(columns, sizes, ROUNDING, intercept=True).shares[len(pairs) :] > 0
 
 
-def _min_health(basis: Basis, columns: int) -> float:
+def _min_rcond(basis: Basis, columns: int) -> float:
     """The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7."""
     return max(1e-4, (2e-6 / basis.least_share) ** 2) if columns else 0.0

@@ -27,7 +27,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 Task: TypeAlias = Callable[[int, int, Event | None], _Result]  # first draw, count, stop
 
-MOST_WORKERS = 4096
+MAX_WORKERS = 4096
 SMALL_JOB = 0.002  # seconds; starting threads would cost more than it saves
 THREAD_TASK = 0.03  # seconds
 REMOTE_TASK = 0.5  # seconds; longer, because the regression travels with each task
@@ -41,7 +41,7 @@ class Runner:
         self, total: int, workers: int | None, executor: Executor | None, progress: Progress
     ) -> None:
         if workers is not None:
-            workers = whole_number(workers, "workers", 1, MOST_WORKERS)
+            workers = whole_number(workers, "workers", 1, MAX_WORKERS)
         if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not standard
             executor = executor.get_executor()  # type: ignore[union-attr]
         if executor is not None and not callable(getattr(executor, "submit", None)):

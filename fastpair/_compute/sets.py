@@ -89,7 +89,7 @@ class SetFactorization:
     treated: Integers
     M: Floats
     W: Floats
-    min_health: float
+    min_rcond: float
     noise: float
 
     @property
@@ -118,7 +118,7 @@ def factorize_sets(sets: Sets, f: Floats, levels: Factorizations) -> dict[str, S
             sets.treated,
             of_M.M,
             of_M.W,
-            max(members.min_health, of_M.min_health),
+            max(members.min_rcond, of_M.min_rcond),
             max(members.noise, of_M.noise),
         )
     return found

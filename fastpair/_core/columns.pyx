@@ -7,11 +7,11 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, frexp, ldexp, rint
 from libc.stdint cimport uint64_t
 
-from fastpair._core.linalg cimport NO_SLACK, extend_basis, largest, leverages, multiply
+from fastpair._core.linalg cimport LEVERAGE_TOLERANCE, extend_basis, largest, leverages, multiply
 
 from fastpair._core.values import Basis
 
-LEVERAGE_ONE = 1 - NO_SLACK
+LEVERAGE_ONE = 1 - LEVERAGE_TOLERANCE
 
 
 def largest_of(const double[:, :] columns not None):
@@ -95,9 +95,9 @@ def orthonormalize(const double[:, ::1] columns not None, const double[::1] size
     cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, i, j
     if sizes.shape[0] != count or n < 1:
         raise ValueError("shapes differ")
-    basis, shares, slacks = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
+    basis, shares, one_minus_hats = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
     cdef double[:, ::1] out = basis
-    cdef double[::1] share = shares, slack = slacks, unused = np.empty(count + 1)
+    cdef double[::1] share = shares, one_minus_hat = one_minus_hats, unused = np.empty(count + 1)
     cdef double least = 1, noise = 0
     if intercept:
         for i in range(n):
@@ -115,11 +115,11 @@ def orthonormalize(const double[:, ::1] columns not None, const double[::1] size
         PyErr_CheckSignals()
 
     cdef bint fits_a_pair = False
-    leverages(&slack[0], &out[0, 0], rank, n)
+    leverages(&one_minus_hat[0], &out[0, 0], rank, n)
     for i in range(n):
-        slack[i] = 1 - slack[i] if slack[i] <= 1 - NO_SLACK else 0
-        fits_a_pair |= slack[i] == 0
+        one_minus_hat[i] = 1 - one_minus_hat[i] if one_minus_hat[i] <= 1 - LEVERAGE_TOLERANCE else 0
+        fits_a_pair |= one_minus_hat[i] == 0
     if intercept:
         multiply(&out[rank, 0], &out[0, 0], 1, n)
-    return Basis(basis[<int> intercept:rank + intercept], shares, slacks, fits_a_pair, least,
-                 DBL_EPSILON * noise)
+    vectors = basis[<int> intercept:rank + intercept]
+    return Basis(vectors, shares, one_minus_hats, fits_a_pair, least, DBL_EPSILON * noise)

@@ -16,24 +16,24 @@ INLINE vec oriented(const double *statistic, int side)
     return side ? x * (double)side : absolute(x);
 }
 
-/* List the screened draws that are NaN, that may lie on either side of the threshold, or whose
- * leader, if there are `leaders`, is in doubt against it or the newcomer. Returns how many.
- * In the other draws, a newcomer that takes the lead is recorded. */
-TARGET static ptrdiff_t close_calls(const double *t, const double *doubt, ptrdiff_t count, int side,
-                                    double threshold, const fp_leaders *leaders, double outcome,
+/* List the filtered draws that are NaN, that may lie on either side of the threshold, or whose
+ * maximum, if there are `maxima`, is too near to it or the newcomer. Returns how many.
+ * In the other draws, a newcomer that becomes the maximum is recorded. */
+TARGET static ptrdiff_t close_calls(const double *t, const double *t_bound, ptrdiff_t count, int side,
+                                    double threshold, const fp_maxima *maxima, double outcome,
                                     int64_t *found)
 {
     ptrdiff_t listed = 0;
     for (ptrdiff_t d = 0; d < count; d += LANES) {
-        const vec x = oriented(t + d, side), within = *(const vec *)(doubt + d);
+        const vec x = oriented(t + d, side), within = *(const vec *)(t_bound + d);
         bits clear = (bits)(absolute(x - threshold) > within);
-        if (leaders) {
-            const vec lead = *(vec *)(leaders->value + d);
-            vec *its_doubt = (vec *)(leaders->doubt + d), *owner = (vec *)(leaders->outcome + d);
-            clear &= (bits)(absolute(lead - threshold) >= *its_doubt) &
-                     (bits)(absolute(lead - x) > *its_doubt + within);
-            const bits passes = clear & (bits)(x > lead);
-            *its_doubt = choose(passes, within, *its_doubt);
+        if (maxima) {
+            const vec maximum = *(vec *)(maxima->value + d);
+            vec *max_bound = (vec *)(maxima->t_bound + d), *owner = (vec *)(maxima->outcome + d);
+            clear &= (bits)(absolute(maximum - threshold) >= *max_bound) &
+                     (bits)(absolute(maximum - x) > *max_bound + within);
+            const bits passes = clear & (bits)(x > maximum);
+            *max_bound = choose(passes, within, *max_bound);
             *owner = choose(passes, all(outcome), *owner);
         }
         if (any(~clear))
@@ -72,14 +72,14 @@ TARGET static void crossings(const fp_curve *observed, const fp_line *line, ptrd
                  r0 = observed->r, slope = observed->c / sqrt(p0);
     for (ptrdiff_t d = 0; d < count; d += LANES) {
 #define OF_DRAWS(field) (*(const vec *)(line->field + d))
-        const vec a = OF_DRAWS(estimate), c = OF_DRAWS(estimate_of_u), lead = slope * OF_DRAWS(error);
+        const vec a = OF_DRAWS(estimate), c = OF_DRAWS(estimate_of_u), drift = slope * OF_DRAWS(error);
         const vec p = OF_DRAWS(error) * OF_DRAWS(error), r = OF_DRAWS(error_of_u) * OF_DRAWS(error_of_u);
         const vec q = (OF_DRAWS(error_of_sum) * OF_DRAWS(error_of_sum) - p - r) * 0.5;
 #undef OF_DRAWS
         const vec f0 = a * a * p0, f1 = -2 * a * (a * q0 + c * p0),
                   f2 = a * a * r0 + 4 * a * c * q0 + c * c * p0 - cc * p,
                   f3 = 2 * (cc * q - c * (a * r0 + c * q0)), f4 = c * c * r0 - cc * r;
-        vec x[2] = {a / (c - lead), a / (c + lead)}; /* the roots if q = r = 0 */
+        vec x[2] = {a / (c - drift), a / (c + drift)}; /* the roots if q = r = 0 */
         bits settled[2] = {{0}, {0}};
         for (int step = 0, moving = 1; step < 12 && moving; step++) {
             UNROLL for (int i = 0; i < 2; i++) {
@@ -93,7 +93,7 @@ TARGET static void crossings(const fp_curve *observed, const fp_line *line, ptrd
         }
         /* What is left of the quartic after dividing by both roots: f4 x^2 + g1 x + g0. */
         const vec g1 = f3 + f4 * (x[0] + x[1]), g0 = f2 + g1 * (x[0] + x[1]) - f4 * x[0] * x[1];
-        bits sure = settled[0] & settled[1] & (bits)(absolute(c) < 0.999 * lead) &
+        bits sure = settled[0] & settled[1] & (bits)(absolute(c) < 0.999 * drift) &
                           (bits)(x[0] * a < 0) & (bits)(x[1] * a > 0) & (bits)(g0 < 0) &
                           (bits)(g1 * g1 <= 3.99 * f4 * g0);
         UNROLL for (int i = 0; i < 2; i++) {

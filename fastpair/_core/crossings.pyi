@@ -1,8 +1,12 @@
 from collections.abc import Sequence
 
 from fastpair._core.engine import Engine
-from fastpair._core.values import Comparison, Ranges, Seen
+from fastpair._core.values import Comparison, ObservedCurve, Ranges
 
 def extreme_ranges(
-    engine: Engine, first: int, count: int, seen: Sequence[Seen], comparison: Comparison
+    engine: Engine,
+    first: int,
+    count: int,
+    observed: Sequence[ObservedCurve],
+    comparison: Comparison,
 ) -> list[Ranges]: ...

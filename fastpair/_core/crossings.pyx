@@ -25,8 +25,8 @@ from fastpair._core.kernel cimport FP_CHUNK, FP_STEEP, fp_curve, fp_line
 from fastpair._core.values import Ranges
 
 cdef enum:
-    MOST_POINTS = 10  # four roots, three turning points, 0, and where the estimate or SE vanishes
-    MOST_RANGES = 6
+    MAX_POINTS = 10  # four roots, three turning points, 0, and where the estimate or SE vanishes
+    MAX_RANGES = 6
 
 
 cdef struct Rule:
@@ -140,20 +140,20 @@ cdef inline double t_at(const Statistic *t, double x, double error, double tie) 
     return estimate / error if error else copysign(INFINITY, estimate)
 
 
-cdef bint is_extreme(const Statistic *draw, const Statistic *seen, const Rule *rule,
+cdef bint is_extreme(const Statistic *draw, const Statistic *observed, const Rule *rule,
                      double x) noexcept nogil:
     """What the test decides at x."""
-    cdef double error = error_at(seen, x, rule.tie), gap = 0
-    cdef double observed = t_at(seen, x, error, rule.tie)
+    cdef double error = error_at(observed, x, rule.tie), tolerance = 0
+    cdef double t = t_at(observed, x, error, rule.tie)
     cdef double drawn = t_at(draw, x, error_at(draw, x, rule.tie), rule.tie)
     if error:
-        gap = min(rule.own + rule.noise / error, 0.01) * (1 + fabs(observed))
+        tolerance = min(rule.own + rule.noise / error, 0.01) * (1 + fabs(t))
     if rule.side:
-        return rule.side * drawn >= rule.side * observed - gap
-    return fabs(drawn) >= fabs(observed) - gap
+        return rule.side * drawn >= rule.side * t - tolerance
+    return fabs(drawn) >= fabs(t) - tolerance
 
 
-cdef double end_of_range(const Statistic *draw, const Statistic *seen, const Rule *rule,
+cdef double end_of_range(const Statistic *draw, const Statistic *observed, const Rule *rule,
                          double inside, double outside, bint from_point) noexcept nogil:
     """If the draw stops being extreme right beside a point, that point is the end. Where it
     only grazes the observed statistic, the test counts ties further out, and so does this.
@@ -161,29 +161,30 @@ cdef double end_of_range(const Statistic *draw, const Statistic *seen, const Rul
     cdef double step = FP_STEEP * rule.tie * (1 + fabs(inside)), middle
     if from_point and (
         fabs(outside - inside) <= step
-        or not is_extreme(draw, seen, rule, inside + copysign(step, outside - inside))
+        or not is_extreme(draw, observed, rule, inside + copysign(step, outside - inside))
     ):
         return inside
     while fabs(outside - inside) > 1e-14 * (1 + fabs(inside)):
         middle = (inside + outside) / 2
-        if is_extreme(draw, seen, rule, middle):
+        if is_extreme(draw, observed, rule, middle):
             inside = middle
         else:
             outside = middle
     return inside
 
 
-cdef int points_of_change(const Statistic *draw, fp_curve seen, double tie,
+cdef int points_of_change(const Statistic *draw, fp_curve observed, double tie,
                           double *points) noexcept nogil:
     """Sorted: where the statistics cross or touch, and where either changes sign or jumps."""
     cdef fp_curve t = draw.curve
-    cdef double cc = seen.c * seen.c
+    cdef double cc = observed.c * observed.c
     cdef double[5] f = [
-        t.a * t.a * seen.p,
-        -2 * t.a * (t.a * seen.q + t.c * seen.p),
-        difference(t.a * t.a * seen.r + t.c * (4 * t.a * seen.q + t.c * seen.p), cc * t.p, tie),
-        2 * difference(cc * t.q, t.c * (t.a * seen.r + t.c * seen.q), tie),
-        difference(t.c * t.c * seen.r, cc * t.r, tie),
+        t.a * t.a * observed.p,
+        -2 * t.a * (t.a * observed.q + t.c * observed.p),
+        difference(t.a * t.a * observed.r + t.c * (4 * t.a * observed.q + t.c * observed.p),
+                   cc * t.p, tie),
+        2 * difference(cc * t.q, t.c * (t.a * observed.r + t.c * observed.q), tie),
+        difference(t.c * t.c * observed.r, cc * t.r, tie),
     ]
     cdef int zeros = 0, i, j
     while zeros < 4 and f[zeros] == 0:
@@ -199,12 +200,12 @@ cdef int points_of_change(const Statistic *draw, fp_curve seen, double tie,
     return count
 
 
-cdef int careful_ranges(fp_curve t, const Statistic *seen, const Rule *rule, double *starts,
+cdef int careful_ranges(fp_curve t, const Statistic *observed, const Rule *rule, double *starts,
                         double *ends) noexcept nogil:
     """The general case: ties, perfect fits, several ranges. Returns how many there are."""
     cdef Statistic draw = statistic_of(t, rule.tie)
-    cdef double[MOST_POINTS] points
-    cdef int count = points_of_change(&draw, seen.curve, rule.tie, points), found = 0, probe, i
+    cdef double[MAX_POINTS] points
+    cdef int count = points_of_change(&draw, observed.curve, rule.tie, points), found = 0, probe, i
     cdef double x, before = 0
     cdef bint extreme, was_extreme = False, at_point
     for probe in range(2 * count + 1):
@@ -217,13 +218,13 @@ cdef int careful_ranges(fp_curve t, const Statistic *seen, const Rule *rule, dou
             x = M_E * (points[i - 1] + 1)
         else:
             x = points[i - 1] + (points[i] - points[i - 1]) / M_E
-        extreme = is_extreme(&draw, seen, rule, x)
-        if extreme and not was_extreme and found < MOST_RANGES:
+        extreme = is_extreme(&draw, observed, rule, x)
+        if extreme and not was_extreme and found < MAX_RANGES:
             starts[found] = (
-                end_of_range(&draw, seen, rule, x, before, at_point) if probe else -INFINITY)
+                end_of_range(&draw, observed, rule, x, before, at_point) if probe else -INFINITY)
             found += 1
         if was_extreme and not extreme:
-            ends[found - 1] = end_of_range(&draw, seen, rule, before, x, not at_point)
+            ends[found - 1] = end_of_range(&draw, observed, rule, before, x, not at_point)
         before, was_extreme = x, extreme
     if was_extreme:
         ends[found - 1] = INFINITY
@@ -232,7 +233,7 @@ cdef int careful_ranges(fp_curve t, const Statistic *seen, const Rule *rule, dou
 
 cdef struct Inversion:
     # Of one outcome.
-    Statistic seen
+    Statistic observed
     Rule rule
     fp_line line
     double *starts
@@ -240,18 +241,18 @@ cdef struct Inversion:
     Py_ssize_t found
 
 
-cdef prepare(Inversion *inversion, seen, comparison):
-    cdef double zero = 0, slope = seen.slope, error = seen.error
-    cdef double error_of_u = seen.error_of_u, error_of_sum = seen.error_of_sum
+cdef prepare(Inversion *inversion, observed, comparison):
+    cdef double zero = 0, slope = observed.slope, error = observed.error
+    cdef double error_of_u = observed.error_of_u, error_of_sum = observed.error_of_sum
     cdef fp_line line = fp_line(&zero, &slope, &error, &error_of_u, &error_of_sum)
     inversion.rule.side = comparison.side
-    inversion.rule.own = seen.tolerance.own
-    inversion.rule.noise = seen.tolerance.noise
-    inversion.rule.tie = seen.tolerance.tie
+    inversion.rule.own = observed.tolerance.own
+    inversion.rule.noise = observed.tolerance.noise
+    inversion.rule.tie = observed.tolerance.tie
     cdef fp_curve curve = curve_at(&line, 0, inversion.rule.tie)
     if not comparison.studentized:
         curve.p, curve.q, curve.r = 1, 0, 0
-    inversion.seen = statistic_of(curve, inversion.rule.tie)
+    inversion.observed = statistic_of(curve, inversion.rule.tie)
     inversion.found = 0
 
 
@@ -259,10 +260,10 @@ cdef void add_ranges(Engine engine, Inversion *to, double *same, double *opposit
     """Those of the block that the engine has just fitted."""
     cdef Py_ssize_t i
     cdef int side = to.rule.side
-    engine.kernel.crossings(&to.seen.curve, &to.line, engine.block.count, same, opposite)
+    engine.kernel.crossings(&to.observed.curve, &to.line, engine.block.count, same, opposite)
     for i in range(engine.block.count):
         if isnan(same[i]):
-            to.found += careful_ranges(curve_at(&to.line, i, to.rule.tie), &to.seen, &to.rule,
+            to.found += careful_ranges(curve_at(&to.line, i, to.rule.tie), &to.observed, &to.rule,
                                        to.starts + to.found, to.ends + to.found)
             engine.work += 1e4
             continue
@@ -275,16 +276,16 @@ cdef void add_ranges(Engine engine, Inversion *to, double *same, double *opposit
         to.found += 1
 
 
-def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, comparison):
-    """The `Ranges` of all these draws, for each outcome that has its `Seen` in the list.
+def extreme_ranges(Engine engine not None, int64_t first, int64_t count, observed, comparison):
+    """The `Ranges` of all these draws, for each outcome that has its `ObservedCurve` in the list.
 
     The regression has u, the eta0 of each, and their sums with u.
     """
     engine.check_range(first, count)
-    cdef Py_ssize_t outcomes = len(seen), step = engine.block.capacity, done = 0, i, j
+    cdef Py_ssize_t outcomes = len(observed), step = engine.block.capacity, done = 0, i, j
     if outcomes == 0 or outcomes != engine.regression.added:
         raise ValueError("shapes differ")
-    room = np.empty((outcomes, len(Ranges._fields), count * <object> MOST_RANGES))
+    room = np.empty((outcomes, len(Ranges._fields), count * <object> MAX_RANGES))
     cdef double[:, :, ::1] buffers = room
     cdef double *same = take_doubles(&engine.arena, step)
     cdef double *opposite = take_doubles(&engine.arena, step)
@@ -300,7 +301,7 @@ def extreme_ranges(Engine engine not None, int64_t first, int64_t count, seen, c
     cdef bint studentized = comparison.studentized
     for j in range(outcomes):
         one = &inversions[j]
-        prepare(one, seen[j], comparison)
+        prepare(one, observed[j], comparison)
         one.starts, one.ends = &buffers[j, 0, 0], &buffers[j, 1, 0]
         one.line.estimate_of_u = engine.block.estimate
         one.line.estimate = engine.block.estimate + (1 + j) * step

@@ -5,10 +5,10 @@ import numpy as np
 from libc.stdint cimport int8_t, int64_t, uint64_t
 
 from fastpair._core.kernel cimport (
-    FP_GIVEN, FP_GRAY, FP_HADAMARD, FP_MOST_ORDER, FP_RANDOM, fp_draws, fp_portable,
+    FP_GIVEN, FP_GRAY, FP_HADAMARD, FP_MAX_ORDER, FP_RANDOM, fp_draws, fp_portable,
 )
 
-from fastpair._core.values import AllDraws, HadamardDraws, RandomDraws
+from fastpair._core.values import AllDraws, GivenDraws, HadamardDraws, RandomDraws
 
 
 cdef const uint64_t[:, ::1] describe_draws(fp_draws *draws, source, Py_ssize_t n):
@@ -24,10 +24,12 @@ cdef const uint64_t[:, ::1] describe_draws(fp_draws *draws, source, Py_ssize_t n
             raise ValueError("too many pairs to enumerate")
         draws.kind = FP_GRAY
         draws.rows = <int64_t> 1 << n
+    elif not isinstance(source, (GivenDraws, HadamardDraws)):
+        raise TypeError("no such source of draws")
     elif given is None or given.shape[0] < 1 or given.shape[1] != draws.words:
         raise ValueError("shapes differ")
     elif isinstance(source, HadamardDraws):
-        if not 0 <= source.order <= FP_MOST_ORDER:
+        if not 0 <= source.order <= FP_MAX_ORDER:
             raise ValueError("no such block size")
         draws.kind = FP_HADAMARD
         draws.order = source.order

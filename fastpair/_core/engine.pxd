@@ -15,7 +15,7 @@ cdef class Engine:
     cdef const uint64_t[:, ::1] given
     cdef Arena arena
     cdef double *df  # of each result in a block that had refits
-    cdef double *stretch_scales  # for the screen
+    cdef double *stretch_scales  # for the filter
     cdef Py_ssize_t chunk  # outcomes that are solved together
     cdef bint refitted, polls
     cdef Py_ssize_t flipped  # the sums from which flips have yet to be taken
@@ -23,7 +23,7 @@ cdef class Engine:
     cdef object source, kernel_name, stop, failure
 
     cdef choose_draws(self, source)
-    cdef allocate(self, int64_t most)
+    cdef allocate(self, int64_t max_draws)
     cdef Engine single_twin(self)
     cdef int poll(self, double work) noexcept nogil
     cdef int poll_with_gil(self) noexcept with gil

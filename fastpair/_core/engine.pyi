@@ -20,7 +20,7 @@ class Engine:
         self,
         regression: Regression,
         source: DrawSource,
-        most: int,
+        max_draws: int,
         kernel: str,
         stop: Event | None = None,
     ) -> None: ...
@@ -28,7 +28,7 @@ class Engine:
 
 class Walker(Engine):
     def __init__(
-        self, regression: Regression, source: DrawSource, most: int, kernel: str
+        self, regression: Regression, source: DrawSource, max_draws: int, kernel: str
     ) -> None: ...
     def flip(self, pair: int) -> None: ...
     def current(self) -> Fitted: ...

@@ -53,11 +53,11 @@ include "draws.pxi"
 cdef class Engine:
     """The working memory of one thread.
 
-    `source` is a `DrawSource`, and `most` the most draws that will be asked for at once.
+    `source` is a `DrawSource`, and `max_draws` the most draws that will be asked for at once.
     Setting the event `stop` ends a run with InterruptedError.
     """
 
-    def __init__(self, Regression regression not None, source, int64_t most, str kernel,
+    def __init__(self, Regression regression not None, source, int64_t max_draws, str kernel,
                  stop=None):
         if self.regression is not None:
             raise ValueError("an engine starts once")
@@ -74,7 +74,7 @@ cdef class Engine:
             raise ValueError("the regression is empty")
         self.source = source
         self.choose_draws(source)
-        self.allocate(most)
+        self.allocate(max_draws)
 
     def __cinit__(self, Regression regression not None, *_, **__):
         """Refuses a bare __new__. The rest is in __init__, where a subclass's methods apply."""
@@ -87,13 +87,13 @@ cdef class Engine:
             raise ValueError("the regression is not of pairs")
         self.given = describe_draws(&self.draws, source, self.model.n)
 
-    cdef allocate(self, int64_t most):
+    cdef allocate(self, int64_t max_draws):
         cdef Regression regression = self.regression
         self.chunk = min(regression.outcomes, <Py_ssize_t> FP_CHUNK)
         # An odd stride spreads the sums over the sets of the cache.
         cdef Py_ssize_t stride = regression.shared_terms + self.chunk * regression.outcome_terms | 1
         cdef Py_ssize_t capacity = max(<Py_ssize_t> FP_BLOCK, 1 << self.draws.order)
-        while capacity > FP_PAD and (capacity >= 2 * most or capacity * stride > 1 << 21):
+        while capacity > FP_PAD and (capacity >= 2 * max_draws or capacity * stride > 1 << 21):
             capacity //= 2
         self.block.capacity = capacity
         self.block.stride = stride
@@ -153,8 +153,8 @@ cdef class Engine:
 
     cdef int add_terms(self, Py_ssize_t term, Py_ssize_t terms, Py_ssize_t slot) noexcept nogil:
         """Sum a range of the regression's terms over all pairs, into the sums from `slot` on."""
-        cdef Py_ssize_t n = self.model.n, most = FP_BATCH * (2 if self.block.doubt else 1)
-        cdef Py_ssize_t batches = (terms + most - 1) // most, batch, pair, end
+        cdef Py_ssize_t n = self.model.n, limit = FP_BATCH * (2 if self.block.t_bound else 1)
+        cdef Py_ssize_t batches = (terms + limit - 1) // limit, batch, pair, end
         cdef const fp_term *first_term = self.regression.term + term
         if self.block.buckets != NULL and self.block.count > 1:
             return self.transform_terms(first_term, terms, slot)
@@ -163,8 +163,8 @@ cdef class Engine:
             pair = 0
             while pair < n:
                 end = min(pair + FP_STRETCH, n)
-                if self.block.doubt:
-                    self.kernel.screen_sums(&self.draws, &self.block, first_term, batch, slot, pair,
+                if self.block.t_bound:
+                    self.kernel.filter_sums(&self.draws, &self.block, first_term, batch, slot, pair,
                                             end, self.stretch_scales[pair // FP_STRETCH])
                 else:
                     self.kernel.add_sums(&self.draws, &self.block, first_term, batch, slot, pair,
@@ -249,7 +249,7 @@ cdef class Engine:
             if self.poll(work * min(step, count)):
                 return -1
             start += step
-        if self.refitted and not self.block.doubt:  # the screen leaves them to its caller
+        if self.refitted and not self.block.t_bound:  # the filter leaves them to its caller
             for i in range(count):
                 if self.refit_draw(i, outcome):
                     return -1

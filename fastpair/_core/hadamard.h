@@ -127,7 +127,11 @@ INLINE void transform_pass(vec *x, ptrdiff_t vectors, ptrdiff_t step, const int 
 
 INLINE void transform(vec *x, ptrdiff_t vectors, vec *out, ptrdiff_t stride)
 {
-    ptrdiff_t step = vectors < 32 ? 2 : vectors == 32 || vectors == 256 ? 4 : 8;
+    ptrdiff_t step = 8; /* the radix of the first pass, chosen to leave the fewest passes */
+    if (vectors < 32)
+        step = 2;
+    else if (vectors == 32 || vectors == 256)
+        step = 4;
     if (step == 2)
         transform_pass(x, vectors, 1, 2, 1, NULL, 0);
     else if (step == 4)

@@ -21,9 +21,9 @@ enum {
     FP_CHUNK = 10,   /* the most outcomes solved together */
     FP_SMALL = 5,    /* the largest k whose loops are unrolled */
     FP_BATCH = 39,   /* the most sums at once, which then stay in the L2 cache */
-    FP_STRETCH = 512, /* pairs that share a scale in the screen */
-    FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the screen divides that scale */
-    FP_MOST_ORDER = 12, /* a Hadamard block has at most 2^12 draws */
+    FP_STRETCH = 512, /* pairs that share a scale in the filter */
+    FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the filter divides that scale */
+    FP_MAX_ORDER = 12, /* a Hadamard block has at most 2^12 draws */
     FP_TILE = 8,     /* outcomes that means.h takes at once */
     FP_STEEP = 100, /* a crossing is steep if ties reach under this many tolerances beyond it */
     FP_CLASSICAL = -1
@@ -53,9 +53,9 @@ static inline uint64_t fp_random_word(const fp_draws *draws, uint64_t row, ptrdi
 typedef struct {
     ptrdiff_t n, kd, k;  /* k = K_M + 1 */
     const double *Q, *W; /* orthonormal bases of D and of (M, e) */
-    const double *slack; /* 1 - |Q_i|^2, or 0 if the leverage is 1 in every draw */
-    double min_health;   /* see factor() */
-    double blur;         /* the most by which a screened sum can be off */
+    const double *one_minus_hat; /* 1 - |Q_i|^2, or 0 if the leverage is 1 in every draw */
+    double min_rcond;   /* see factor() */
+    double sum_error;         /* the most by which a filtered sum can be off */
     int hc;              /* FP_CLASSICAL, or 0 to 3 */
     int population;      /* whether R2P's standard error is wanted */
 } fp_model;
@@ -85,15 +85,15 @@ typedef struct {
     double *buckets;  /* for hadamard.h, as are the next two */
     uint64_t *signs;
     uint16_t *labels;
-    double *packed;   /* FP_BATCH sums of two terms each, for the screen */
-    double *doubt;    /* if not NULL, the sums are screened, and this gets the bound on t */
+    double *packed;   /* FP_BATCH sums of two terms each, for the filter */
+    double *t_bound;    /* if not NULL, the sums are filtered, and this gets the bound on t */
     double *leverage; /* if not NULL, gets the hat values of the first draw */
 } fp_block;
 
-/* For each draw, the largest statistic over the outcomes so far, its doubt and its outcome. */
+/* For each draw, the largest statistic over the outcomes so far, its error bound and its outcome. */
 typedef struct {
-    double *value, *doubt, *outcome;
-} fp_leaders;
+    double *value, *t_bound, *outcome;
+} fp_maxima;
 
 /* Draws that reach a threshold: alone, and by their largest statistic over the outcomes so far. */
 typedef struct {
@@ -126,7 +126,7 @@ typedef struct {
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
     void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);
-    void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
+    void (*filter_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                         ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair, double scale);
     void (*label_pairs)(const fp_draws *, const fp_block *);
     void (*hadamard_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
@@ -138,8 +138,8 @@ typedef struct {
     int (*solve)(const fp_model *, const fp_draws *, const fp_block *, const fp_outcome *,
                  ptrdiff_t outcomes, ptrdiff_t from_draw, ptrdiff_t to_draw);
     void (*studentize)(double *estimate, const double *error, ptrdiff_t count);
-    ptrdiff_t (*close_calls)(const double *t, const double *doubt, ptrdiff_t count, int side,
-                             double threshold, const fp_leaders *, double outcome, int64_t *found);
+    ptrdiff_t (*close_calls)(const double *t, const double *t_bound, ptrdiff_t count, int side,
+                             double threshold, const fp_maxima *, double outcome, int64_t *found);
     fp_counts (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
                        double *largest);
     int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double total, int side,

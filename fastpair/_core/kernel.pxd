@@ -5,7 +5,7 @@ from libc.stdint cimport int8_t, int64_t, uint16_t, uint32_t, uint64_t
 cdef extern from "kernel.h" nogil:
     enum:
         FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_STEEP, FP_CLASSICAL
-        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MOST_ORDER, FP_TILE, FP_SMALL
+        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MAX_ORDER, FP_TILE, FP_SMALL
 
     ctypedef struct fp_draws:
         int kind
@@ -19,8 +19,8 @@ cdef extern from "kernel.h" nogil:
         Py_ssize_t n, kd, k
         const double *Q
         const double *W
-        const double *slack
-        double min_health, blur
+        const double *one_minus_hat
+        double min_rcond, sum_error
         int hc, population
 
     ctypedef struct fp_outcome:
@@ -46,12 +46,12 @@ cdef extern from "kernel.h" nogil:
         uint64_t *signs
         uint16_t *labels
         double *packed
-        double *doubt
+        double *t_bound
         double *leverage
 
-    ctypedef struct fp_leaders:
+    ctypedef struct fp_maxima:
         double *value
-        double *doubt
+        double *t_bound
         double *outcome
 
     ctypedef struct fp_counts:
@@ -81,7 +81,7 @@ cdef extern from "kernel.h" nogil:
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
-        void (*screen_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
+        void (*filter_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                             Py_ssize_t, Py_ssize_t, Py_ssize_t, double) noexcept nogil
         void (*label_pairs)(const fp_draws *, const fp_block *) noexcept nogil
         void (*hadamard_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
@@ -95,7 +95,7 @@ cdef extern from "kernel.h" nogil:
                      Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*studentize)(double *, const double *, Py_ssize_t) noexcept nogil
         Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
-                                  const fp_leaders *, double, int64_t *) noexcept nogil
+                                  const fp_maxima *, double, int64_t *) noexcept nogil
         fp_counts (*tally)(const double *, Py_ssize_t, int, double, double *) noexcept nogil
         int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double, int, int,
                                      double) noexcept nogil

@@ -88,7 +88,7 @@ INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
 #include "selfcheck.h"
 
 static const fp_kernel kernel = {
-    LANES, signs, add_sums, screen_sums, label_pairs, hadamard_sums, combine, flip, catch_up,
+    LANES, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine, flip, catch_up,
     solve, studentize, close_calls, tally, count_by_shortcut, crossings, index_bytes, tally_means,
     is_sound,
 };

@@ -5,14 +5,16 @@
 #include <string.h>
 
 /* A pair whose leverage is within this of 1 is fitted exactly. */
-#define NO_SLACK 1e-10
+#define LEVERAGE_TOLERANCE 1e-10
 
 /* A power of two above x. Dividing by it is exact and keeps squares in range. */
 static inline double power_above(double x)
 {
     int exponent;
     frexp(x, &exponent);
-    return ldexp(1, exponent < -1000 ? -1000 : exponent > 1023 ? 1023 : exponent);
+    if (exponent < -1000)
+        exponent = -1000;
+    return ldexp(1, exponent > 1023 ? 1023 : exponent);
 }
 
 static inline double dot(const double *a, const double *b, ptrdiff_t n)

@@ -3,7 +3,7 @@ from libc.stdint cimport int8_t
 
 
 cdef extern from "linalg.h" nogil:
-    const double NO_SLACK
+    const double LEVERAGE_TOLERANCE
 
     double dot(const double *a, const double *b, Py_ssize_t n)
     double norm(const double *x, Py_ssize_t n)

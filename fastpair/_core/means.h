@@ -50,7 +50,7 @@ TARGET static void tally_means(const fp_means *means, ptrdiff_t tile, ptrdiff_t 
     fill_byte_tables(means, means->terms + at * means->n, (vec *)means->table);
 
     for (ptrdiff_t d = 0; d < count; d++, row += bytes) {
-        const vec lead = all(largest[d]);
+        const vec maximum = all(largest[d]);
         vec x[TILE_VECTORS];
         bits passes = {0};
         EACH_IN_TILE x[w] = ((const vec *)(table + row[0]))[w];
@@ -59,16 +59,16 @@ TARGET static void tally_means(const fp_means *means, ptrdiff_t tile, ptrdiff_t 
         EACH_IN_TILE {
             x[w] = (vec)(((bits)x[w] & keep) ^ negate);
             single[w] -= (bits)(x[w] >= threshold[w]);
-            family[w] -= (bits)(lead >= threshold[w]);
-            passes |= (bits)(x[w] > lead);
+            family[w] -= (bits)(maximum >= threshold[w]);
+            passes |= (bits)(x[w] > maximum);
         }
         if (__builtin_expect(any(passes), 0)) { /* among m outcomes, about log m times */
             double values[FP_TILE];
             EACH_IN_TILE EACH_LANE values[w * LANES + lane] = x[w][lane];
             for (int j = 0; j < FP_TILE; j++) {
                 largest[d] = values[j] > largest[d] ? values[j] : largest[d];
-                const double bar = means->thresholds[at + j];
-                means->family[at + j] += largest[d] >= bar && !(lead[0] >= bar);
+                const double limit = means->thresholds[at + j];
+                means->family[at + j] += largest[d] >= limit && !(maximum[0] >= limit);
             }
         }
     }

@@ -11,7 +11,7 @@ cdef class Regression:
     cdef readonly Py_ssize_t n, outcomes, added, shared_terms, outcome_terms
     cdef bint has_delta
     cdef const double[:, ::1] D, M, Q, W, eta, delta
-    cdef const double[::1] slack
+    cdef const double[::1] one_minus_hat
     cdef Arena arena
     cdef double *residuals  # for each outcome: eta, any delta, then g0
     cdef double *on_q  # the slopes of one eta on Q

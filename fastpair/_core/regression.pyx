@@ -13,7 +13,7 @@ from fastpair._core.kernel cimport (
     FP_CHUNK, FP_CLASSICAL, FP_STEPS, FP_STRETCH, fp_outcome, fp_term,
 )
 from fastpair._core.linalg cimport (
-    NO_SLACK, add_multiple, dot, extend_basis, largest, leverages, multiply,
+    LEVERAGE_TOLERANCE, add_multiple, dot, extend_basis, largest, leverages, multiply,
     multiply_signed, norm, power_above, project_out,
 )
 
@@ -34,21 +34,23 @@ cdef class Regression:
                  bint population, Py_ssize_t added=0):
         if self.arguments is not None:
             raise ValueError("a regression starts once")
+        if not FP_CLASSICAL <= hc <= 3:
+            raise ValueError("no such standard error")
         self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
         self.D, self.M = factorization.D, factorization.M
         self.Q, self.W = factorization.Q, factorization.W
-        self.slack = factorization.slack
+        self.one_minus_hat = factorization.one_minus_hat
         self.has_delta = delta is not None
         self.eta = eta
         self.delta = delta if self.has_delta else eta
         if (
             self.D is None or self.M is None or self.Q is None or self.W is None
-            or self.slack is None or eta is None
+            or self.one_minus_hat is None or eta is None
         ):
             raise ValueError("an array is missing")
 
-        cdef Py_ssize_t n = self.slack.shape[0], kd = self.Q.shape[0], k = self.W.shape[0], j
-        cdef Py_ssize_t outcomes = self.eta.shape[0]
+        cdef Py_ssize_t n = self.one_minus_hat.shape[0], kd = self.Q.shape[0], k = self.W.shape[0]
+        cdef Py_ssize_t outcomes = self.eta.shape[0], j
         if not (
             n == self.D.shape[1] == self.M.shape[1] == self.Q.shape[1] == self.W.shape[1]
             and n == self.eta.shape[1] == self.delta.shape[1] and n > 0
@@ -60,7 +62,8 @@ cdef class Regression:
         self.n, self.outcomes, self.added = n, outcomes, added
         self.model.n, self.model.kd, self.model.k = n, kd, k
         self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
-        self.model.slack, self.model.min_health = &self.slack[0], factorization.min_health
+        self.model.one_minus_hat = &self.one_minus_hat[0]
+        self.model.min_rcond = factorization.min_rcond
         self.model.hc, self.model.population = hc, population
         self.shared_terms = kd * k
         self.outcome_terms = k + kd + 1 if self.has_delta else k
@@ -141,11 +144,11 @@ cdef class Regression:
         self.size[j], self.noise[j] = size, noise
 
     cdef double measure_stretches(self, double *scales) noexcept nogil:
-        """For the screen: bound every term's Σ|a b| over each stretch, by Cauchy-Schwarz.
-        Returns the most by which a screened sum can be off.
+        """For the filter: bound every term's Σ|a b| over each stretch, by Cauchy-Schwarz.
+        Returns the most by which a filtered sum can be off.
         """
         cdef Py_ssize_t n = self.n, start = 0, pairs, j
-        cdef double a, b, blur = 0
+        cdef double a, b, sum_error = 0
         while start < n:
             pairs = min(n - start, <Py_ssize_t> FP_STRETCH)
             a = b = 1e-100
@@ -156,9 +159,9 @@ cdef class Regression:
             for j in range(self.model.k):
                 b = max(b, norm(self.model.W + j * n + start, pairs))
             scales[start // FP_STRETCH] = a * b
-            blur += pairs * a * b / FP_STEPS / 2
+            sum_error += pairs * a * b / FP_STEPS / 2
             start += pairs
-        return blur
+        return sum_error
 
     cdef void list_terms(self) noexcept nogil:
         """The entries of S, in the order that solve.h reads them."""
@@ -255,7 +258,7 @@ cdef class Refit:
                   double *population_error) noexcept nogil:
         cdef Py_ssize_t n = self.n, p = self.columns, df = n - self.rank, i, m
         cdef int hc = self.regression.model.hc
-        cdef double size = self.regression.size[j], variance = 0, slopes = 0, slack, part
+        cdef double size = self.regression.size[j], variance = 0, slopes = 0, one_minus_hat, part
         cdef double *b = self.coefficients
         self.load_outcome(j, size)
         cdef double left = project_out(self.residual, self.basis, self.rank, n, b)
@@ -268,26 +271,28 @@ cdef class Refit:
                 part += self.R[m * p + i] * b[m]
             slopes += part * part
 
-        cdef double gain = norm(self.weights, n), noise = self.regression.noise[j]
+        cdef double weight_norm = norm(self.weights, n), noise = self.regression.noise[j]
         if hc == FP_CLASSICAL:
-            variance = (left * gain) * (left * gain) / df
+            variance = (left * weight_norm) * (left * weight_norm) / df
         else:
             for i in range(n):
-                slack = 1 - self.leverage[i]
+                one_minus_hat = 1 - self.leverage[i]
                 part = self.weights[i] * self.residual[i]
-                if slack > NO_SLACK:
+                if one_minus_hat > LEVERAGE_TOLERANCE:
                     part *= part
-                    variance += part / (slack * slack if hc == 3 else slack if hc == 2 else 1)
+                    if hc >= 2:
+                        part /= one_minus_hat if hc == 2 else one_minus_hat * one_minus_hat
+                    variance += part
             if hc == 1:
                 variance *= <double> n / df
 
         # In a perfect fit, what is left is rounding: t is ±∞, or 0 / 0.
         cdef double intercept = b[0] / power_above(1)
-        if left <= noise or sqrt(variance * df) <= noise * gain:
+        if left <= noise or sqrt(variance * df) <= noise * weight_norm:
             variance = 0
-            if fabs(intercept) <= noise * gain:
+            if fabs(intercept) <= noise * weight_norm:
                 intercept = 0
-            if sqrt(slopes) <= noise * gain * sqrt(n):
+            if sqrt(slopes) <= noise * weight_norm * sqrt(n):
                 slopes = 0
         if df == 0:
             variance = NAN

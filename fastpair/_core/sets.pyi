@@ -5,7 +5,7 @@ from fastpair._core.engine import Engine
 from fastpair._core.regression import Regression
 from fastpair._core.values import DrawSource
 
-LARGEST_SET: int
+MAX_SET_SIZE: int
 
 class Layout:
     def __init__(self, sizes: Integers, treated: Integers) -> None: ...

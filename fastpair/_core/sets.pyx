@@ -14,22 +14,24 @@ from libc.string cimport memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
-from fastpair._core.kernel cimport FP_BLOCK, FP_CLASSICAL, FP_RANDOM, fp_draws, fp_random_word
+from fastpair._core.kernel cimport (
+    FP_BLOCK, FP_CLASSICAL, FP_GRAY, FP_RANDOM, fp_draws, fp_random_word,
+)
 from fastpair._core.regression cimport Refit, Regression
 
-from fastpair._core.values import RandomDraws
+from fastpair._core.values import AllDraws, RandomDraws
 
 cdef enum:
-    MOST_MEMBERS = 32
-    MOST_TABULATED = 64  # choices in a group, above which its terms are formed draw by draw
+    MAX_MEMBERS = 32
+    MAX_TABULATED = 64  # choices in a group, above which its terms are formed draw by draw
     GROUPS_AT_ONCE = 4
 
-LARGEST_SET = MOST_MEMBERS
-cdef double MIN_HEALTH = 0.03  # of D'D, whose mean over the draws is I
+MAX_SET_SIZE = MAX_MEMBERS
+cdef double MIN_RCOND = 0.03  # of D'D, whose mean over the draws is I
 
-cdef uint64_t[MOST_MEMBERS + 1][MOST_MEMBERS + 1] BINOMIAL
+cdef uint64_t[MAX_MEMBERS + 1][MAX_MEMBERS + 1] BINOMIAL
 cdef Py_ssize_t _m, _t
-for _m in range(MOST_MEMBERS + 1):
+for _m in range(MAX_MEMBERS + 1):
     BINOMIAL[_m][0] = 1
     for _t in range(1, _m + 1):
         BINOMIAL[_m][_t] = BINOMIAL[_m - 1][_t - 1] + BINOMIAL[_m - 1][_t]
@@ -63,7 +65,7 @@ cdef class Layout:
         if self.arena.exhausted:
             raise MemoryError()
         for i in range(self.sets):
-            if not 0 < treated[i] < sizes[i] <= MOST_MEMBERS:
+            if not 0 < treated[i] < sizes[i] <= MAX_MEMBERS:
                 raise ValueError("no such set")
             self.start[i] = self.members
             self.members += sizes[i]
@@ -74,7 +76,7 @@ cdef class Layout:
                 self.groups += 1
                 self.words += 1
                 in_word = choices
-            elif self.group[self.groups - 1].choices * choices > MOST_TABULATED:
+            elif self.group[self.groups - 1].choices * choices > MAX_TABULATED:
                 self.group[self.groups] = Group(i, i, 1, -1)
                 self.groups += 1
             self.group[self.groups - 1].end = i + 1
@@ -83,9 +85,10 @@ cdef class Layout:
     def __dealloc__(self):
         release(&self.arena)
 
-    cdef void describe(self, fp_draws *draws, source):
-        """Any source but random draws stands for all assignments in turn."""
-        draws.kind = FP_RANDOM if isinstance(source, RandomDraws) else -1
+    cdef describe(self, fp_draws *draws, source):
+        if not isinstance(source, (RandomDraws, AllDraws)):
+            raise TypeError("no such source of draws")
+        draws.kind = FP_RANDOM if isinstance(source, RandomDraws) else FP_GRAY
         draws.key = getattr(source, "key", 0)
         draws.words = self.words
         draws.rows = <int64_t> 1 << 62
@@ -179,7 +182,7 @@ cdef class SetRegression(Regression):
         self.n = self.model.n = self.layout.sets
         self.model.k = k
         self.model.W = &self.W[0, 0]
-        self.model.min_health = factorization.min_health
+        self.model.min_rcond = factorization.min_rcond
         self.term = NULL
         self.has_delta = True  # the sums are laid out as if y were Δ
         self.shared_terms = kd * k
@@ -214,7 +217,7 @@ cdef class SetEngine(Engine):
     cdef SetRegression sets
     cdef Layout layout
     cdef uint32_t *masks
-    cdef Py_ssize_t most_terms
+    cdef Py_ssize_t max_terms
     cdef double *totals  # draws × terms
     cdef double *tables  # for each of a few groups, its choices × terms
     cdef double *one_set  # the terms of one set under one choice
@@ -227,16 +230,17 @@ cdef class SetEngine(Engine):
         self.layout = self.sets.layout
         self.layout.describe(&self.draws, source)
 
-    cdef allocate(self, int64_t most):
+    cdef allocate(self, int64_t max_draws):
         cdef Py_ssize_t kd = self.model.kd
-        Engine.allocate(self, min(most, <int64_t> FP_BLOCK // 2))  # so that the totals stay cached
+        # Half a block, so that the totals stay in the cache.
+        Engine.allocate(self, min(max_draws, <int64_t> FP_BLOCK // 2))
         cdef Py_ssize_t capacity = self.block.capacity
-        cdef Py_ssize_t rows = max(capacity, <Py_ssize_t> MOST_TABULATED)
+        cdef Py_ssize_t rows = max(capacity, <Py_ssize_t> MAX_TABULATED)
         cdef Arena *arena = &self.arena
-        self.most_terms = self.block.stride + kd * (kd + 1) // 2
-        self.totals = take_doubles(arena, capacity * self.most_terms)
-        self.tables = take_doubles(arena, GROUPS_AT_ONCE * rows * self.most_terms)
-        self.one_set = take_doubles(arena, self.most_terms)
+        self.max_terms = self.block.stride + kd * (kd + 1) // 2
+        self.totals = take_doubles(arena, capacity * self.max_terms)
+        self.tables = take_doubles(arena, GROUPS_AT_ONCE * rows * self.max_terms)
+        self.one_set = take_doubles(arena, self.max_terms)
         self.contrasts = take_doubles(arena, kd)
         self.entries = <uint32_t *> take(arena, GROUPS_AT_ONCE * capacity * sizeof(uint32_t))
         self.states = <uint64_t *> take_zeroed(arena, capacity * sizeof(uint64_t))
@@ -285,7 +289,7 @@ cdef class SetEngine(Engine):
         for d in range(self.block.count):
             entry[d] = self.layout.next_choice(
                 &self.draws, self.block.first + d, group, self.states + d)
-        if group.choices > MOST_TABULATED:
+        if group.choices > MAX_TABULATED:
             for d in range(self.block.count):
                 self.form_terms(group.first, entry[d], outcome, outcomes, table + d * terms)
                 entry[d] = d
@@ -305,7 +309,7 @@ cdef class SetEngine(Engine):
         cdef Py_ssize_t outcomes = min(self.chunk, self.sets.outcomes - outcome)
         cdef Py_ssize_t terms = kd * (kd + 1) // 2 + self.sets.shared_terms
         terms += outcomes * self.sets.outcome_terms
-        cdef Py_ssize_t table_size = max(capacity, <Py_ssize_t> MOST_TABULATED) * self.most_terms
+        cdef Py_ssize_t table_size = max(capacity, <Py_ssize_t> MAX_TABULATED) * self.max_terms
         cdef Py_ssize_t done = 0, g, d, t
         cdef const double *row[GROUPS_AT_ONCE]
         cdef double *total
@@ -341,14 +345,14 @@ cdef class SetEngine(Engine):
         cdef Py_ssize_t kd = self.model.kd, k = self.model.k, a, b, j
         cdef double *row = total
         cdef double *sums = total + kd * (kd + 1) // 2
-        cdef double health = 1, pivot
+        cdef double rcond = 1, pivot
         for a in range(kd):  # the diagonal is stored inverted
             forward_substitute(total, row, a)
             pivot = row[a]
             for b in range(a):
                 pivot -= row[b] * row[b]
-            health *= min(max(8 * pivot, 0), 1)
-            row[a] = 1 / sqrt(pivot) if health >= max(MIN_HEALTH, self.model.min_health) else NAN
+            rcond *= min(max(8 * pivot, 0), 1)
+            row[a] = 1 / sqrt(pivot) if rcond >= max(MIN_RCOND, self.model.min_rcond) else NAN
             row += a + 1
         for _ in range(k):
             forward_substitute(total, sums, kd)

@@ -8,9 +8,9 @@
 INLINE double signed_square(double x) { return x * fabs(x); }
 
 /* Eliminates all unknowns but the last. Then t^2 = df r^2 / rest. Returns where that is sound:
- * the health is no less than the product of the pivots, so there solve.h would refit nothing. */
+ * the rcond is no less than the product of the pivots, so there solve.h would refit nothing. */
 INLINE bits eliminate(const vec *sums, const double *change, const ptrdiff_t kd, const ptrdiff_t k,
-                      double total, double min_health, vec *last_r, vec *rest)
+                      double total, double min_rcond, vec *last_r, vec *rest)
 {
     vec A[FP_SMALL][FP_SMALL], r[FP_SMALL], row[FP_SMALL], sse = all(total), det = all(1);
     bits sound = ~(bits){0};
@@ -29,7 +29,7 @@ INLINE bits eliminate(const vec *sums, const double *change, const ptrdiff_t kd,
         const vec inverse = 1 / A[j][j], z = r[j] * inverse;
         sse = MUL_ADD(-z, r[j], sse);
         det *= A[j][j];
-        sound &= (bits)(det > 2 * min_health);
+        sound &= (bits)(det > 2 * min_rcond);
         EACH(i, j + 1, k) {
             const vec multiple = A[i][j] * inverse;
             r[i] = MUL_ADD(-z, A[i][j], r[i]);
@@ -38,7 +38,7 @@ INLINE bits eliminate(const vec *sums, const double *change, const ptrdiff_t kd,
     }
     *last_r = r[k - 1];
     *rest = MUL_ADD(-r[k - 1], r[k - 1], sse * A[k - 1][k - 1]);
-    return sound & (bits)(det * A[k - 1][k - 1] > 2 * min_health) &
+    return sound & (bits)(det * A[k - 1][k - 1] > 2 * min_rcond) &
            (bits)(det * *rest > 2 * MIN_SHARE * total);
 }
 
@@ -53,7 +53,7 @@ INLINE int64_t count_sized(const fp_model *model, const fp_block *block, double 
     for (ptrdiff_t d = 0; d < block->count; d += LANES, sums += block->stride) {
         const bits wanted = among_first(d, block->count);
         vec r, rest;
-        bits clear = eliminate(sums, block->change, kd, k, total, model->min_health, &r, &rest);
+        bits clear = eliminate(sums, block->change, kd, k, total, model->min_rcond, &r, &rest);
         vec x = side ? r * absolute(r) * (double)side : r * r;
         for (int mirrored = 0; mirrored <= both_sides; mirrored++, x = -x) {
             const bits above = (bits)(x > high * rest);

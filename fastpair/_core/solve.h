@@ -15,11 +15,11 @@ INLINE vec less_dot(vec from, const vec *a, const vec *b, ptrdiff_t count)
     return from;
 }
 
-/* A = I - G'G = L diag(1 / inverse) L'. Returns the health of A, the product of
- * min(1, 8 pivot): two fairly small pivots harm as much as one tiny pivot. */
+/* A = I - G'G = L diag(1 / inverse) L'. Returns a rough reciprocal condition number, the product
+ * of min(1, 8 pivot): two fairly small pivots harm as much as one tiny pivot. */
 INLINE vec factor(const vec *G, ptrdiff_t kd, ptrdiff_t k, vec *L, vec *inverse, vec *row)
 {
-    vec health = all(1);
+    vec rcond = all(1);
     UNROLL_SMALL for (ptrdiff_t i = 0; i < k; i++) {
         for (ptrdiff_t j = 0; j < i; j++) {
             row[j] = less_dot(less_dot(all(0), G + i * kd, G + j * kd, kd), row, L + j * k, j);
@@ -27,9 +27,9 @@ INLINE vec factor(const vec *G, ptrdiff_t kd, ptrdiff_t k, vec *L, vec *inverse,
         }
         vec pivot = less_dot(less_dot(all(1), G + i * kd, G + i * kd, kd), row, L + i * k, i);
         inverse[i] = kd ? 1 / pivot : pivot;
-        health *= smaller(larger(8 * pivot, all(0)), all(1));
+        rcond *= smaller(larger(8 * pivot, all(0)), all(1));
     }
-    return health;
+    return rcond;
 }
 
 /* Sandwich variances of b_last, from one pass over the pairs. `z` is L' A^-1 r for each
@@ -49,23 +49,23 @@ INLINE vec sandwich(const fp_model *model, const fp_draws *draws, int64_t first,
         bits word = words;
         for (ptrdiff_t i = from; i < n && i < from + 64; i++, word >>= 1) {
             const vec v = sign_of(word);
-            vec slack = all(model->slack[i]);
+            vec one_minus_hat = all(model->one_minus_hat[i]);
             for (ptrdiff_t j = 0; j < k; j++) { /* s = L^-1 R_i, where R = W - VQG */
                 vec projection = all(0);
                 for (ptrdiff_t q = 0; q < kd; q++)
                     projection += model->Q[q * n + i] * G[j * kd + q];
                 s[j] = less_dot(model->W[j * n + i] - v * projection, L + j * k, s, j);
-                slack -= s[j] * s[j] * inverse[j];
+                one_minus_hat -= s[j] * s[j] * inverse[j];
             }
             if (leverage)
-                leverage[i] = model->slack[i] ? 1 - slack[0] : 1;
-            if (model->slack[i] == 0) /* fitted exactly, so it says nothing about variance */
+                leverage[i] = model->one_minus_hat[i] ? 1 - one_minus_hat[0] : 1;
+            if (model->one_minus_hat[i] == 0) /* fitted exactly, so it says nothing about variance */
                 continue;
             vec weight = s[k - 1] * inverse[k - 1];
             weight *= weight;
             if (model->hc >= 2) {
-                weight /= model->hc == 2 ? slack : slack * slack;
-                least = smaller(least, slack);
+                weight /= model->hc == 2 ? one_minus_hat : one_minus_hat * one_minus_hat;
+                least = smaller(least, one_minus_hat);
             }
             EACH_OUTCOME {
                 vec residual = v * outcome[o].eta[i];
@@ -95,34 +95,34 @@ INLINE vec squared_slopes(const vec *L, vec *z, const double *g0, ptrdiff_t k)
     return sum;
 }
 
-/* What screened sums do to A, whichever the outcome. */
+/* What filtered sums do to A, whichever the outcome. */
 typedef struct {
     double error_g; /* bounds the norm of the error in g */
     double typical; /* roughly the norm of b */
     vec change;    /* bounds the norm of the error in A */
-    vec per_least; /* 1 / a lower bound on the eigenvalues of A, screened or not; or NaN */
-} blurred;
+    vec per_least; /* 1 / a lower bound on the eigenvalues of A, filtered or not; or NaN */
+} perturbation;
 
-INLINE blurred blur_of(const fp_model *model, const vec *inverse, ptrdiff_t k)
+INLINE perturbation perturbation_of(const fp_model *model, const vec *inverse, ptrdiff_t k)
 {
-    const double error_G = model->blur * sqrt(model->kd * k);
+    const double error_G = model->sum_error * sqrt(model->kd * k);
     vec det = inverse[0]; /* no eigenvalue is above 1, so none is below the determinant */
     for (ptrdiff_t j = 1; j < k; j++)
         det *= inverse[j];
     det = 1 / det;
     const vec change = error_G * (2 * root(absolute(1 - det)) + error_G), least = det - change;
-    return (blurred){model->blur * sqrt(k), sqrt(0.5 * k / model->n), change,
-                     choose((bits)(least >= model->min_health), 1 / least, all(NAN))};
+    return (perturbation){model->sum_error * sqrt(k), sqrt(0.5 * k / model->n), change,
+                     choose((bits)(least >= model->min_rcond), 1 / least, all(NAN))};
 }
 
-/* The most by which the screened t can be off, or NaN. docs/architecture.md derives it. */
-INLINE vec doubt_of(const fp_model *model, blurred A, double total, vec sse, vec b_last, vec error)
+/* The most by which the filtered t can be off, or NaN. docs/architecture.md derives it. */
+INLINE vec bound_on_t(const fp_model *model, perturbation A, double total, vec sse, vec b_last, vec error)
 {
     const double error_g = A.error_g;
     /* |b| <= (|b|^2 / s + s) / 2 for any s, which saves a root. */
     const vec b = (total - sse) * A.per_least * (0.5 / A.typical) + 0.5 * A.typical;
     const vec push = error_g + A.change * b, error_b = push * A.per_least;
-    const vec error_last = model->blur + error_b - error_g;
+    const vec error_last = model->sum_error + error_b - error_g;
     vec lost = b * (push + error_g) + push * error_b; /* from the SSE */
     if (model->population)
         lost += error_b * (2 * b + error_b);
@@ -142,7 +142,7 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
 
     for (ptrdiff_t d = from_draw; d < to_draw; d += LANES) {
         const vec *G = (const vec *)block->sums + d / LANES * block->stride, *g = G + kd * k;
-        const vec health = factor(G, kd, k, L, inverse, s);
+        const vec rcond = factor(G, kd, k, L, inverse, s);
         vec variance[FP_CHUNK], squares[FP_CHUNK]; /* of b_last; the SSE */
         bits sound[FP_CHUNK];
 
@@ -159,8 +159,8 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
             }
             squares[o] = sse;
             variance[o] = sse * per_df * inverse[k - 1];
-            sound[o] = (bits)(health >= model->min_health) &
-                       (bits)(sse * health >= MIN_SHARE * outcome[o].total);
+            sound[o] = (bits)(rcond >= model->min_rcond) &
+                       (bits)(sse * rcond >= MIN_SHARE * outcome[o].total);
             g += outcome[o].delta ? k + kd + 1 : k;
         }
 
@@ -169,13 +169,13 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
             const vec least = sandwich(model, draws, block->first + d, outcome, outcomes, G, L,
                                        inverse, z, s, robust, block->leverage, kd, k);
             EACH_OUTCOME {
-                sound[o] &= (bits)(least * health >= MIN_SHARE) &
+                sound[o] &= (bits)(least * rcond >= MIN_SHARE) &
                             (bits)(robust[o] >= MIN_SHARE * variance[o]);
                 variance[o] = model->hc == 1 ? robust[o] * (n / df) : robust[o];
             }
         }
 
-        const blurred A = block->doubt ? blur_of(model, inverse, k) : (blurred){0};
+        const perturbation A = block->t_bound ? perturbation_of(model, inverse, k) : (perturbation){0};
         EACH_OUTCOME {
             const ptrdiff_t at = o * block->capacity + d;
             const double unit = outcome[o].scale * per_root_n;
@@ -187,9 +187,9 @@ INLINE int solve_sized(const fp_model *model, const fp_draws *draws, const fp_bl
                 error = root(variance[o] + squared_slopes(L, z + o * k, outcome[o].g0, k) / (n - 1));
                 *(vec *)(block->population_error + at) = error * unit;
             }
-            if (block->doubt)
-                *(vec *)(block->doubt + at) =
-                    doubt_of(model, A, outcome[o].total, squares[o], b_last, error);
+            if (block->t_bound)
+                *(vec *)(block->t_bound + at) =
+                    bound_on_t(model, A, outcome[o].total, squares[o], b_last, error);
             trusted &= sound[o];
         }
     }

@@ -56,7 +56,7 @@ TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_
  * the order of addition has no effect, and a walk of flips cannot drift. */
 #define ON_GRID(product) (((product) + 3) - 3)
 
-/* The screen rounds terms to whole steps instead, and packs two into a double. */
+/* The filter rounds terms to whole steps instead, and packs two into a double. */
 #define WHOLE(x) (((x) + 0x1.8p52) - 0x1.8p52)
 #define SHIFT 0x1p27
 
@@ -99,7 +99,7 @@ INLINE bits relative_to_first(bits x)
 INLINE void add_word(const bits *word, ptrdiff_t vectors, table entries, ptrdiff_t groups,
                      vec *stored, ptrdiff_t stride, int afresh, const int terms)
 {
-    const int wide = terms <= 2 ? WIDE : terms <= 4 ? 2 : 1;
+    const int wide = terms > 4 ? 1 : WIDE / ((terms + 1) / 2);
 #define EACH_VECTOR UP_TO(w, wide, WIDE)
 #define EACH_TERM UP_TO(t, terms, TILE)
     for (const bits *end = word + vectors; word < end; word += wide, stored += wide * stride) {
@@ -190,7 +190,7 @@ TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const 
 
 /* The same at half the work, but each pair may be off by scale / FP_STEPS / 2.
  * `scale` bounds the sum of |a_i b_i| over these pairs, so neither half can overflow. */
-TARGET static void screen_sums(const fp_draws *draws, const fp_block *block, const fp_term *term,
+TARGET static void filter_sums(const fp_draws *draws, const fp_block *block, const fp_term *term,
                                ptrdiff_t terms, ptrdiff_t slot, ptrdiff_t from_pair,
                                ptrdiff_t to_pair, double scale)
 {

@@ -1,6 +1,6 @@
 """Count the draws that are as extreme as the observed one.
 
-Where only counts of t are wanted, draws are first screened: summed at half the precision and
+Where only counts of t are wanted, draws are first filtered: summed at half the precision and
 half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
 counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
 Many outcomes without covariates need no solve at all.
@@ -15,25 +15,25 @@ from libc.string cimport memcpy, memset
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MOST_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
-    fp_counts, fp_leaders, fp_means, fp_outcome,
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MAX_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
+    fp_counts, fp_maxima, fp_means, fp_outcome,
 )
 
 from fastpair._core.values import Counts, Observed
 
 cdef enum:
-    FEWEST_SCREENED = 64  # pairs; below, the sums are too small a part of the work
-    CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the screen is a loss
-    MOST_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
+    MIN_FILTERED = 64  # pairs; below, the sums are too small a part of the work
+    CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the filter is a loss
+    MAX_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
 
-cdef const double[::1] NO_LEADERS = np.full(1 << FP_MOST_ORDER, -INFINITY)
+cdef const double[::1] MINUS_INFINITY = np.full(1 << FP_MAX_ORDER, -INFINITY)
 
 
-cdef bint worth_screening(Engine engine):
+cdef bint worth_filtering(Engine engine):
     cdef Py_ssize_t n = engine.model.n
     return (
         engine.draws.kind == FP_RANDOM and engine.model.hc == FP_CLASSICAL
-        and not engine.regression.has_delta and n >= FEWEST_SCREENED
+        and not engine.regression.has_delta and n >= MIN_FILTERED
         and 0 < engine.regression.shared_terms <= n  # with more, the bound on A is too loose
     )
 
@@ -62,7 +62,7 @@ def observe(Engine engine not None, comparison, const double[::1] noise not None
         raise ValueError("shapes differ")
     result = Observed(np.empty(outcomes), np.empty(outcomes))
     cdef double[::1] statistic = result.statistic, threshold = result.threshold
-    cdef double root_n = sqrt(engine.model.n), x, error, spread, gap
+    cdef double root_n = sqrt(engine.model.n), x, error, spread, tolerance
     cdef bint studentized = comparison.studentized
     cdef int side = comparison.side
     for j in range(outcomes):
@@ -73,14 +73,14 @@ def observe(Engine engine not None, comparison, const double[::1] noise not None
         if not studentized:
             spread = sqrt(engine.regression.outcome[j].total / engine.model.n)
             spread *= engine.regression.outcome[j].scale
-            gap = own * (spread / root_n + fabs(x)) + 4 * noise[j] / root_n
+            tolerance = own * (spread / root_n + fabs(x)) + 4 * noise[j] / root_n
         elif error > 0:
             x = x / error if x else 0
-            gap = min(own + 4 * noise[j] / root_n / error, 0.01) * (1 + fabs(x))
+            tolerance = min(own + 4 * noise[j] / root_n / error, 0.01) * (1 + fabs(x))
         else:
-            x, gap = x / error if x else 0, own
+            x, tolerance = x / error if x else 0, own
         statistic[j] = x
-        threshold[j] = oriented(x, side) - gap
+        threshold[j] = oriented(x, side) - tolerance
     return result
 
 
@@ -88,62 +88,62 @@ cdef class Counter:
     """The state of one call of `tally`. Its nogil methods return 0, or -1 as the engine's do."""
 
     cdef Engine engine
-    cdef Engine exact  # redoes close calls; None without the screen
+    cdef Engine exact  # redoes close calls; None without the filter
     cdef int side
     cdef bint studentized, both_sides, keep, shortcut
     cdef const double[::1] thresholds
     cdef int64_t[::1] single, family
     cdef double[:, ::1] statistics
     cdef Arena arena
-    cdef fp_leaders leaders
-    cdef double *mirrored_leaders  # the largest statistic so far under -v
-    cdef double *doubt
+    cdef fp_maxima maxima
+    cdef double *mirrored_maxima  # the largest statistic so far under -v
+    cdef double *t_bound
     cdef int64_t *close_calls
     cdef int64_t settled, redone, cut_short
 
     def __dealloc__(self):
         release(&self.arena)
 
-    cdef allocate(self, bint screen):
+    cdef allocate(self, bint use_filter):
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t capacity = self.engine.block.capacity
-        self.leaders.value = take_doubles(arena, capacity)
-        self.leaders.doubt = take_doubles(arena, capacity)
-        self.mirrored_leaders = take_doubles(arena, capacity)
-        if screen and self.measure_blur() * sqrt(self.engine.model.n) < 0.02:
+        self.maxima.value = take_doubles(arena, capacity)
+        self.maxima.t_bound = take_doubles(arena, capacity)
+        self.mirrored_maxima = take_doubles(arena, capacity)
+        if use_filter and self.measure_sum_error() * sqrt(self.engine.model.n) < 0.02:
             self.exact = self.engine.single_twin()
-            self.leaders.outcome = take_doubles(arena, capacity)
-            self.doubt = take_doubles(arena, self.engine.chunk * capacity)
+            self.maxima.outcome = take_doubles(arena, capacity)
+            self.t_bound = take_doubles(arena, self.engine.chunk * capacity)
             self.close_calls = <int64_t *> take(arena, capacity * sizeof(int64_t))
             self.engine.block.packed = take_doubles(arena, FP_BATCH * capacity)
         if arena.exhausted:
             raise MemoryError()
 
-    cdef double measure_blur(self) noexcept:
+    cdef double measure_sum_error(self) noexcept:
         cdef double *scales = take_doubles(&self.arena, self.engine.model.n // FP_STRETCH + 1)
         if scales == NULL:
             return INFINITY
         self.engine.stretch_scales = scales
         with nogil:
-            self.engine.model.blur = self.engine.regression.measure_stretches(scales)
-        return self.engine.model.blur
+            self.engine.model.sum_error = self.engine.regression.measure_stretches(scales)
+        return self.engine.model.sum_error
 
     cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
         """Count as many of `left` draws as a block holds, for every outcome."""
         cdef Py_ssize_t capacity = self.engine.block.capacity, outcome, at
         cdef double *t
         if CLOSE_CALLS * self.redone > self.settled:
-            self.doubt = NULL
-        self.engine.block.doubt = self.doubt
+            self.t_bound = NULL
+        self.engine.block.t_bound = self.t_bound
         if self.engine.add_up(first, min(left, <int64_t> capacity), 0):
             return -1
-        if self.shortcut and not self.doubt and self.count_by_shortcut():
+        if self.shortcut and not self.t_bound and self.count_by_shortcut():
             return self.engine.poll(200.0 * capacity)
         if self.engine.finish(0):
             return -1
-        self.forget_leaders(capacity)
-        if self.doubt:
-            memset(self.leaders.doubt, 0, 8 * capacity)
+        self.reset_maxima(capacity)
+        if self.t_bound:
+            memset(self.maxima.t_bound, 0, 8 * capacity)
         for outcome in range(self.thresholds.shape[0]):
             at = outcome % self.engine.chunk * capacity
             if outcome and at == 0 and self.engine.advance(first, left, outcome):
@@ -151,11 +151,11 @@ cdef class Counter:
             t = self.engine.block.estimate + at
             if self.studentized:
                 self.engine.kernel.studentize(t, self.engine.errors() + at, self.engine.block.count)
-            if self.doubt and self.settle_close_calls(outcome, t, self.doubt + at):
+            if self.t_bound and self.settle_close_calls(outcome, t, self.t_bound + at):
                 return -1
-            self.count(outcome, t, self.side, self.leaders.value)
+            self.count(outcome, t, self.side, self.maxima.value)
             if self.both_sides:
-                self.count(outcome, t, -self.side, self.mirrored_leaders)
+                self.count(outcome, t, -self.side, self.mirrored_maxima)
             if self.keep:
                 memcpy(&self.statistics[outcome, done], t, 8 * self.engine.block.count)
         return 0
@@ -171,10 +171,10 @@ cdef class Counter:
             self.cut_short += self.engine.block.count
         return found >= 0
 
-    cdef void forget_leaders(self, Py_ssize_t count) noexcept nogil:
-        memcpy(self.leaders.value, &NO_LEADERS[0], 8 * count)
+    cdef void reset_maxima(self, Py_ssize_t count) noexcept nogil:
+        memcpy(self.maxima.value, &MINUS_INFINITY[0], 8 * count)
         if self.both_sides:
-            memcpy(self.mirrored_leaders, &NO_LEADERS[0], 8 * count)
+            memcpy(self.mirrored_maxima, &MINUS_INFINITY[0], 8 * count)
 
     cdef void count(self, Py_ssize_t outcome, const double *t, int side,
                     double *largest) noexcept nogil:
@@ -184,11 +184,11 @@ cdef class Counter:
         self.family[outcome] += found.family
 
     cdef int settle_close_calls(self, Py_ssize_t outcome, double *t,
-                                const double *doubt) noexcept nogil:
+                                const double *t_bound) noexcept nogil:
         cdef Py_ssize_t count = self.engine.block.count, i
-        cdef const fp_leaders *leaders = &self.leaders if self.thresholds.shape[0] > 1 else NULL
+        cdef const fp_maxima *maxima = &self.maxima if self.thresholds.shape[0] > 1 else NULL
         cdef Py_ssize_t calls = self.engine.kernel.close_calls(
-            t, doubt, count, self.side, self.thresholds[outcome], leaders, outcome,
+            t, t_bound, count, self.side, self.thresholds[outcome], maxima, outcome,
             self.close_calls)
         self.settled += count - calls
         self.redone += calls
@@ -198,17 +198,18 @@ cdef class Counter:
         return 0
 
     cdef int settle(self, Py_ssize_t i, Py_ssize_t outcome, double *t) noexcept nogil:
-        """Make the statistic of a close call exact, and its leader too if that is in doubt."""
+        """Make the statistic of a close call exact, and its maximum too if that is uncertain."""
         if self.exact_t(i, outcome, t + i):
             return -1
-        cdef double x = oriented(t[i], self.side), lead = self.leaders.value[i]
-        if min(fabs(lead - x), fabs(lead - self.thresholds[outcome])) < self.leaders.doubt[i]:
-            if self.exact_t(i, <Py_ssize_t> self.leaders.outcome[i], &lead):
+        cdef double x = oriented(t[i], self.side), maximum = self.maxima.value[i]
+        cdef double margin = min(fabs(maximum - x), fabs(maximum - self.thresholds[outcome]))
+        if margin < self.maxima.t_bound[i]:
+            if self.exact_t(i, <Py_ssize_t> self.maxima.outcome[i], &maximum):
                 return -1
-            self.leaders.value[i] = oriented(lead, self.side)
-            self.leaders.doubt[i] = 0
-        if x > self.leaders.value[i]:
-            self.leaders.doubt[i] = 0
+            self.maxima.value[i] = oriented(maximum, self.side)
+            self.maxima.t_bound[i] = 0
+        if x > self.maxima.value[i]:
+            self.maxima.t_bound[i] = 0
         return 0
 
     cdef int exact_t(self, Py_ssize_t i, Py_ssize_t outcome, double *t) noexcept nogil:
@@ -224,7 +225,7 @@ cdef bint sums_suffice(Engine engine, const double[::1] thresholds, bint student
     cdef Py_ssize_t n = engine.model.n, j
     if (
         engine.model.kd or engine.model.k > 1 or engine.model.hc != FP_CLASSICAL
-        or engine.regression.has_delta or n > MOST_TABULATED or thresholds.shape[0] < 2 * FP_TILE
+        or engine.regression.has_delta or n > MAX_TABULATED or thresholds.shape[0] < 2 * FP_TILE
     ):
         return False
     for j in range(thresholds.shape[0] if studentized else 0):
@@ -237,15 +238,15 @@ cdef class MeanCounter(Counter):
     cdef fp_means means
     cdef Py_ssize_t tiles
 
-    cdef allocate(self, bint screen):
+    cdef allocate(self, bint use_filter):
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t n = self.engine.model.n, outcomes = self.thresholds.shape[0], i, j
         self.tiles = (outcomes + FP_TILE - 1) // FP_TILE
         cdef Py_ssize_t padded = self.tiles * FP_TILE, byte_count = (n + 7) // 8
         cdef double *terms = take_doubles(arena, padded * n)
         cdef double *thresholds = take_doubles(arena, padded)
-        self.leaders.value = take_doubles(arena, FP_BLOCK)
-        self.mirrored_leaders = take_doubles(arena, FP_BLOCK)
+        self.maxima.value = take_doubles(arena, FP_BLOCK)
+        self.mirrored_maxima = take_doubles(arena, FP_BLOCK)
         self.means.n = n
         self.means.terms = terms
         self.means.thresholds = thresholds
@@ -272,12 +273,12 @@ cdef class MeanCounter(Counter):
         cdef Py_ssize_t count = min(left, <int64_t> FP_BLOCK), tile, i
         self.engine.block.count = count
         self.engine.kernel.index_bytes(&self.engine.draws, first, count, &self.means)
-        self.forget_leaders(FP_BLOCK)
+        self.reset_maxima(FP_BLOCK)
         for tile in range(self.tiles):
-            self.engine.kernel.tally_means(&self.means, tile, count, self.side, self.leaders.value)
+            self.engine.kernel.tally_means(&self.means, tile, count, self.side, self.maxima.value)
             if self.both_sides:
                 self.engine.kernel.tally_means(&self.means, tile, count, -self.side,
-                                               self.mirrored_leaders)
+                                               self.mirrored_maxima)
             if self.engine.poll(4.0 * self.means.n * FP_BLOCK):
                 return -1
         for i in range(self.thresholds.shape[0]):
@@ -308,7 +309,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     counter.keep = keep
     counter.shortcut = counter.studentized and not keep and has_shortcut(engine)
     counter.single, counter.family, counter.statistics = single, family, statistics
-    counter.allocate(counter.studentized and not (keep or mirror) and worth_screening(engine))
+    counter.allocate(counter.studentized and not (keep or mirror) and worth_filtering(engine))
 
     cdef int64_t done = 0
     cdef int status = 0
@@ -316,7 +317,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
         while done < count and status == 0:
             status = counter.count_block(first + done, count - done, done)
             done += engine.block.count
-    engine.block.doubt = engine.block.packed = engine.stretch_scales = NULL
+    engine.block.t_bound = engine.block.packed = engine.stretch_scales = NULL
     if counter.exact is not None and engine.failure is None:
         engine.failure = counter.exact.failure
     engine.check(status)

@@ -32,8 +32,8 @@ DrawSource: TypeAlias = RandomDraws | AllDraws | GivenDraws | HadamardDraws
 class Basis(NamedTuple):
     vectors: Floats  # orthonormal rows
     shares: Floats  # of each given row, what those before it leave: 0 if it is dropped
-    slack: Floats  # for each pair, 1 − its leverage, or 0 if that is within rounding of 1
-    fits_a_pair: bool  # whether any slack is 0
+    one_minus_hat: Floats  # for each pair, 1 − its leverage, or 0 if that is within rounding of 1
+    fits_a_pair: bool  # whether any one_minus_hat is 0
     least_share: float  # among the rows that are kept, or 1
     noise: float  # the relative rounding error of the vectors
 
@@ -77,7 +77,7 @@ class Tolerance(NamedTuple):
         return min(self.own + self.noise, 1e-4)
 
 
-class Seen(NamedTuple):
+class ObservedCurve(NamedTuple):
     """How the observed statistic moves with the null value, for one outcome."""
 
     slope: float  # the estimate of u
@@ -96,7 +96,7 @@ class Counts(NamedTuple):
     single: Integers  # for each outcome, the draws that reach its threshold
     family: Integers  # those in which it or an earlier outcome does
     statistics: Floats  # outcomes × draws if they are kept, else outcomes × 0
-    screened: int  # statistics that needed no exact sums
+    filtered: int  # statistics that needed no exact sums
     cut_short: int  # draws that were counted without their statistic
 
 

@@ -18,8 +18,8 @@ cdef class Walker(Engine):
     Its Python methods keep the GIL, so they cannot overlap.
     """
 
-    def __init__(self, Regression regression not None, source, int64_t most, str kernel):
-        Engine.__init__(self, regression, source, most, kernel)
+    def __init__(self, Regression regression not None, source, int64_t max_draws, str kernel):
+        Engine.__init__(self, regression, source, max_draws, kernel)
         if self.draws.kind != FP_GIVEN or regression.outcomes != 1:
             raise ValueError("a walk takes one assignment and one outcome")
         self.words = <uint64_t *> take_zeroed(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import LARGEST, Floats, Integers
+from fastpair._checks import MAX_VALUE, Floats, Integers
 from fastpair._data import dates
 from fastpair._data.column import Kind
 from fastpair._data.formula_names import Use, parse, uses_in
@@ -94,7 +94,7 @@ class Formula:
         names, values = self._evaluate(chosen, len(rows))
         check_covariates([(self.text, len(values) - 1)], len(rows))
         for name, column in zip(names, values, strict=True):
-            if (wrong := ~(np.abs(column) <= LARGEST)).any():
+            if (wrong := ~(np.abs(column) <= MAX_VALUE)).any():
                 where = self.reader.table.where(int(rows[wrong.argmax()]))
                 raise InputError(
                     f"the term {quoted(name)} is {column[wrong.argmax()]} in {where}: change the "

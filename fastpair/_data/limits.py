@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from fastpair._checks import MOST_COVARIATES
+from fastpair._checks import MAX_COVARIATES
 from fastpair._errors import InputError, quoted
 
-MOST_COLUMNS = 50_000
-MOST_CELLS = 5 * 10**8  # rows × columns: of the covariates with factors expanded, or of a sheet
-LONGEST_LINE = 2**23  # bytes
+MAX_COLUMNS = 50_000
+MAX_CELLS = 5 * 10**8  # rows × columns: of the covariates with factors expanded, or of a sheet
+MAX_LINE_BYTES = 2**23  # bytes
 
 
 def check_width(columns: int) -> None:
-    if columns > MOST_COLUMNS:
+    if columns > MAX_COLUMNS:
         raise InputError(
-            f"the file has {columns:,} columns and the limit is {MOST_COLUMNS:,}: "
+            f"the file has {columns:,} columns and the limit is {MAX_COLUMNS:,}: "
             "save only those that you need"
         )
 
@@ -23,10 +23,10 @@ def check_width(columns: int) -> None:
 def check_covariates(widths: list[tuple[Any, int]], rows: int) -> None:
     """`widths` are the names of the covariates, and the columns that each makes."""
     total = sum(width for _, width in widths)
-    if total > MOST_COVARIATES or total * rows > MOST_CELLS:
+    if total > MAX_COVARIATES or total * rows > MAX_CELLS:
         name, widest = max(widths, key=lambda entry: entry[1])
         cause = f", {widest:,} of them from the levels of {quoted(name)}" if widest > 1 else ""
         raise InputError(
             f"the covariates make {total:,} columns of {rows:,} rows{cause}; the limits are "
-            f"{MOST_COVARIATES:,} columns and {MOST_CELLS:,} cells: use fewer, or merge levels"
+            f"{MAX_COVARIATES:,} columns and {MAX_CELLS:,} cells: use fewer, or merge levels"
         )

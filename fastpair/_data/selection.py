@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import LARGEST, Integers, Mask, Signs
+from fastpair._checks import MAX_VALUE, Integers, Mask, Signs
 from fastpair._core.columns import largest_of
-from fastpair._core.sets import LARGEST_SET
+from fastpair._core.sets import MAX_SET_SIZE
 from fastpair._data.arms import GAP, TREATED
 from fastpair._data.gaps import NA_VALUES
 from fastpair._data.labels import Labels
@@ -59,11 +59,11 @@ def larger_sets_to_drop(
         raise _not_a_pair(pairs, arm, clusters, counts, wrong & ~larger)
     if roles.larger_sets == "drop":
         return larger
-    if (too_large := members > LARGEST_SET).any():
+    if (too_large := members > MAX_SET_SIZE).any():
         i = int(too_large.argmax())
         raise InputError(
             f"set {quoted(pairs.levels[i])} has {members[i]:,} members, and the limit is "
-            f"{LARGEST_SET}.{_others(pairs, too_large)} If its rows are members of clusters, name "
+            f"{MAX_SET_SIZE}.{_others(pairs, too_large)} If its rows are members of clusters, name "
             "that column with cluster= (--cluster)"
         )
     if roles.weights == "units" and larger.any():
@@ -153,10 +153,10 @@ def complete_pairs(
         variables = [(roles.treatment, np.where(arm == GAP, np.nan, 0.0)), *variables]
     for name, variable in variables:
         if not isinstance(variable, Labels):
-            if variable.dtype == np.float64 and largest_of(variable[None])[0] <= LARGEST:
+            if variable.dtype == np.float64 and largest_of(variable[None])[0] <= MAX_VALUE:
                 continue
             size = np.abs(variable, dtype=np.float64)
-            if (huge := paired & (size > LARGEST)).any():
+            if (huge := paired & (size > MAX_VALUE)).any():
                 found = at(name, int(huge.argmax()), f"is {variable[huge.argmax()]}")
                 raise InputError(f"{found}: correct it or leave it empty")
         if not (lacking := paired & gaps(variable)).any():

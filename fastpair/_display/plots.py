@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAIN, ACCENT, GREY = "#1f5fa8", "#c8501e", "#777777"
-MOST_LABELS = 175
+MAX_LABELS = 175
 
 
 class Bar(NamedTuple):
@@ -55,15 +55,15 @@ def plot_bars(
 ) -> Axes:
     """`own` labels are ours, and the others the user's."""
     ax = _axes(ax, height_of(len(bars)))
-    for place, bar in enumerate(bars[:MOST_LABELS]):
+    for place, bar in enumerate(bars[:MAX_LABELS]):
         ax.plot([bar.low, bar.high], [place, place], color=MAIN, linewidth=2)
         ax.plot(bar.estimate, place, "o", color=MAIN, markersize=5)
-    if rest := bars[MOST_LABELS:]:  # in one go, which is far quicker
-        places = range(MOST_LABELS, len(bars))
+    if rest := bars[MAX_LABELS:]:  # in one go, which is far quicker
+        places = range(MAX_LABELS, len(bars))
         ax.hlines(places, [x.low for x in rest], [x.high for x in rest], color=MAIN, linewidth=2)
         ax.plot([x.estimate for x in rest], places, "o", color=MAIN, markersize=5)
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    step = -(-len(bars) // MOST_LABELS)
+    step = -(-len(bars) // MAX_LABELS)
     labels = [bar.label if own else _literal(bar.label) for bar in bars[::step]]
     ax.set_yticks(range(0, len(bars), step), labels)
     ax.set_ylim(len(bars) - 0.5, -0.5)

@@ -18,7 +18,7 @@ from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
-from fastpair._core.values import Comparison, DrawSource, Ranges, Seen
+from fastpair._core.values import Comparison, DrawSource, ObservedCurve, Ranges
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import counted, quoted
@@ -33,8 +33,8 @@ from fastpair._inference.results import PerOutcome, entry
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_HELD = 2**20  # draws whose ranges are held at once; more take two passes
-MOST_TOGETHER = 4  # outcomes; the kernel solves ten at once, and each takes two beside u
+MAX_HELD_DRAWS = 2**20  # draws whose ranges are held at once; more take two passes
+MAX_SHARED_OUTCOMES = 4  # outcomes; the kernel solves ten at once, and each takes two beside u
 CURVE_POINTS = 401
 
 
@@ -102,7 +102,7 @@ def work_of(data: Observations, options: InferenceOptions) -> int:
     draws = options.plan.count
     if options.statistic == "signed_rank":
         return draws * len(data.y) * ROUNDS
-    return draws * len(data.y) * (1 if draws <= MOST_HELD else 2)
+    return draws * len(data.y) * (1 if draws <= MAX_HELD_DRAWS else 2)
 
 
 def invert_test(
@@ -112,7 +112,7 @@ def invert_test(
     # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
     # Outcomes that go together share the sums of G and u, but their ranges are all held at once.
-    together = max(1, min(MOST_TOGETHER, MOST_HELD // options.plan.count))
+    together = max(1, min(MAX_SHARED_OUTCOMES, MAX_HELD_DRAWS // options.plan.count))
     found = [
         one
         for first in range(0, len(data.y), together)
@@ -194,7 +194,7 @@ def _invert(
         )
 
     batches: list[list[Ranges]] = []
-    if plan.count <= MOST_HELD:
+    if plan.count <= MAX_HELD_DRAWS:
         each_range(None, batches.append)
     found = []
     for j, line in enumerate(lines):
@@ -249,7 +249,7 @@ def _whole_line(
 
 def _ranges(
     regression: Regression,
-    seen: list[Seen],
+    seen: list[ObservedCurve],
     source: DrawSource,
     comparison: Comparison,
     reduce: Callable[[Ranges], object] | None,

@@ -10,7 +10,7 @@ import numpy as np
 from fastpair._checks import Floats
 from fastpair._core.columns import largest_of
 from fastpair._core.regression import Regression
-from fastpair._core.values import Seen, Tolerance
+from fastpair._core.values import ObservedCurve, Tolerance
 from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
@@ -26,7 +26,7 @@ class NoGain(Exception):
 class Line:
     """What crossings.pyx works on. Its x stands for the null value centre + unit × x."""
 
-    seen: Seen
+    seen: ObservedCurve
     centre: float
     unit: float  # negative if assignment lowers the dose
     rounding: float  # of the data, as it bears on a null value
@@ -94,7 +94,7 @@ def lines_of(
     rounding = 16 * data.precision[which] * data.magnitude[which] / abs(gain)
     lines = []
     for j in range(len(eta)):
-        seen = Seen(
+        seen = ObservedCurve(
             slope=gain / unit_of_u.item(),
             error=float(error[j]),
             error_of_u=error_of_u.item(),

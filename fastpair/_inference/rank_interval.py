@@ -21,8 +21,8 @@ from fastpair._inference.randomization import randomization_test
 from fastpair._inference.ranks import signed_ranks
 from fastpair._inference.ties import tie_near
 
-MOST_FOR_ALL_BREAKS = 40  # distinct pairs
-MOST_FOR_NEAR_BREAKS = 2000  # pairs; beyond, breaks are closer than any use of a bound
+MAX_PAIRS_ALL_BREAKS = 40  # distinct pairs
+MAX_PAIRS_NEAR_BREAKS = 2000  # pairs; beyond, breaks are closer than any use of a bound
 NEAR_BREAKS = 96  # past the last accepted value; draws and the observed statistic soon part
 ROUNDS = 10
 
@@ -78,7 +78,7 @@ class RankInversion:
         return float(close[np.abs(close - null).argmin()]) if len(close) else null
 
     def hull(self) -> Hull:
-        n, few = len(self.a), len(self.distinct) <= MOST_FOR_ALL_BREAKS
+        n, few = len(self.a), len(self.distinct) <= MAX_PAIRS_ALL_BREAKS
         breaks = self._breaks(*np.triu_indices(len(self.distinct))) if few else np.empty(0)
         if few and len(breaks) * n <= max(10**5, 100 * n):
             self._advance(ROUNDS)
@@ -102,7 +102,7 @@ class RankInversion:
             last = int(np.flatnonzero(np.append(True, self._accepts(nulls[1:-1])))[-1])
             inside, outside = nulls[last : last + 2].tolist()
             self._advance(1)
-        if len(self.a) > MOST_FOR_NEAR_BREAKS:
+        if len(self.a) > MAX_PAIRS_NEAR_BREAKS:
             return outside
         outward = 1 if outside > inside else -1
         while True:

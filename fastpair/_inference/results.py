@@ -14,7 +14,7 @@ from fastpair._stored import State, Stored
 
 _Row = TypeVar("_Row")
 PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of several outcomes
-MOST_MEANS = 12  # outcomes whose arm means are printed
+MAX_PRINTED_MEANS = 12  # outcomes whose arm means are printed
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +90,11 @@ class Description:
         """`errors` are those of each outcome's estimate."""
         units = "" if "unit" in self.design else f", {counted(self.count_of_units(), 'unit')}"
         lines = [f"Design: {self.design}; {self.count_of_sets()}{units}"]
-        for j, outcome in enumerate(self.outcomes[:MOST_MEANS] if self.arm_means else ()):
+        for j, outcome in enumerate(self.outcomes[:MAX_PRINTED_MEANS] if self.arm_means else ()):
             write, means = numbers.to_error([errors[j]]), self.arm_means or {}
             arms = ", ".join(f"{arm} {write(values[j])}" for arm, values in means.items())
             lines.append(f"Mean of {outcome}: {arms}")
-        if self.arm_means and len(self.outcomes) > MOST_MEANS:
+        if self.arm_means and len(self.outcomes) > MAX_PRINTED_MEANS:
             lines.append("The means of the other outcomes are in arm_means.")
         if self.covariates is not None:
             lines.append(f"Covariates: {_codings(self.covariates)}")

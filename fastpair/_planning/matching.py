@@ -13,8 +13,8 @@ from fastpair._planning.weights import plain_steps, tiered_steps
 
 Distances: TypeAlias = Callable[[Integers, Integers], Floats]  # between two lists of units
 
-MOST_OPTIMAL = 500  # units; the full graph takes cubic time
-MOST_IN_PART = 1500
+MAX_OPTIMAL = 500  # units; the full graph takes cubic time
+MAX_PART_SIZE = 1500
 NEIGHBOURS = 10
 LONG_PAIRS = 50
 PENALTY = 1e6  # times a unit's usual distance to its nearest; beyond any Mahalanobis distance
@@ -22,17 +22,17 @@ PENALTY = 1e6  # times a unit's usual distance to its nearest; beyond any Mahala
 
 def work_of(units: int) -> int:
     """Roughly the milliseconds that `match` takes."""
-    if units <= MOST_OPTIMAL:
+    if units <= MAX_OPTIMAL:
         return 1 + units**3 // 50_000
-    return units * (3 if units > MOST_IN_PART else 1)
+    return units * (3 if units > MAX_PART_SIZE else 1)
 
 
 def match(units: Integers, between: Distances, advance: Callable[[int], None]) -> Integers:
-    """Pair all the units, or all but one. Optimal for up to MOST_OPTIMAL of them.
+    """Pair all the units, or all but one. Optimal for up to MAX_OPTIMAL of them.
 
     Pairs at an infinite distance are used only where there is no other way.
     """
-    if len(units) <= MOST_OPTIMAL:
+    if len(units) <= MAX_OPTIMAL:
         pairs = _on_full_graph(units, between)
         advance(work_of(len(units)))
         return pairs
@@ -42,13 +42,13 @@ def match(units: Integers, between: Distances, advance: Callable[[int], None]) -
 
     work, twins = work_of(len(units)), _twins(units, bounded)
     rest = np.setdiff1d(units, twins)
-    if len(rest) <= MOST_OPTIMAL:
+    if len(rest) <= MAX_OPTIMAL:
         pairs = _on_full_graph(rest, between)
         advance(work)
         return _without_penalties(np.concatenate([twins, pairs]), units, between)
     generator = np.random.Generator(np.random.PCG64(0))  # only to break ties, alike each time
     # The second sweep cuts elsewhere and keeps pairs whole, so it can only improve them.
-    sweeps = (1, 2) if len(rest) > MOST_IN_PART else (1,)
+    sweeps = (1, 2) if len(rest) > MAX_PART_SIZE else (1,)
     to_visit = len(sweeps) * len(rest)
     for together in sweeps:
         parts = _split(rest, together, bounded, generator)
@@ -114,7 +114,7 @@ def _split(
     units: Integers, together: int, between: Distances, generator: np.random.Generator
 ) -> list[Integers]:
     """Halve along the line between two distant units. Only the last part may be odd."""
-    if len(units) <= MOST_IN_PART:
+    if len(units) <= MAX_PART_SIZE:
         return [units]
     one = units[[generator.integers(len(units))]]
     from_one = between(one, units)[0]

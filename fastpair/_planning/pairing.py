@@ -13,7 +13,7 @@ from fastpair._data.alignment import order_notes, row_labels
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, counted, warn
 from fastpair._planning.distances import given_matrix, mahalanobis
-from fastpair._planning.matching import MOST_OPTIMAL, Distances, lengths_of, match, work_of
+from fastpair._planning.matching import MAX_OPTIMAL, Distances, lengths_of, match, work_of
 from fastpair._stored import Stored
 
 if TYPE_CHECKING:
@@ -139,14 +139,14 @@ def match_units(
         )
 
     left_out = np.setdiff1d(np.arange(n), pairs).tolist()
-    optimal = max(map(len, groups)) <= MOST_OPTIMAL
+    optimal = max(map(len, groups)) <= MAX_OPTIMAL
     warned = len(notes)
     if left_out:
         where = ", ".join(map(units.where, left_out[:20])) + " and others" * (len(left_out) > 20)
         notes.append(f"an odd count leaves out {counted(len(left_out), 'unit')}: {where}")
     if not optimal:
         notes.append(
-            f"with over {MOST_OPTIMAL} units to pair at once, the search keeps to near neighbours: "
+            f"with over {MAX_OPTIMAL} units to pair at once, the search keeps to near neighbours: "
             "the pairs are not proven optimal"
         )
     for note in notes[warned:]:

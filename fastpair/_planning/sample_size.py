@@ -15,7 +15,7 @@ from fastpair._checks import Floats
 from fastpair._compute.factorization import Factorization
 from fastpair._inference.distributions import critical_values
 
-MOST_PAIRS = 10**12
+MAX_PAIRS = 10**12
 
 
 class Variances(NamedTuple):
@@ -62,6 +62,6 @@ def pairs_needed(
     most = fewest
     while not has_power(most):
         most *= 2
-        if most > MOST_PAIRS:
+        if most > MAX_PAIRS:
             return None
     return fewest + bisect.bisect_left(range(fewest, most + 1), True, key=has_power)

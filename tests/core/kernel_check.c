@@ -28,7 +28,7 @@ static int check(const fp_kernel *kernel, const char *name)
     static _Alignas(64) uint16_t labels[64 * WORDS];
     static uint64_t signs[WORDS];
     static const uint64_t observed[WORDS] = {1, 2, 3};
-    static double columns[KD + 1 + K][N], slack[N], g0[K];
+    static double columns[KD + 1 + K][N], one_minus_hat[N], g0[K];
     static _Alignas(64) double room[12][90000];
     uint64_t state = 1, hash = 0;
     for (int i = 0; i < N; i++) {
@@ -36,7 +36,7 @@ static int check(const fp_kernel *kernel, const char *name)
             state = state * 6364136223846793005ULL + 1;
             columns[j][i] = ((state >> 11) * 0x1p-53 - 0.5) / 6;
         }
-        slack[i] = 0.98;
+        one_minus_hat[i] = 0.98;
     }
     fp_term terms[TERMS];
     for (int w = 0; w < K; w++) {
@@ -47,19 +47,19 @@ static int check(const fp_kernel *kernel, const char *name)
     fp_draws draws = {.kind = FP_RANDOM, .words = WORDS, .key = 7, .given = observed, .order = 7};
     const fp_outcome outcome = {.eta = columns[KD], .g0 = g0, .total = 0.8, .scale = 1};
     fp_model model = {.n = N, .kd = KD, .k = K, .Q = columns[0], .W = columns[KD + 1],
-                      .slack = slack, .min_health = 1e-4, .population = 1};
+                      .one_minus_hat = one_minus_hat, .min_rcond = 1e-4, .population = 1};
     const fp_block block = {.count = DRAWS, .capacity = DRAWS, .stride = TERMS, .sums = room[0],
                             .factors = room[1], .estimate = room[2], .error = room[3],
                             .population_error = room[4], .packed = room[5], .change = room[7],
                             .buckets = room[6], .signs = signs, .labels = labels};
 
-    enum { BY_TABLES, SCREENED, BY_TRANSFORM };
+    enum { BY_TABLES, FILTERED, BY_TRANSFORM };
     for (int way = BY_TABLES; way <= BY_TRANSFORM; way++) {
-        const int screened = way == SCREENED;
+        const int filtered = way == FILTERED;
         if (way == BY_TABLES)
             kernel->add_sums(&draws, &block, terms, TERMS, 0, 0, N);
-        if (screened)
-            kernel->screen_sums(&draws, &block, terms, TERMS, 0, 0, N, 1);
+        if (filtered)
+            kernel->filter_sums(&draws, &block, terms, TERMS, 0, 0, N, 1);
         if (way == BY_TRANSFORM) {
             draws.kind = FP_HADAMARD;
             kernel->label_pairs(&draws, &block);
@@ -74,7 +74,7 @@ static int check(const fp_kernel *kernel, const char *name)
                 double error = block.sums[(d / LANES * TERMS + t) * LANES + d % LANES];
                 for (int i = 0; i < N; i++)
                     error -= v[i] * terms[t].a[i] * terms[t].b[i];
-                if (!(fabs(error) <= (screened ? 0.5 * N / FP_STEPS : 1e-13)))
+                if (!(fabs(error) <= (filtered ? 0.5 * N / FP_STEPS : 1e-13)))
                     return fprintf(stderr, "draw %d, term %d is off by %g\n", d, t, error), 1;
             }
         }

@@ -101,8 +101,8 @@ def test_a_read_only_array_is_not_written():
 
 def test_an_engine_keeps_the_arrays_that_it_points_into():
     model = make_case(40).design._matrices.factorizations["R2"]
-    own = {name: getattr(model, name).copy() for name in ("D", "M", "Q", "W", "slack")}
-    copy = SimpleNamespace(**own, min_health=model.min_health)
+    own = {name: getattr(model, name).copy() for name in ("D", "M", "Q", "W", "one_minus_hat")}
+    copy = SimpleNamespace(**own, min_rcond=model.min_rcond)
     source = GivenDraws(np.zeros((1, 1), np.uint64))
     eta = X[:1, :40].copy()
     engine = Engine(Regression(copy, eta, None, np.zeros(1), -1, False), source, 1, "portable")

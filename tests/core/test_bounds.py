@@ -13,8 +13,8 @@ from fastpair._core.values import (
     Comparison,
     GivenDraws,
     HadamardDraws,
+    ObservedCurve,
     RandomDraws,
-    Seen,
     Tolerance,
 )
 
@@ -44,7 +44,9 @@ def test_the_core_checks_its_own_bounds():
         lambda: engine.estimates(1, 1),
         lambda: engine.estimates(-1, 1),
         lambda: tally(engine, 0, 1, np.zeros(2), comparison, mirror=False, keep=False),
-        lambda: extreme_ranges(engine, 0, 1, [Seen(1, 1, 0, 1, Tolerance(0, 0))], comparison),
+        lambda: extreme_ranges(
+            engine, 0, 1, [ObservedCurve(1, 1, 0, 1, Tolerance(0, 0))], comparison
+        ),
         lambda: Walker(regression, RandomDraws(1), 1, "portable"),
         lambda: Walker(regression, one, 1, "portable").flip(40),
         lambda: regression.residual_eta(1),

@@ -82,7 +82,7 @@ def test_with_weighted_clusters(seed, n, level, method):
 def test_counting_by_bins_gives_the_same_hull(case, level, method):
     at_once = case.experiment.interval(level=level, **method)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_interval, "MOST_HELD", 0)
+        patch.setattr(_interval, "MAX_HELD_DRAWS", 0)
         by_bins = case.experiment.interval(level=level, **method)
     assert by_bins.to_dict() == at_once.to_dict()
 

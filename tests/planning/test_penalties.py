@@ -73,8 +73,8 @@ def test_the_thinned_search_finds_its_way_round_forbidden_pairs(monkeypatch, pen
     distance, group = on_a_line(rng.normal(size=200)), rng.permutation(200) // 4
     distance[np.not_equal.outer(group, group)] = penalty
     best = fp.match_units(distance=distance).total_distance
-    monkeypatch.setattr(matching, "MOST_OPTIMAL", 50)
-    monkeypatch.setattr(matching, "MOST_IN_PART", 60)
+    monkeypatch.setattr(matching, "MAX_OPTIMAL", 50)
+    monkeypatch.setattr(matching, "MAX_PART_SIZE", 60)
     assert fp.match_units(distance=distance).total_distance == pytest.approx(best)
 
 
@@ -84,8 +84,8 @@ def test_a_labelled_matrix_goes_by_its_labels():
 
 
 def test_progress_runs_through_strata_and_parts(monkeypatch):
-    monkeypatch.setattr(matching, "MOST_OPTIMAL", 50)
-    monkeypatch.setattr(matching, "MOST_IN_PART", 60)
+    monkeypatch.setattr(matching, "MAX_OPTIMAL", 50)
+    monkeypatch.setattr(matching, "MAX_PART_SIZE", 60)
     heard, X = [], np.random.default_rng(0).normal(size=(230, 2))
     fp.pair_units(X, strata=np.arange(230) < 30, progress=lambda *x: heard.append(x))
     assert len(heard) == 9

@@ -15,7 +15,7 @@ from fastpair._data.limits import check_width
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted
 
-MOST_LABEL_ROWS = 5
+MAX_LABEL_ROWS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,4 +115,4 @@ class FileTable(DataTable):
             rest = cells[count:]
             if not any(words[count:]) and any(numerals.is_number(str(x).strip()) for x in rest):
                 leading.append(count)
-        return min(leading) if leading and min(leading) <= MOST_LABEL_ROWS else 0
+        return min(leading) if leading and min(leading) <= MAX_LABEL_ROWS else 0

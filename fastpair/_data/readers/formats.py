@@ -51,7 +51,7 @@ _NOT_READ = {
     rb"(\xef\xbb\xbf)?\s*<\?xml": "an XML document",
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:|\s*\[\s*\[': "JSON",
 }
-MOST_LAYERS = 3
+MAX_LAYERS = 3
 
 
 def _match(path: Path, starts: dict[bytes, str]) -> str | None:
@@ -94,7 +94,7 @@ def unpacked(path: Path, folder: Path) -> Path:
     """The file itself, or a copy in `folder` of what it holds."""
     import zipfile
 
-    for _ in range(MOST_LAYERS):
+    for _ in range(MAX_LAYERS):
         if module := _match(path, _COMPRESSED):
             with importlib.import_module(module).open(path) as source:
                 path = copy_into(folder, source)
@@ -106,7 +106,7 @@ def unpacked(path: Path, folder: Path) -> Path:
                     path = copy_into(folder, source)
         else:
             return path
-    raise InputError(f"the file is compressed over {MOST_LAYERS - 1} times: unpack it first")
+    raise InputError(f"the file is compressed over {MAX_LAYERS - 1} times: unpack it first")
 
 
 def _only_member(names: list[str]) -> str | None:

@@ -23,7 +23,7 @@ from fastpair._data import numerals
 from fastpair._data.column import Column, Kind
 from fastpair._data.gaps import GapMarkers
 from fastpair._data.labels import Labels
-from fastpair._data.limits import LONGEST_LINE
+from fastpair._data.limits import MAX_LINE_BYTES
 from fastpair._data.readers.byte_labels import ByteLevels, encode_bytes
 from fastpair._data.readers.file_table import FileTable, Request, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
@@ -163,7 +163,7 @@ def _read_head(path: Path, encoding: Encoding, request: Request) -> tuple[TextTa
     quotes, rows, most_rows = 0, 0, HEADER_WITHIN
     with path.open("rb") as file:
         file.seek(len(encoding.mark))
-        while rows < most_rows and (line := file.readline(LONGEST_LINE)):
+        while rows < most_rows and (line := file.readline(MAX_LINE_BYTES)):
             if not line.endswith(b"\n") and file.peek(1):
                 raise Irregular
             lines.append(line)
@@ -193,13 +193,13 @@ def _records_in_blocks(path: Path, offset: int) -> Iterator[bytes]:
         end = file.tell() - len(tail) + len(tail.rstrip(b"\r\n"))  # blank lines may follow
         while offset < end:
             file.seek(min(offset + BLOCK_SIZE, end))
-            size = min(BLOCK_SIZE + len(file.readline(LONGEST_LINE)), end - offset)
+            size = min(BLOCK_SIZE + len(file.readline(MAX_LINE_BYTES)), end - offset)
             file.seek(offset)
             parts = [file.read(size)]  # as a rule the only one, which needs no copy
             quotes = parts[0].count(QUOTE) if QUOTE in parts[0] else 0
-            limit = offset + BLOCK_SIZE + LONGEST_LINE // 2
+            limit = offset + BLOCK_SIZE + MAX_LINE_BYTES // 2
             while quotes % 2 and file.tell() < end and file.tell() <= limit:
-                parts.append(file.readline(min(LONGEST_LINE, end - file.tell())))
+                parts.append(file.readline(min(MAX_LINE_BYTES, end - file.tell())))
                 quotes += parts[-1].count(QUOTE)
             if file.tell() > limit:
                 raise Irregular

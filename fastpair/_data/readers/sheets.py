@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from fastpair._data.column import Column, Kind
-from fastpair._data.limits import MOST_CELLS
+from fastpair._data.limits import MAX_CELLS
 from fastpair._data.readers.file_table import FileTable, Request
 from fastpair._data.readers.grid import HEADER_WITHIN, Header, find_header, to_grid
 from fastpair._errors import InputError, as_text, listed, quoted, require
 
-MOST_SHEET_CELLS = MOST_CELLS // 10  # each takes some 40 bytes, even if it is empty
+MAX_SHEET_CELLS = MAX_CELLS // 10  # each takes some 40 bytes, even if it is empty
 
 
 def read_sheet(path: Path, request: Request) -> FileTable:
@@ -33,7 +33,7 @@ def read_sheet(path: Path, request: Request) -> FileTable:
         if name in too_large:
             raise InputError(
                 f"the sheet {quoted(name)} reaches to the cell {too_large[name]}, and the limit is "
-                f"{MOST_SHEET_CELLS:,} cells: delete stray cells, or choose another with --sheet"
+                f"{MAX_SHEET_CELLS:,} cells: delete stray cells, or choose another with --sheet"
             )
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=HEADER_WITHIN)
         header = find_header([list(map(_text, row)) for row in rows], request.wanted)
@@ -81,7 +81,7 @@ def _too_large(path: Path) -> dict[str, str]:
                 with archive.open(member) as sheet:
                     start = sheet.read(4096).decode("ascii", "replace")
                 corner = re.search(r'dimension ref="\w+:(([A-Z]+)(\d+))"', start)
-                if corner and _column_number(corner[2]) * int(corner[3]) > MOST_SHEET_CELLS:
+                if corner and _column_number(corner[2]) * int(corner[3]) > MAX_SHEET_CELLS:
                     corners[Path(member).name] = corner[1]
         if not corners:
             return {}

@@ -18,7 +18,7 @@ from fastpair._checks import Floats
 from fastpair._data import numerals
 from fastpair._data.column import Column, Kind
 from fastpair._data.gaps import GapMarkers
-from fastpair._data.limits import LONGEST_LINE, check_width
+from fastpair._data.limits import MAX_LINE_BYTES, check_width
 from fastpair._data.readers.file_table import FileTable, Request
 from fastpair._data.readers.grid import HEADER_WITHIN, Grid, find_header, to_grid
 from fastpair._errors import InputError
@@ -99,7 +99,7 @@ class TextTable(FileTable):
 
 @contextmanager
 def long_fields() -> Iterator[None]:
-    before = csv.field_size_limit(LONGEST_LINE)
+    before = csv.field_size_limit(MAX_LINE_BYTES)
     try:
         yield
     finally:
@@ -109,14 +109,14 @@ def long_fields() -> Iterator[None]:
 def blocks_of(path: Path, start: int = 0) -> Iterator[bytes]:
     with path.open("rb") as file:
         file.seek(start)
-        while block := file.read(LONGEST_LINE // 2):
+        while block := file.read(MAX_LINE_BYTES // 2):
             yield block
 
 
 def check_lines(path: Path) -> None:
     """Before the file is taken into memory."""
     with path.open("rb") as file:  # a line that is too long covers one of these samples
-        offsets = range(0, path.stat().st_size, LONGEST_LINE // 2)
+        offsets = range(0, path.stat().st_size, MAX_LINE_BYTES // 2)
         for offset in offsets:
             file.seek(offset)
             if not re.search(b"[\r\n]", file.read(8192)):
@@ -127,9 +127,9 @@ def check_lines(path: Path) -> None:
     for block in blocks_of(path):
         ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
         length += min(ends, default=len(block))
-        if length > LONGEST_LINE:
+        if length > MAX_LINE_BYTES:
             raise InputError(
-                f"line {1 + max(newlines, returns)} is too long: the limit is {LONGEST_LINE:,} "
+                f"line {1 + max(newlines, returns)} is too long: the limit is {MAX_LINE_BYTES:,} "
                 "bytes. Check that the file is a table, with a line for each row, and save only "
                 "the columns that you need"
             )

@@ -1,4 +1,4 @@
-"""The half-precision screen must give the counts of the exact sums."""
+"""The half-precision filter must give the counts of the exact sums."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ def check_thresholds_on_draws(case, side=0, population=False, outcomes=1):
             counts = np.column_stack([found.single, found.family])
             reached = [x >= thresholds[:, None] for x in (t, np.maximum.accumulate(t))]
             assert (np.sum(reached, axis=2) == counts.T).all()
-            settled += found.screened
+            settled += found.filtered
     return settled / (24 * t.size)
 
 
@@ -49,7 +49,7 @@ def test_counts_equal_the_exact_ones_at_any_threshold(isa, case, side, populatio
 
 @pytest.mark.parametrize("n", [64, 65, 511, 512, 513, 1025, 20_000])
 @pytest.mark.parametrize("k", [1, 4])
-def test_the_screen_settles_nearly_every_draw(isa, n, k):
+def test_the_filter_settles_nearly_every_draw(isa, n, k):
     assert check_thresholds_on_draws(make_case(n, k, k)) > 0.98
 
 
