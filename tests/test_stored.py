@@ -37,7 +37,10 @@ def test_all_that_a_release_stored_opens_whole(path):
     for name, value in stored["values"].items():
         assert_holds(facts(value), stored["facts"][name], name)
         assert_holds(facts(pickle.loads(pickle.dumps(value))), stored["facts"][name], name)
-        assert repr(value)
+        assert (
+            repr(pickle.loads(pickle.dumps(value))).split(" at 0x")[0]
+            == repr(value).split(" at 0x")[0]
+        )
     assert stored["names"] == {name: getattr(fp, name) for name in stored["names"]}
 
 

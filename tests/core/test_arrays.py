@@ -69,7 +69,7 @@ def test_signs_are_read_in_any_layout():
     ],
 )
 def test_another_type_or_number_of_axes_is_refused(x):
-    with pytest.raises(ValueError, match="dtype mismatch|wrong number of dimensions|Big-endian"):
+    with pytest.raises(ValueError, match=r"dtype mismatch|wrong number of dimensions|Big-endian"):
         largest_of(x)
 
 

@@ -1,4 +1,4 @@
-import dataclasses
+"""The core checks its own arguments, each with its own error."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from fastpair._core.columns import orthonormalize
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.engine import Engine, Walker, fill_signs
 from fastpair._core.regression import Regression
+from fastpair._core.sets import Layout
 from fastpair._core.tally import tally
 from fastpair._core.values import (
     Comparison,
@@ -18,40 +19,71 @@ from fastpair._core.values import (
     Tolerance,
 )
 
+FACTORIZATION = make_case(40).design._matrices.factorizations["R2"]
+ONE_DRAW = GivenDraws(np.zeros((1, 1), dtype=np.uint64))
+TWO_SIDED = Comparison(side=0, studentized=True)
+CURVE = ObservedCurve(1, 1, 0, 1, Tolerance(0, 0))
 
-def test_the_core_checks_its_own_bounds():
-    model, eta, zero = (
-        make_case(40).design._matrices.factorizations["R2"],
-        np.ones((1, 40)),
-        np.zeros(1),
-    )
-    regression = Regression(model, eta, None, zero, -1, False)
-    one = GivenDraws(np.zeros((1, 1), dtype=np.uint64))
-    comparison = Comparison(side=0, studentized=True)
-    engine = Engine(regression, one, 1, "portable")
-    for call in [
-        lambda: Regression(model, np.ones((1, 39)), None, zero, -1, False),
-        lambda: Regression(model, eta, np.ones((2, 40)), zero, -1, False),
-        lambda: Regression(model, eta, None, np.zeros(0), -1, False),
-        lambda: Regression(model, None, None, zero, -1, False),
-        lambda: Regression(dataclasses.replace(model, Q=model.Q[:1]), eta, None, zero, -1, False),
-        lambda: Engine(regression, GivenDraws(np.zeros((1, 2), dtype=np.uint64)), 1, "portable"),
-        lambda: Engine(regression, RandomDraws(1), 1, "mmx"),
-        lambda: Engine(regression, HadamardDraws(1, 13, one.bits), 1, "portable"),
-        lambda: Engine(regression, HadamardDraws(1, 6, one.bits), 64, "portable").estimates(1, 64),
-        lambda: Regression(model, np.ones((2, 40)), None, np.zeros(2), -1, False, added=1),
-        lambda: Engine.__new__(Engine),
-        lambda: engine.estimates(1, 1),
-        lambda: engine.estimates(-1, 1),
-        lambda: tally(engine, 0, 1, np.zeros(2), comparison, mirror=False, keep=False),
-        lambda: extreme_ranges(
-            engine, 0, 1, [ObservedCurve(1, 1, 0, 1, Tolerance(0, 0))], comparison
-        ),
-        lambda: Walker(regression, RandomDraws(1), 1, "portable"),
-        lambda: Walker(regression, one, 1, "portable").flip(40),
-        lambda: regression.residual_eta(1),
-        lambda: fill_signs(RandomDraws(1), 5, 0, np.empty((2, 4), dtype=np.int8)),
-        lambda: orthonormalize(np.ones((2, 3)), zero, 0, False),
-    ]:
-        with pytest.raises((ValueError, TypeError, IndexError)):
-            call()
+
+def regression(**changes):
+    arguments = {"factorization": FACTORIZATION, "eta": np.ones((1, 40)), "delta": None}
+    arguments.update(magnitude=np.zeros(1), hc=-1, population=False)
+    return Regression(**{**arguments, **changes})
+
+
+def engine(source=ONE_DRAW, draws=1, kernel="portable", kind=Engine):
+    return kind(regression(), source, draws, kernel)
+
+
+def count(thresholds):
+    return tally(engine(), 0, 1, thresholds, TWO_SIDED, mirror=False, keep=False)
+
+
+def fill_a_set(source):
+    Layout(np.array([3]), np.array([1])).fill_treated(source, 0, np.empty((1, 3), np.int8))
+
+
+SHAPES = ValueError, "shapes differ"
+CASES = {
+    "short eta": (lambda: regression(eta=np.ones((1, 39))), *SHAPES),
+    "two deltas": (lambda: regression(delta=np.ones((2, 40))), *SHAPES),
+    "no magnitude": (lambda: regression(magnitude=np.zeros(0)), *SHAPES),
+    "no eta": (lambda: regression(eta=None), ValueError, "an array is missing"),
+    "short Q": (
+        lambda: regression(factorization=FACTORIZATION._replace(Q=FACTORIZATION.Q[:1])),
+        *SHAPES,
+    ),
+    "added": (lambda: regression(eta=np.ones((2, 40)), magnitude=np.zeros(2), added=1), *SHAPES),
+    "HC4": (lambda: regression(hc=4), ValueError, "no such standard error"),
+    "wide bits": (lambda: engine(GivenDraws(np.zeros((1, 2), dtype=np.uint64))), *SHAPES),
+    "source": (lambda: engine("random"), TypeError, "no such source"),
+    "source of sets": (lambda: fill_a_set(ONE_DRAW), TypeError, "no such source"),
+    "kernel": (lambda: engine(kernel="mmx"), ValueError, "no such kernel"),
+    "order": (lambda: engine(HadamardDraws(1, 13, ONE_DRAW.bits)), ValueError, "no such block"),
+    "inside a block": (
+        lambda: engine(HadamardDraws(1, 6, ONE_DRAW.bits), 64).estimates(1, 64),
+        ValueError,
+        "from the start of a block",
+    ),
+    "bare": (lambda: Engine.__new__(Engine), TypeError, "at least 1 positional argument"),
+    "past the end": (lambda: engine().estimates(1, 1), ValueError, "no such draws"),
+    "before the start": (lambda: engine().estimates(-1, 1), ValueError, "no such draws"),
+    "thresholds": (lambda: count(np.zeros(2)), *SHAPES),
+    "curves": (lambda: extreme_ranges(engine(), 0, 1, [CURVE], TWO_SIDED), *SHAPES),
+    "random walk": (lambda: engine(RandomDraws(1), kind=Walker), ValueError, "one assignment"),
+    "flip": (lambda: engine(kind=Walker).flip(40), IndexError, "40"),
+    "outcome": (lambda: regression().residual_eta(1), IndexError, "1"),
+    "signs": (lambda: fill_signs(RandomDraws(1), 5, 0, np.empty((2, 4), np.int8)), *SHAPES),
+    "sizes": (lambda: orthonormalize(np.ones((2, 3)), np.zeros(1), 0, False), *SHAPES),
+}
+
+
+def test_the_unchanged_arguments_are_accepted():
+    assert count(np.zeros(1)).single.tolist() == [1]
+    fill_a_set(RandomDraws(1))
+
+
+@pytest.mark.parametrize(("call", "error", "message"), CASES.values(), ids=CASES)
+def test_the_core_checks_its_own_bounds(call, error, message):
+    with pytest.raises(error, match=message):
+        call()

@@ -48,7 +48,7 @@ def test_gaps_in_any_column(tv, library, column):
     options = {"covariates": ["pretest", "site"], "level_covariates": []}
     with pytest.raises(fp.InputError, match=f"'{column}' has no .* index 0"):
         tv_experiment(library(tv), **options)
-    with pytest.warns(fp.FastpairWarning):
+    with pytest.warns(fp.FastpairWarning, match="dropped 1 of 8 pairs|1 row with no pair id"):
         fit = tv_experiment(library(tv), missing="drop", **options).fit()
     assert (fit.dropped_pairs, rounded(fit["C"])) == ((1,), (14.485714, 5.211591))
 

@@ -22,7 +22,7 @@ HOSTILE = r"[a]_b|c*&%$#{}~^\input{x}<i>`--"
 
 def test_it_says_what_was_done(tv):
     tv["site"], tv["grade"] = [*"abcc"] * 4, [1, 1, 2, 2, 2, 2, 1, 1] * 2
-    with pytest.warns(fp.FastpairWarning):
+    with pytest.warns(fp.FastpairWarning, match="constant or collinear"):
         fit = tv_experiment(
             tv, covariates=["pretest", "site"], level_covariates="C(grade) + pair + I(2*pair)"
         ).fit()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import ALTERNATIVES, ESTIMATORS, assert_same_fit
 
@@ -63,10 +63,10 @@ trials = st.builds(
 @given(trial=trials, estimator=estimators, se=errors)
 def test_fit(R, trial, estimator, se):
     fit = trial.experiment.fit(se=se)
-    if fit.leverage(estimator).max() < 0.999 or se == "classical":
-        expected = trial.in_r(R, "design_estimate(members = members, ...)", estimator, se=se)
-        row = fit[estimator]
-        assert_same_fit(row.estimate, row.std_error, row.df, expected)
+    assume(fit.leverage(estimator).max() < 0.999 or se == "classical")
+    expected = trial.in_r(R, "design_estimate(members = members, ...)", estimator, se=se)
+    row = fit[estimator]
+    assert_same_fit(row.estimate, row.std_error, row.df, expected)
 
 
 @given(trial=trials, estimator=estimators, se=errors, null=st.sampled_from([0, 1.5]))

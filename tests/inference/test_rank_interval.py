@@ -35,6 +35,8 @@ def check_against_test(experiment, nulls, **options):
     for end in ends:
         p = [experiment.test(null=end + x, **RANKS, **options).p_value for x in (-1e-9, 0, 1e-9)]
         assert max(p) > 0.1
+    for end in {interval.low, interval.high} & {-np.inf, np.inf}:
+        assert experiment.test(null=np.copysign(1e5, end), **RANKS, **options).p_value > 0.1
 
 
 @settings(max_examples=20)

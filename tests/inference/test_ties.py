@@ -45,6 +45,9 @@ def check_agreement(seed):
     assert nulls[accepted & ((nulls < low) | (nulls > high))].tolist() == []
     if not interval.has_gaps:
         assert nulls[~accepted & (low < nulls) & (nulls < high)].tolist() == []
+    for end in (low, high):  # or the whole line would pass
+        near = np.copysign(1e5, end) if np.isinf(end) else end + np.array([-1e-7, 0, 1e-7])
+        assert copies.test(null=np.resize(near, len(nulls)), **method).p_value.max() > 1 - level
 
 
 @given(seed=st.integers(0, 10**6))
