@@ -25,7 +25,6 @@ frame.round(3).assign(z=np.where(rows % 2, "1", "placebo"), id=ids).to_csv(sys.a
 """
 PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 OURS = "import sys, fastpair._cli; sys.exit(fastpair._cli.main())"
-WITHOUT_PYARROW = "import sys; sys.modules['pyarrow'] = None; " + OURS
 FLAGS = ["--outcome=y", "--treatment=z", "--treated=1", "--pair=id", "--covariates", *"abcd"]
 
 
@@ -45,19 +44,15 @@ def measured(code: str, *arguments: str) -> tuple[float, float]:
 
 def rows(files: dict[str, str]) -> Iterator[list[str]]:
     for name, path in files.items():
-        for parser, code, draws in (
-            ("pyarrow", OURS, 9),
-            ("pyarrow", OURS, 99),
-            ("NumPy", WITHOUT_PYARROW, 9),
-        ):
+        for draws in (9, 99):
             rounds = []
-            for _ in range(7):
-                seconds, mb = measured(code, "analyze", path, *FLAGS, f"--draws={draws}")
+            for _ in range(5):
+                seconds, mb = measured(OURS, "analyze", path, *FLAGS, f"--draws={draws}")
                 their_seconds, their_mb = measured(PANDAS, path)
                 rounds.append((seconds, seconds / their_seconds, mb, mb / their_mb))
             seconds, slower, mb, larger = map(statistics.median, zip(*rounds, strict=True))
             times = [duration(seconds), f"{number(slower)}×"]
-            yield [name, parser, str(draws), *times, f"{mb:.0f} MB", f"{number(larger)}×"]
+            yield [name, str(draws), *times, f"{mb:.0f} MB", f"{number(larger)}×"]
 
 
 if __name__ == "__main__":
@@ -66,5 +61,5 @@ if __name__ == "__main__":
         names = ["17 digits, integer ids", "3 decimals, text ids and arms"]
         files = {name: str(Path(folder, f"{i}.csv")) for i, name in enumerate(names)}
         subprocess.run([sys.executable, "-c", WRITE, *files.values()], check=True)
-        header = ["file", "parser", "draws", "time", "over pandas", "memory", "over pandas"]
+        header = ["file", "draws", "time", "over pandas", "memory", "over pandas"]
         print_table(header, rows(files))

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import io
 import os
 import sys
@@ -62,8 +60,6 @@ def _say_defaults(command: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours, and Python's last collections take 70 ms for nothing
-        atexit.register(gc.freeze)
     # argparse would drop this marker. Markers lose their spaces later.
     kept = {"--na-values=--": "--na-values= --"}
     arguments = [kept.get(x, x) for x in (sys.argv[1:] if argv is None else argv)]

@@ -3,14 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import importlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from threading import Thread
 
 from fastpair._cli.shared import add_covariate_flags, cuts, open_table
 from fastpair._data.example import TV_FILE
-from fastpair._data.readers.large_text import LargeTextTable
 from fastpair._data.roles import LARGER_SETS, WEIGHTS
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted
@@ -94,10 +89,7 @@ def load_experiment(options: argparse.Namespace) -> Experiment:
     variables = {name: (first, second) for name, first, second in options.variable}
     doses = [options.dose] if options.dose else []
     ids = [options.treatment, options.pair, options.cluster]
-    with (
-        open_table(options, ids, doses, *specs.values(), *variables.values()) as table,
-        _importing_scipy(table),
-    ):
+    with open_table(options, ids, doses, *specs.values(), *variables.values()) as table:
         if options.wide:
             for role, spec in specs.items():
                 specs[role] = [_sides(table, x) for x in spec] if isinstance(spec, list) else spec
@@ -123,21 +115,6 @@ def load_experiment(options: argparse.Namespace) -> Experiment:
             larger_sets=options.larger_sets,
             **common,
         )
-
-
-@contextmanager
-def _importing_scipy(table: DataTable) -> Iterator[None]:
-    """The fit will need this module. Once a large table has been read, factorizing it leaves a
-    core and the GIL idle for as long as the import takes.
-    """
-    thread = Thread(target=importlib.import_module, args=["scipy.special"])
-    if isinstance(table, LargeTextTable):
-        table.on_release = thread.start
-    try:
-        yield
-    finally:
-        if thread.is_alive():
-            thread.join()
 
 
 def _id_columns(table: DataTable, text: str | None) -> str | list[str] | None:

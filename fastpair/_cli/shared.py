@@ -85,17 +85,13 @@ def open_table(
 ) -> Iterator[FileTable]:
     """`ids` and `specs` name the columns that will be used. A spec may be a formula."""
     wanted = [name for name in ids if name]
-    as_text = wanted + options.factors
     for spec in specs:
         if isinstance(spec, str):
-            uses = formula_uses(spec)
-            wanted += uses
-            as_text += [name for name, use in uses.items() if use.in_C]
+            wanted += formula_uses(spec)
         else:
             wanted += spec or []
     request = Request(
         wanted=_with_parts(wanted),
-        as_text=_with_parts(as_text),
         whole=whole,
         markers=GapMarkers.of(options.na_values),
         encoding=options.encoding,

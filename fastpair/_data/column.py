@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +31,7 @@ class Column:
     categories: Sequence[Any] | None = None  # all of them, if the source declares a sequence
     ordered: bool = False  # whether that sequence is a ranking
     stored: Sequence[Any] | None = None  # every row, if `values` do not show all that is stored
+    encoded: Labels | None = None  # the same values, if the reader has encoded them
 
     @classmethod
     def of_array(cls, array: NDArray[Any], present: Mask | None = None, **more: Any) -> Column:
@@ -57,9 +57,10 @@ class Column:
         return cls(more.pop("kind", kind_of(array)), array, present, **more)
 
     @classmethod
-    def of_cells(cls, labels: Labels) -> Column:
-        """Text with no gap of the source's own, which a large file has encoded already."""
-        return _EncodedColumn(labels)
+    def of_labels(cls, labels: Labels, kind: Kind) -> Column:
+        """Make a column that is encoded already, and has a value in every row."""
+        values = np.array(labels.levels, dtype=object)[labels.codes]
+        return cls(kind, values, np.ones(len(values), dtype=bool), encoded=labels)
 
     def __len__(self) -> int:
         return len(self.present)
@@ -70,6 +71,8 @@ class Column:
 
     def labels(self) -> Labels:
         """Raises TypeError if the values cannot be compared."""
+        if self.encoded is not None:
+            return self.encoded
         found = encode_labels(self.values)
         if len(found.codes) == len(self):
             return found
@@ -91,26 +94,6 @@ class Column:
             return self.stored
         rest = iter(self.values)
         return [next(rest) if here else None for here in self.present.tolist()]
-
-
-class _EncodedColumn(Column):
-    """Makes an array of its values only if that is asked for."""
-
-    def __init__(self, labels: Labels) -> None:
-        self._labels: Labels
-        present = np.ones(len(labels.codes), dtype=bool)
-        vars(self).update(kind=Kind.CELLS, present=present, value_labels={}, _labels=labels)
-
-    @cached_property
-    def values(self) -> NDArray[Any]:
-        return np.array(self._labels.levels, dtype=object)[self._labels.codes]
-
-    @property
-    def is_flat(self) -> bool:
-        return True
-
-    def labels(self) -> Labels:
-        return self._labels
 
 
 def kind_of(array: NDArray[Any]) -> Kind:

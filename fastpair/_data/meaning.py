@@ -69,9 +69,7 @@ class Interpreter(Cleaner):
         if len(parts) > 1:
             return combined([self.ids(part, rows_each=None) for part in parts])
         name = parts[0]
-        labels = self.table.plain_ids(name, self.markers(name)) or self._spelled(
-            name, self.levels(name, strip=self.table.is_file)
-        )
+        labels = self._spelled(name, self.levels(name, strip=self.table.is_file))
         if rows_each is None or (labels.counts() >= rows_each).all():
             return labels
         return merge_spellings(labels, rows_each)

@@ -9,7 +9,6 @@ from typing import Any
 from fastpair._checks import Floats
 from fastpair._data.column import Column
 from fastpair._data.gaps import GapMarkers
-from fastpair._data.labels import Labels
 from fastpair._errors import InputError, listed, quoted
 
 
@@ -37,10 +36,6 @@ class DataTable:
 
     def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
         """A short cut for a column of text that holds only bare numbers and these markers."""
-        return None
-
-    def plain_ids(self, name: Hashable, markers: GapMarkers) -> Labels | None:
-        """The same for a column of text that has no gap, and no space to strip."""
         return None
 
     def stated_decimal_mark(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The C parsers give the results and the messages of the forgiving reader."""
+"""pyarrow's parser gives the results and the messages of the forgiving reader."""
 
 import csv
 import io
@@ -6,12 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from fastpair._data.labels import encode_labels
 from fastpair._data.readers import files, large_text, text
-from fastpair._data.readers.byte_labels import encode_bytes
 
 ROWS = 520
 FLAGS = ["--outcome=y", "--treatment=z", "--treated=drug", "--pair=id", "--covariates", "x", "site"]
@@ -70,35 +66,36 @@ WELL_FORMED = {
         for value in ("NA", "#N/A", "3", "3.0", "P0", "p0\t", "p0\xa0", "p 0", "nobody")
     },
     "a third arm": table({(500, 1): "other"}),
+    "an empty line": table() + "\nq,drug,1,a,1,north\n",
+    "an empty line from Windows": table() + "\r\nq,drug,1,a,1,north\r\n",
+    "two open quotes": table() + 'q,drug,1,"a,1,north\nq,none,1,"a,1,north\n',
+    "inches": table() + 'q,drug,1,5",1,north\nq,none,1,6",1,north\n',
+    "a mark on every line": table()
+    + "".join(f"\ufeffq{i // 2},{('drug', 'none')[i % 2]},{i},a,1,north\n" for i in range(90)),
+    "a long id": table({(500, 0): "p" * 300}),
+    "utf-16": table().encode("utf-16"),
+    "old line ends": table(lineterminator="\r"),
 }
 IRREGULAR = {
     "a long row": table() + "p0,drug,1,a,1,north,extra\n",
     "a short row": table() + "p0,drug,1\n",
     "a long and a short row": table() + "q,drug,1,a,1,north,extra\nq,none,1,a,1\n",
     "empty rows": table() + ",,,,,\n , ,,,,\n",
-    "an empty line": table() + "\nq,drug,1,a,1,north\n",
     **{
         f"no quotes, and {name}": table().replace('"a, b"', "a") + rest
         for name, rest in {
             "a long row": "p0,drug,1,a,1,north,extra\n",
             "a long and a short row": "q,drug,1,a,1,north,extra\nq,none,1,a,1\n",
-            "an empty line": "\nq,drug,1,a,1,north\n",
-            "an empty line from Windows": "\r\nq,drug,1,a,1,north\r\n",
         }.items()
     },
     "an open quote": table() + 'q,drug,1,"a,1,north\n',
-    "inches": table() + 'q,drug,1,5",1,north\nq,none,1,6",1,north\n',
-    "a mark on every line, which pyarrow would take from the first of a block": table()
-    + "".join(f"\ufeffq{i // 2},{('drug', 'none')[i % 2]},{i},a,1,north\n" for i in range(90)),
-    "a long id": table({(500, 0): "p" * 300}),
-    "utf-16": table().encode("utf-16"),
-    "old line ends": table(lineterminator="\r"),
+    "a space before a quote": table() + 'q,drug,1,a,1, "north"\nq,none,1,a,1,north\n',
+    "an open quote in the last cell": table() + 'q,drug,1,a,1,"north\n',
 }
 
 
-@pytest.mark.parametrize("parser", ["pyarrow", "numpy"])
 @pytest.mark.parametrize("name", [*WELL_FORMED, *IRREGULAR])
-def test_the_same_results_and_messages(cli, tmp_path, monkeypatch, name, parser):
+def test_the_same_results_and_messages(cli, tmp_path, monkeypatch, name):
     content = {**WELL_FORMED, **IRREGULAR}[name]
     (path := tmp_path / "a.csv").write_bytes(
         content if type(content) is bytes else content.encode()
@@ -110,38 +107,20 @@ def test_the_same_results_and_messages(cli, tmp_path, monkeypatch, name, parser)
     )
     expected = [cli("analyze", path, *FLAGS, *more) for more in variants]
 
-    if parser == "numpy":
-        monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
     monkeypatch.setattr(files, "LARGE", 0)
     monkeypatch.setattr(large_text, "sample_rows", lambda _: 100)
-    monkeypatch.setattr(large_text, "BLOCK_SIZE", 1000)
+    monkeypatch.setattr(large_text, "MAX_LINE_BYTES", 1000)
     fell_back = []
     monkeypatch.setattr(files, "TextTable", lambda *x: fell_back.append(1) or text.TextTable(*x))
     assert [cli("analyze", path, *FLAGS, *more) for more in variants] == expected
     assert bool(fell_back) == (name in IRREGULAR)
 
 
-@given(
-    texts=st.lists(st.text("019.-aZ é€\1", max_size=30), min_size=1)
-    | st.lists(st.text("012", max_size=3), min_size=1)
-    | st.lists(st.integers(-99, 10**12).map(str), min_size=1),
-    encoding=st.sampled_from(["utf-8", "cp1252"]),
-)
-def test_bytes_are_encoded_as_text_is(texts, encoding):
-    found = encode_bytes(np.array([x.encode(encoding) for x in texts * 2]), encoding)
-    expected = encode_labels(texts * 2)
-    assert found.codes.tolist() == expected.codes.tolist()
-    assert list(found.levels) == [found.levels[i] for i in range(len(found.levels))]
-    assert list(found.levels) == expected.levels
-
-
-@pytest.mark.parametrize(
-    "pattern", ["{}", "{:06}", "P-{}", "{}.5", "a long name, number {} of many"]
-)
-@pytest.mark.parametrize("step", [1, 3, 1001])
-def test_more_cells_than_are_taken_at_once(pattern, step):
-    numbers = np.random.default_rng(0).permutation(140_000) // 2 * step + 7
-    texts = list(map(pattern.format, numbers.tolist()))
-    found, expected = encode_bytes(np.array(texts, dtype=bytes), "utf-8"), encode_labels(texts)
-    assert (found.codes == expected.codes).all()
-    assert list(found.levels) == expected.levels
+def test_without_pyarrow_the_forgiving_reader_serves(cli, tmp_path, monkeypatch):
+    (path := tmp_path / "a.csv").write_text(table(), encoding="utf-8")
+    expected = cli("analyze", path, *FLAGS)
+    monkeypatch.setattr(files, "LARGE", 0)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    monkeypatch.setattr(large_text, "LargeTextTable", None)
+    assert cli("analyze", path, *FLAGS) == expected
+    assert expected[0] == 0

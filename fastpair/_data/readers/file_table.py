@@ -23,7 +23,6 @@ class Request:
     """What the caller will ask of a file, and how the user says to read it."""
 
     wanted: Sequence[str] = ()  # names, which also tell the header from rows above it
-    as_text: Sequence[str] = ()  # those of them that are ids or categories
     whole: bool = False  # whether every column will be written out again
     markers: GapMarkers = field(default_factory=GapMarkers)
     encoding: str | None = None

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,8 +14,6 @@ from fastpair._data.readers import formats
 from fastpair._data.readers.arrow import read_feather, read_parquet
 from fastpair._data.readers.file_table import FileTable, Request
 from fastpair._data.readers.labelled import read_labelled
-from fastpair._data.readers.large_text import LargeTextTable
-from fastpair._data.readers.parsers import Irregular
 from fastpair._data.readers.r import read_r
 from fastpair._data.readers.sheets import read_sheet
 from fastpair._data.readers.text import TextTable, check_encoding, check_lines, find_encoding
@@ -25,16 +24,12 @@ LARGE = 2**20  # bytes of text
 
 def read_text(path: Path, request: Request) -> FileTable:
     check_lines(path)
-    is_large = path.stat().st_size >= LARGE and not request.whole
-    for by_start in (True, False) if is_large else ():
-        try:
-            encoding = find_encoding(path, request.encoding, by_start=by_start)
-            return LargeTextTable(path, encoding, request)
-        except UnicodeError:  # the start misled
-            continue
-        except Irregular:
-            break
     encoding = find_encoding(path, request.encoding)
+    if path.stat().st_size >= LARGE and not request.whole and find_spec("pyarrow"):
+        from fastpair._data.readers.large_text import IrregularText, LargeTextTable
+
+        with suppress(IrregularText):
+            return LargeTextTable(path, encoding, request)
     text = path.read_bytes()[len(encoding.mark) :].decode(encoding.name)
     return TextTable(text, encoding, request)
 

@@ -7,7 +7,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +46,7 @@ class TextTable(FileTable):
         self.text_lines = io.StringIO(text.rstrip("\x1a"), newline="").readlines()
         with long_fields():
             delimiter, header_row = _layout(self.text_lines[:HEADER_WITHIN], request.wanted)
-            records = _records(self.text_lines, header_row, delimiter)
+            records = records_of(self.text_lines, header_row, delimiter)
             self.grid: Grid = to_grid(records, "line", request.skip_rows)
         super().__init__(self.grid.header, self._cells, request)
         self.lines, self.unit, self.delimiter = self.grid.lines[1:], "line", delimiter
@@ -59,7 +59,7 @@ class TextTable(FileTable):
             "the file is read as Windows-1252, though part of it looks like UTF-8, so one label "
             "may be spelled in two ways: save it as UTF-8, or confirm with --encoding cp1252"
         )
-        return [note] * self.encoding.mixed
+        return [note] if self.encoding.mixed else []
 
     def decimal_mark_of(self, position: int) -> str | None:
         """The mark of a column that has no other, if its first rows or the file show it."""
@@ -139,7 +139,7 @@ def check_lines(path: Path) -> None:
             returns += block.count(b"\r")
 
 
-def find_encoding(path: Path, stated: str | None, *, by_start: bool = False) -> Encoding:
+def find_encoding(path: Path, stated: str | None) -> Encoding:
     with path.open("rb") as file:
         start = file.read(200)
     mark = next((mark for mark in _MARKS if start.startswith(mark)), b"")
@@ -151,12 +151,10 @@ def find_encoding(path: Path, stated: str | None, *, by_start: bool = False) -> 
         guesses = ["utf-8", "cp1252"]
     for guess in guesses:
         decoder = codecs.getincrementaldecoder(guess)()
-        blocks = itertools.islice(blocks_of(path, len(mark)), 1 if by_start else None)
         try:
-            if not any("\0" in decoder.decode(block) for block in blocks):
-                decoder.decode(b"", final=not by_start)
-                blocks = itertools.islice(blocks_of(path), 1 if by_start else None)
-                mixed = guess != guesses[0] and any(map(_UTF8_LETTER.search, blocks))
+            if not any("\0" in decoder.decode(block) for block in blocks_of(path, len(mark))):
+                decoder.decode(b"", final=True)
+                mixed = guess != guesses[0] and any(map(_UTF8_LETTER.search, blocks_of(path)))
                 return Encoding(guess, mark, mixed)
         except UnicodeError:
             continue
@@ -194,18 +192,19 @@ def _layout(head: Sequence[str], wanted: Collection[str]) -> tuple[str, int]:
     return delimiter, found[delimiter].row
 
 
-def _records(lines: list[str], skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def records_of(lines: Iterable[str], skip: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the cells of each record below `skip` lines, after the line on which it ends."""
+    to_parse, to_check = itertools.tee(itertools.islice(lines, skip, None))
     reader = csv.reader(
-        itertools.chain(itertools.islice(lines, skip, None), ["\n"]),
-        delimiter=delimiter,
-        skipinitialspace=True,
+        itertools.chain(to_parse, ["\n"]), delimiter=delimiter, skipinitialspace=True
     )
     done = skip
     try:
         for row in reader:
             last = skip + reader.line_num
+            own_lines = list(itertools.islice(to_check, last - done))
             if last > done + 1:  # a cell spans lines: by design, or by a quote left open?
-                next(csv.reader(lines[done:last], reader.dialect, strict=True))
+                next(csv.reader(own_lines, reader.dialect, strict=True))
             done = last
             yield last, row
     except csv.Error as error:
