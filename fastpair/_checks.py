@@ -30,7 +30,7 @@ def frozen(array: _Array) -> _Array:
 
 
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
-    """A real array, not yet copied. Gaps become NaN."""
+    """A real array, not yet copied. Missing values become NaN."""
     try:
         if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
             values = np.where(values.mask, np.nan, values.data)
@@ -39,7 +39,7 @@ def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
-            f"{name} must be a rectangular array of numbers with no gaps ({error})"
+            f"{name} must be a rectangular array of numbers with no missing values ({error})"
         ) from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}")

@@ -33,11 +33,11 @@ from fastpair._inference.estimation import fit_observed, weak_dose_note
 from fastpair._inference.fit import Fit
 from fastpair._inference.interval import Interval, invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
+from fastpair._inference.members import member_assignments, member_table
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result, estimand_of
-from fastpair._inference.roster import member_assignments, roster
 from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ class Experiment(Stored):
         treated : optional
             The label of the treated arm. Not needed for 0/1 or booleans.
         missing : "raise" or "drop"
-            "drop" leaves out whole pairs that have a gap, and warns.
+            "drop" leaves out whole pairs that have a missing value, and warns.
         cluster : column name, optional
             Pairs are of clusters, and rows are reduced to cluster means.
         weights : "clusters", "totals" or "units"
@@ -164,7 +164,7 @@ class Experiment(Stored):
             Outcomes and covariates to read as numbers: amounts without their unit, dates as
             days, and ordered categories as 1, 2, 3.
         na_values : list, or dict of lists by column name, optional
-            What marks a gap, in place of the usual text such as NA. Blanks always do.
+            What marks a missing value, in place of the usual text such as NA. Blanks always do.
         """
         from fastpair._data.pairs import read_long
         from fastpair._data.readers.frames import as_table
@@ -297,7 +297,7 @@ class Experiment(Stored):
         The keys are "pair" and "treated"; from a frame also "row", which counts from 0; and
         with clusters "cluster", whose row is its first. From arrays, the order is unit 1, unit 2.
         """
-        return roster(self._data)
+        return member_table(self._data)
 
     def assignments(
         self, draws: int | str, *, rng: Rng = None, sampling: str = "independent"

@@ -6,10 +6,10 @@ import argparse
 from functools import partial
 from typing import Any
 
-from fastpair._cli.loading import add_data_flags, load_experiment
-from fastpair._cli.pictures import KINDS, check_plot_file, save_plots
+from fastpair._cli.experiment_file import add_data_flags, load_experiment
+from fastpair._cli.input_file import add_file_flags
+from fastpair._cli.plot_file import KINDS, check_plot_file, save_plots
 from fastpair._cli.report import FORMATS, Report
-from fastpair._cli.shared import add_file_flags
 from fastpair._compute.draws import SAMPLINGS, as_seed
 from fastpair._compute.engines import STANDARD_ERRORS
 from fastpair._compute.factorization import ESTIMATORS

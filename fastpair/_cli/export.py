@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._data import numerals
+from fastpair._data import number_formats
 from fastpair._data.readers.file_table import FileTable
 from fastpair._display.tables import starts_a_formula
 from fastpair._errors import counted, listed, warn
@@ -21,7 +21,8 @@ def as_csv(table: FileTable, added: dict[str, list[str]]) -> bytes:
     for j, name in enumerate(table.names):
         cells = [name, *(row[j] for row in table.skipped), *table.column_at(j).cells()]
         risky = [
-            isinstance(x, str) and starts_a_formula(x) and not numerals.is_number(x) for x in cells
+            isinstance(x, str) and starts_a_formula(x) and not number_formats.is_number(x)
+            for x in cells
         ]
         columns.append(["'" * mark + _text(x) for x, mark in zip(cells, risky, strict=True)])
         escaped += [x for x, mark in zip(cells, risky, strict=True) if mark]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fastpair._cli.export import as_csv
-from fastpair._cli.shared import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
+from fastpair._cli.input_file import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
 from fastpair._compute.draws import DrawPlan, as_seed, assignments
 from fastpair._compute.progress import LogLines, on_terminal
 from fastpair._data.readers.file_table import FileTable

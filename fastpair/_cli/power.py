@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 import json
 
-from fastpair._cli.loading import add_data_flags, load_experiment
+from fastpair._cli.experiment_file import add_data_flags, load_experiment
+from fastpair._cli.input_file import add_file_flags
 from fastpair._cli.report import FORMAT_VERSION, strict
-from fastpair._cli.shared import add_file_flags
 from fastpair._compute.engines import STANDARD_ERRORS
 from fastpair._errors import InputError
 from fastpair._inference.options import SIDES

@@ -32,7 +32,7 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-class Meter:
+class ProgressMeter:
     """Counts work done, out of `total`, and reports it as the option `progress` asks."""
 
     def __init__(self, total: int, progress: Progress) -> None:
@@ -46,7 +46,7 @@ class Meter:
         self.start, self.advice = time.monotonic(), ""
         self.bar, self.may_warn = None, progress is None
         if progress is True or (progress is None and on_terminal()):
-            self.bar, self.may_warn = Bar(delay=0 if progress else BAR_DELAY), False
+            self.bar, self.may_warn = ProgressBar(delay=0 if progress else BAR_DELAY), False
 
     def advance(self, work: int) -> None:
         if not work:
@@ -72,7 +72,7 @@ class Meter:
             self.bar.erase()
 
 
-class Bar:
+class ProgressBar:
     """One line on standard error, redrawn in place."""
 
     WIDTH = 24

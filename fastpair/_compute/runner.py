@@ -15,7 +15,7 @@ from fastpair._checks import whole_number
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import advice, seconds_per_draw
 from fastpair._compute.machine import usable_cores
-from fastpair._compute.progress import Meter, Progress
+from fastpair._compute.progress import Progress, ProgressMeter
 from fastpair._core.engine import BLOCK
 from fastpair._core.regression import Regression
 from fastpair._errors import InputError
@@ -47,7 +47,7 @@ class Runner:
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         self.workers, self.executor = workers, executor
-        self.meter = Meter(total, progress)
+        self.meter = ProgressMeter(total, progress)
 
     def __enter__(self) -> Runner:
         return self

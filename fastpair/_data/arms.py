@@ -8,31 +8,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._checks import Floats, Mask, Signs
-from fastpair._data import numerals
-from fastpair._data.labels import Labels, folded, merge_spellings
-from fastpair._data.meaning import Interpreter
+from fastpair._data import number_formats
+from fastpair._data.factor import Factor, folded, merge_spellings
+from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, as_text, counted, listed, quoted
 
-TREATED, CONTROL, GAP, OTHER = 1, 0, -1, -2
+TREATED, CONTROL, MISSING, OTHER = 1, 0, -1, -2
 
 
 class Arms(NamedTuple):
-    of_rows: Signs  # TREATED, CONTROL, GAP, or OTHER for an arm that is left out
+    of_rows: Signs  # TREATED, CONTROL, MISSING, or OTHER for an arm that is left out
     contrast: str | None  # if the arms have names
 
 
-def read_arms(reader: Interpreter, name: Hashable, treated: Hashable, control: Hashable) -> Arms:
-    labels = reader.levels(name)
-    if len(labels.levels) > 2:
-        labels = merge_spellings(labels, None)
-    stored = reader.parse(name, labels)
+def read_arms(reader: VariableReader, name: Hashable, treated: Hashable, control: Hashable) -> Arms:
+    factor = reader.levels(name)
+    if len(factor.levels) > 2:
+        factor = merge_spellings(factor, None)
+    stored = reader.parse(name, factor)
     if value_labels := reader.column(name).value_labels:
-        labels = Labels(labels.codes, [value_labels.get(x, as_text(x)) for x in labels.levels])
-    levels, found = list(labels.levels), listed(labels.levels)
+        factor = Factor(factor.codes, [value_labels.get(x, as_text(x)) for x in factor.levels])
+    levels, found = list(factor.levels), listed(factor.levels)
     arms = levels if np.isnan(stored).any() else stored.tolist()  # 1 and 1.0 are one arm
     if len(set(arms)) > 2 and (control is None or treated is None):
-        rarest = int(labels.counts().argmin())
-        row = reader.table.where(int((labels.codes == rarest).argmax()))
+        rarest = int(factor.counts().argmin())
+        row = reader.table.where(int((factor.codes == rarest).argmax()))
         raise InputError(
             f"the treatment column {quoted(name)} must have two arms, but it holds {found}, "
             f"with {quoted(levels[rarest])} in {row}: correct the labels, or pick two arms "
@@ -57,10 +57,10 @@ def read_arms(reader: Interpreter, name: Hashable, treated: Hashable, control: H
     contrast = None
     if is_treated.any() and is_control.any():
         both = [as_text(levels[is_treated.argmax()]), as_text(levels[is_control.argmax()])]
-        if numerals.parse([x.replace(",", ".") for x in both], ".").tolist() != [1, 0]:
+        if number_formats.parse([x.replace(",", ".") for x in both], ".").tolist() != [1, 0]:
             contrast = " minus ".join(both)
     of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
-    of_rows = labels.spread(of_levels, GAP)
+    of_rows = factor.spread(of_levels, MISSING)
     if others := [level for level, arm in zip(levels, of_levels, strict=True) if arm == OTHER]:
         count = counted(int((of_rows == OTHER).sum()), "row")
         reader.note(name, f"has {count} in other arms, which are left out: {listed(others)}")
@@ -74,7 +74,7 @@ def _levels_of_arm(
     for matches in (
         np.array([level == wanted for level in levels], dtype=bool),
         np.array([folded(as_text(x)) == folded(as_text(wanted)) for x in levels], dtype=bool),
-        stored == numerals.parse([str(wanted)], "."),
+        stored == number_formats.parse([str(wanted)], "."),
     ):
         if matches.any():
             return np.array([arm == arms[matches.argmax()] for arm in arms])

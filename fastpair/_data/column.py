@@ -1,4 +1,4 @@
-"""A column as its source stores it. Readers make these, and meaning.py interprets them."""
+"""A column as its source stores it. Readers make these, and variables.py interprets them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Mask
-from fastpair._data.labels import Labels, encode_labels
+from fastpair._data.factor import Factor, as_factor
 
 
 class Kind(Enum):
@@ -26,16 +26,16 @@ class Kind(Enum):
 class Column:
     kind: Kind
     values: NDArray[Any]  # of the rows that are present
-    present: Mask  # False where the source itself has a gap
+    present: Mask  # False where the source itself has a missing value
     value_labels: Mapping[Any, str] = field(default_factory=dict)  # as in Stata and SPSS
     categories: Sequence[Any] | None = None  # all of them, if the source declares a sequence
     ordered: bool = False  # whether that sequence is a ranking
     stored: Sequence[Any] | None = None  # every row, if `values` do not show all that is stored
-    encoded: Labels | None = None  # the same values, if the reader has encoded them
+    encoded: Factor | None = None  # the same values, if the reader has encoded them
 
     @classmethod
     def of_array(cls, array: NDArray[Any], present: Mask | None = None, **more: Any) -> Column:
-        """`array` has every row. NaN and NaT are gaps too."""
+        """`array` has every row. NaN and NaT are missing too."""
         present = np.ones(len(array), dtype=bool) if present is None else present
         if array.ndim == 1 and array.dtype.kind in "fmM":
             present = present & (array == array)
@@ -44,7 +44,7 @@ class Column:
 
     @classmethod
     def of_values(cls, values: Sequence[Any], **more: Any) -> Column:
-        """From Python objects, of which None is a gap."""
+        """From Python objects, of which None is missing."""
         present = np.fromiter((x is not None for x in values), bool, len(values))
         filled = values if present.all() else [x for x in values if x is not None]
         # NumPy would turn a list with one word in it wholly into text.
@@ -57,10 +57,10 @@ class Column:
         return cls(more.pop("kind", kind_of(array)), array, present, **more)
 
     @classmethod
-    def of_labels(cls, labels: Labels, kind: Kind) -> Column:
+    def of_factor(cls, factor: Factor, kind: Kind) -> Column:
         """Make a column that is encoded already, and has a value in every row."""
-        values = np.array(labels.levels, dtype=object)[labels.codes]
-        return cls(kind, values, np.ones(len(values), dtype=bool), encoded=labels)
+        values = np.array(factor.levels, dtype=object)[factor.codes]
+        return cls(kind, values, np.ones(len(values), dtype=bool), encoded=factor)
 
     def __len__(self) -> int:
         return len(self.present)
@@ -69,22 +69,22 @@ class Column:
     def is_flat(self) -> bool:
         return self.values.ndim == 1
 
-    def labels(self) -> Labels:
+    def factor(self) -> Factor:
         """Raises TypeError if the values cannot be compared."""
         if self.encoded is not None:
             return self.encoded
-        found = encode_labels(self.values)
+        found = as_factor(self.values)
         if len(found.codes) == len(self):
             return found
         codes = np.full(len(self), -1, dtype=np.int64)
         codes[self.present] = found.codes
-        return Labels(codes, found.levels)
+        return Factor(codes, found.levels)
 
-    def filled(self, gap: Any, dtype: Any) -> NDArray[Any]:
+    def filled(self, fill: Any, dtype: Any) -> NDArray[Any]:
         """One value for each row. It may be the column's own array."""
         if len(self.values) == len(self):
             return self.values.astype(dtype, copy=False)
-        values = np.full(len(self), gap, dtype)
+        values = np.full(len(self), fill, dtype)
         values[self.present] = self.values
         return values
 

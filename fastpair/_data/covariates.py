@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Integers
+from fastpair._data.factor import Factor
 from fastpair._data.formulas import Formula
-from fastpair._data.labels import Labels
 from fastpair._data.limits import check_covariates
-from fastpair._data.meaning import Interpreter, Variable
+from fastpair._data.variables import Variable, VariableReader
 from fastpair._errors import as_text, counted
 
 Covariates: TypeAlias = Iterable[Any] | str | None
@@ -26,7 +26,7 @@ def numbers_in(values: NDArray[Any], rows: Integers) -> Floats:
 class Terms:
     """The variables behind a covariate specification, and the columns that they make."""
 
-    def __init__(self, reader: Interpreter, spec: Covariates) -> None:
+    def __init__(self, reader: VariableReader, spec: Covariates) -> None:
         self.table = table = reader.table
         self.readings = reader.readings
         self.formula = None
@@ -47,11 +47,11 @@ class Terms:
         for name, x in self.variables:
             title, ways = self.table.spelling(name), []
             use = self.formula.uses[name] if self.formula else None
-            if isinstance(x, Labels):
+            if isinstance(x, Factor):
                 ways.append(counted(len(x.of_rows(rows).levels), "level"))
             elif use is None or use.alone or use.computed:
                 ways.append(self.readings.get(title, "number"))
-            if use and use.in_C and not isinstance(x, Labels):
+            if use and use.in_C and not isinstance(x, Factor):
                 ways.append(counted(len(np.unique(x[rows])), "level"))
             found[title] = " and ".join(ways)
         return found
@@ -62,13 +62,13 @@ class Terms:
             yield from self.formula.columns(rows)
             return
         chosen = [
-            (name, x.of_rows(rows) if isinstance(x, Labels) else x) for name, x in self.variables
+            (name, x.of_rows(rows) if isinstance(x, Factor) else x) for name, x in self.variables
         ]
-        widths = [(name, len(x.levels) - 1 if isinstance(x, Labels) else 1) for name, x in chosen]
+        widths = [(name, len(x.levels) - 1 if isinstance(x, Factor) else 1) for name, x in chosen]
         check_covariates(widths, len(rows))
         for name, x in chosen:
             title = self.table.spelling(name)
-            if not isinstance(x, Labels):
+            if not isinstance(x, Factor):
                 yield title, numbers_in(x, rows)
             elif len(x.levels) == 1:  # the design then reports it as constant
                 yield title, np.ones(len(rows))

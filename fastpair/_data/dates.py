@@ -55,7 +55,7 @@ def days_of_array(values: NDArray[Any]) -> Floats:
 
 
 def from_seconds(seconds: Floats, epoch: str | None, *, utc: bool = False) -> Column:
-    """Moments since an epoch, or durations. NaN is a gap; what is out of range stays a number."""
+    """Moments since an epoch, or durations. NaN is missing; what is out of range stays a number."""
     in_range = np.abs(seconds) < 9e12
     spans = np.round(np.where(in_range, seconds, 0) * 1e6).astype("timedelta64[us]")
     values: NDArray[Any] = spans if epoch is None else np.datetime64(epoch) + spans

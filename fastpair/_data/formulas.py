@@ -11,15 +11,15 @@ import numpy as np
 from fastpair._checks import MAX_VALUE, Floats, Integers
 from fastpair._data import dates
 from fastpair._data.column import Kind
+from fastpair._data.factor import Factor
 from fastpair._data.formula_names import Use, parse, uses_in
-from fastpair._data.labels import Labels
 from fastpair._data.limits import check_covariates
-from fastpair._data.meaning import EITHER, Interpreter, Variable, all_labelled
+from fastpair._data.variables import EITHER, Variable, VariableReader, all_labelled
 from fastpair._errors import InputError, quoted, require
 
 
 class Formula:
-    def __init__(self, text: str, reader: Interpreter) -> None:
+    def __init__(self, text: str, reader: VariableReader) -> None:
         self.text, self.reader, self.parsed = text, reader, parse(text)
         uses = uses_in([factor for term in self.parsed for factor in term.factors])
         self.uses = {
@@ -45,7 +45,7 @@ class Formula:
                 as_number = use.computed or use.alone
                 return reader.numbers(name) if as_number else column.filled(np.nan, float)
             if use.in_C or use.computed:
-                return column.labels()
+                return column.factor()
             if all_labelled(column) and not reader.is_factor(name):
                 reader.note(name, f"has a label for each value, so it is categorical: {EITHER}")
         if by_label:
@@ -66,26 +66,26 @@ class Formula:
         kind = self.reader.column(name).kind
         return kind is not Kind.NUMBER and not use.texts.isdisjoint(self.reader.levels(name).levels)
 
-    def _categories(self, name: str, use: Use) -> Labels:
+    def _categories(self, name: str, use: Use) -> Factor:
         """Cells that spell numbers are those numbers, unless the code takes them for text."""
-        labels = self.reader.categories(name)
+        factor = self.reader.categories(name)
         if self.reader.column(name).kind is not Kind.CELLS or self._spells(name, use):
-            return labels
+            return factor
         if "dt" in use.attributes or "str" in use.attributes:
             return self.reader.levels(name)
         try:
-            numbers = self.reader.parse(name, labels)
+            numbers = self.reader.parse(name, factor)
         except InputError:
-            return labels
+            return factor
         if not np.isfinite(numbers).all() or len(set(numbers.tolist())) < len(numbers):
-            return labels
-        if _are_booleans(labels.levels):
-            return labels.renamed((numbers == 1).tolist())
-        return labels.renamed([int(x) if x.is_integer() else x for x in numbers.tolist()])
+            return factor
+        if _are_booleans(factor.levels):
+            return factor.renamed((numbers == 1).tolist())
+        return factor.renamed([int(x) if x.is_integer() else x for x in numbers.tolist()])
 
     def columns(self, rows: Integers) -> Iterator[tuple[str, Floats]]:
         chosen = {
-            name: x.of_rows(rows) if isinstance(x, Labels) else x[rows].astype(np.float64)
+            name: x.of_rows(rows) if isinstance(x, Factor) else x[rows].astype(np.float64)
             for name, x in self.variables.items()
         }
         terms = [term for term in self.parsed if term.degree]
@@ -108,7 +108,7 @@ class Formula:
         width = 1
         for name, use in uses_in([factor]).items():
             x = variables.get(name)
-            if isinstance(x, Labels) and not use.computed:
+            if isinstance(x, Factor) and not use.computed:
                 width *= max(1, len(x.levels) - 1)
             elif isinstance(x, np.ndarray) and use.in_C:
                 width *= max(1, len(np.unique(x)) - 1)
@@ -141,7 +141,7 @@ class Formula:
         return pandas.DataFrame(
             {
                 name: self._series(pandas, name, x)
-                if isinstance(x, Labels)
+                if isinstance(x, Factor)
                 else self._numbers(pandas, name, x, types)
                 for name, x in variables.items()
             }
@@ -159,7 +159,7 @@ class Formula:
             return x.astype(bool)
         return x.astype(np.int64) if types == "whole" or use.by_type or use.in_C else x
 
-    def _series(self, pandas: Any, name: str, x: Labels) -> Any:
+    def _series(self, pandas: Any, name: str, x: Factor) -> Any:
         use, column = self.uses[name], self.reader.column(name)
         values = np.fromiter(x.levels, object, len(x.levels))[x.codes]
         if "dt" in use.attributes and (found := dates.parse(x.levels)) and not found.open_order:

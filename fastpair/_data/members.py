@@ -14,7 +14,7 @@ from fastpair._compute.runner import in_order
 from fastpair._compute.sets import Sets, centred
 from fastpair._core.columns import largest_of
 from fastpair._data.arms import CONTROL
-from fastpair._data.labels import Labels
+from fastpair._data.factor import Factor
 from fastpair._inference.matrices import ArmSummary, PairColumns, UnitColumns
 
 
@@ -38,7 +38,7 @@ class Reducer:
     """
 
     def __init__(
-        self, rows: Integers, pairs: Labels, arm: Signs, clusters: Labels | None, *, weights: str
+        self, rows: Integers, pairs: Factor, arm: Signs, clusters: Factor | None, *, weights: str
     ) -> None:
         """`pairs` has only the kept `rows`; `arm` and `clusters` have all."""
         self.rows, self.clusters, self.n = rows, clusters, len(pairs.levels)

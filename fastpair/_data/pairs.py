@@ -12,12 +12,12 @@ from fastpair._checks import Floats, Mask, frozen, precision
 from fastpair._core.columns import magnitude_of
 from fastpair._data.arms import OTHER, read_arms
 from fastpair._data.covariates import Terms, numbers_in
-from fastpair._data.labels import Labels
-from fastpair._data.meaning import Interpreter
+from fastpair._data.factor import Factor
 from fastpair._data.members import MemberColumns, Reducer
 from fastpair._data.roles import Roles, Rows
 from fastpair._data.selection import ArmCounts, complete_pairs, larger_sets_to_drop
 from fastpair._data.table import DataTable
+from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, counted, listed
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Members, Observations
@@ -47,7 +47,7 @@ class _Read(NamedTuple):
 
 
 def read_long(table: DataTable, roles: Roles) -> PairedData:
-    reader = roles.interpreter(table)
+    reader = roles.reader(table)
     pairs = reader.ids(roles.pair)
     if not len(pairs.codes):
         raise InputError("the data have no rows, so there are no pairs")
@@ -55,7 +55,7 @@ def read_long(table: DataTable, roles: Roles) -> PairedData:
     return pair_up(reader, roles, Rows(pairs, arms))
 
 
-def pair_up(reader: Interpreter, roles: Roles, units: Rows) -> PairedData:
+def pair_up(reader: VariableReader, roles: Roles, units: Rows) -> PairedData:
     """Sets are in the order of their ids, and the treated come first in each."""
     read = _read(reader, roles, units)
     reader.table.release()  # in a large table, most of the memory
@@ -122,7 +122,7 @@ def pair_up(reader: Interpreter, roles: Roles, units: Rows) -> PairedData:
     return PairedData(matrices, observations)
 
 
-def _read(reader: Interpreter, roles: Roles, units: Rows) -> _Read:
+def _read(reader: VariableReader, roles: Roles, units: Rows) -> _Read:
     table, arm = reader.table, units.arms.of_rows
     outcome_names = table.names_in(roles.outcome)
     outcomes = [(name, reader.numbers(name)) for name in outcome_names]
@@ -146,7 +146,7 @@ def _read(reader: Interpreter, roles: Roles, units: Rows) -> _Read:
         absent |= pairs.spread(larger, False)
         pairs = pairs.without(larger)
         counts = ArmCounts(*(x[~larger] for x in counts))
-    complete, gap_notes = complete_pairs(reader, roles, pairs, arm, absent, counts, variables)
+    complete, missing_notes = complete_pairs(reader, roles, pairs, arm, absent, counts, variables)
     dropped += _ids_of(pairs, ~complete)
 
     rows = np.flatnonzero(pairs.codes >= 0 if complete.all() else pairs.spread(complete, False))
@@ -175,18 +175,18 @@ def _read(reader: Interpreter, roles: Roles, units: Rows) -> _Read:
         covariates=f.codings(rows),
         level_covariates=g.codings(rows),
         formulas=tuple(dict.fromkeys(x.formula.text for x in (f, g) if x.formula)),
-        notes=(*table.notes(), *reader.notes, *notes, *gap_notes),
+        notes=(*table.notes(), *reader.notes, *notes, *missing_notes),
     )
     return read._replace(description=description)
 
 
-def _without_rows(pairs: Labels, rows: Mask) -> Labels:
+def _without_rows(pairs: Factor, rows: Mask) -> Factor:
     if not rows.any():
         return pairs
-    return Labels(np.where(rows, -1, pairs.codes), pairs.levels).of_rows(np.arange(len(rows)))
+    return Factor(np.where(rows, -1, pairs.codes), pairs.levels).of_rows(np.arange(len(rows)))
 
 
-def _ids_of(pairs: Labels, which: Mask) -> tuple[Hashable, ...]:
+def _ids_of(pairs: Factor, which: Mask) -> tuple[Hashable, ...]:
     return tuple(pairs.levels[i] for i in np.flatnonzero(which).tolist())
 
 

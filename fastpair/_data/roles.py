@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from fastpair._checks import one_of
 from fastpair._data.arms import Arms
 from fastpair._data.covariates import Covariates
-from fastpair._data.labels import Labels
-from fastpair._data.meaning import Interpreter
+from fastpair._data.factor import Factor
 from fastpair._data.table import DataTable
+from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, quoted
 
 WEIGHTS = ("clusters", "units", "totals")
@@ -46,12 +46,12 @@ class Roles:
                 f"weights={self.weights!r} is for pairs of clusters: name the column with cluster="
             )
 
-    def interpreter(self, table: DataTable) -> Interpreter:
-        return Interpreter(
+    def reader(self, table: DataTable) -> VariableReader:
+        return VariableReader(
             table, factors=self.factors, numeric=self.numeric, na_values=self.na_values
         )
 
-    def check(self, reader: Interpreter, covariates: list[Any]) -> None:
+    def check(self, reader: VariableReader, covariates: list[Any]) -> None:
         table = reader.table
         outcomes, doses = table.names_in(self.outcome), [self.dose] * (self.dose is not None)
         if not outcomes:
@@ -68,5 +68,5 @@ class Roles:
 
 
 class Rows(NamedTuple):
-    pairs: Labels
+    pairs: Factor
     arms: Arms

@@ -1,4 +1,4 @@
-"""Which sets can be analysed: their shapes, and their gaps."""
+"""Which sets can be analysed: their shapes, and their missing values."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ import numpy as np
 from fastpair._checks import MAX_VALUE, Integers, Mask, Signs
 from fastpair._core.columns import largest_of
 from fastpair._core.sets import MAX_SET_SIZE
-from fastpair._data.arms import GAP, TREATED
-from fastpair._data.gaps import NA_VALUES
-from fastpair._data.labels import Labels
-from fastpair._data.meaning import Interpreter, Variable, gaps
+from fastpair._data.arms import MISSING, TREATED
+from fastpair._data.factor import Factor
+from fastpair._data.missing import NA_VALUES
 from fastpair._data.roles import Roles
+from fastpair._data.variables import Variable, VariableReader, is_missing
 from fastpair._errors import InputError, counted, listed, quoted
 
 DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
@@ -30,12 +30,12 @@ class ArmCounts(NamedTuple):
     with_no_arm: Integers
 
     @classmethod
-    def of(cls, pairs: Labels, arm: Signs, clusters: Labels | None) -> ArmCounts:
+    def of(cls, pairs: Factor, arm: Signs, clusters: Factor | None) -> ArmCounts:
         size = len(pairs.levels) + 1  # the rows with no pair come first
-        cells = np.multiply(TREATED - np.maximum(arm, GAP), size, dtype=np.int64)
+        cells = np.multiply(TREATED - np.maximum(arm, MISSING), size, dtype=np.int64)
         cells += pairs.codes
         cells += 1
-        if clusters is not None:  # a row with a gap there cannot be told from the others
+        if clusters is not None:  # a row with a missing value there cannot be told from the others
             known = (clusters.codes >= 0) & (arm >= 0)
             width = max(1, len(clusters.levels))
             cells = np.unique(cells[known] * width + clusters.codes[known]) // width
@@ -47,7 +47,7 @@ class ArmCounts(NamedTuple):
 
 
 def larger_sets_to_drop(
-    roles: Roles, pairs: Labels, arm: Signs, clusters: Labels | None, counts: ArmCounts
+    roles: Roles, pairs: Factor, arm: Signs, clusters: Factor | None, counts: ArmCounts
 ) -> Mask:
     """Raises for the sets that are not pairs, unless `larger_sets` provides for them."""
     members = counts.members
@@ -72,7 +72,7 @@ def larger_sets_to_drop(
 
 
 def _not_a_pair(
-    pairs: Labels, arm: Signs, clusters: Labels | None, counts: ArmCounts, wrong: Mask
+    pairs: Factor, arm: Signs, clusters: Factor | None, counts: ArmCounts, wrong: Mask
 ) -> InputError:
     i = int(wrong.argmax())
     name, hint = quoted(pairs.levels[i]), f" {LARGER_HINT}." * bool(counts.members[wrong].max() > 2)
@@ -93,21 +93,21 @@ def _not_a_pair(
     )
 
 
-def _others(pairs: Labels, wrong: Mask) -> str:
+def _others(pairs: Factor, wrong: Mask) -> str:
     others = list(itertools.compress(pairs.levels, wrong))[1:]
     return f" Also at fault: {listed(others)}." if others else ""
 
 
 def complete_pairs(
-    reader: Interpreter,
+    reader: VariableReader,
     roles: Roles,
-    pairs: Labels,
+    pairs: Factor,
     arm: Signs,
     absent: Mask,
     counts: ArmCounts,
     variables: list[tuple[Any, Variable]],
 ) -> tuple[Mask, list[str]]:
-    """Which pairs have both arms and no gaps, and notes on all that is left out.
+    """Which pairs have both arms and no missing values, and notes on all that is left out.
 
     `absent` are the rows that options have left out already.
     """
@@ -120,12 +120,12 @@ def complete_pairs(
         )
 
     def marker(names: list[Any], row: int) -> str:
-        """If a marker made the gap, it may have been meant as a value."""
+        """If a marker made it missing, it may have been meant as a value."""
         for name in names:
             if (found := reader.marker_in(name, row)) is not None:
                 return (
-                    f" ({found} in {quoted(table.source(name, row))} marks a gap; {NA_VALUES} "
-                    "sets the markers)"
+                    f" ({found} in {quoted(table.source(name, row))} marks a missing value; "
+                    f"{NA_VALUES} sets the markers)"
                 )
         return ""
 
@@ -133,7 +133,7 @@ def complete_pairs(
     no_id = ~paired & ~absent
     id_names = table.names_in(roles.pair)
     # A row with neither a pair nor an arm was never in the experiment.
-    if not drop and (stray := no_id & (arm != GAP)).any():
+    if not drop and (stray := no_id & (arm != MISSING)).any():
         row = int(stray.argmax())
         lacking_id = [x for x in id_names if reader.levels(x).codes[row] < 0]
         raise InputError(
@@ -149,23 +149,23 @@ def complete_pairs(
         )
 
     complete, markers = np.ones(len(pairs.levels), dtype=bool), ""
-    if (arm == GAP).any():
-        variables = [(roles.treatment, np.where(arm == GAP, np.nan, 0.0)), *variables]
+    if (arm == MISSING).any():
+        variables = [(roles.treatment, np.where(arm == MISSING, np.nan, 0.0)), *variables]
     for name, variable in variables:
-        if not isinstance(variable, Labels):
+        if not isinstance(variable, Factor):
             if variable.dtype == np.float64 and largest_of(variable[None])[0] <= MAX_VALUE:
                 continue
             size = np.abs(variable, dtype=np.float64)
             if (huge := paired & (size > MAX_VALUE)).any():
                 found = at(name, int(huge.argmax()), f"is {variable[huge.argmax()]}")
                 raise InputError(f"{found}: correct it or leave it empty")
-        if not (lacking := paired & gaps(variable)).any():
+        if not (lacking := paired & is_missing(variable)).any():
             continue
         row = int(lacking.argmax())
         if not drop:
             raise InputError(
                 f"{at(name, row, 'has no value')}{marker([name], row)}, with "
-                f"{counted(int(lacking.sum()), 'gap')} in all: fill it in, {DROP_HINT}"
+                f"{counted(int(lacking.sum()), 'missing value')} in all: fill it in, {DROP_HINT}"
             )
         complete[pairs.codes[lacking]] = False
         markers += marker([name], row)
@@ -182,7 +182,8 @@ def complete_pairs(
     complete &= ~lone
     if not complete.any():
         raise InputError(
-            f"no complete pairs are left: check the pair ids and the columns with gaps{markers}"
+            "no complete pairs are left: check the pair ids and the columns with missing "
+            f"values{markers}"
         )
     if not complete.all():
         lost = list(itertools.compress(pairs.levels, ~complete))

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastpair._checks import Floats
 from fastpair._data.column import Column
-from fastpair._data.gaps import GapMarkers
+from fastpair._data.missing import MissingMarkers
 from fastpair._errors import InputError, listed, quoted
 
 
@@ -34,7 +34,7 @@ class DataTable:
     def load(self, position: int) -> Column:
         raise NotImplementedError
 
-    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
+    def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         """A short cut for a column of text that holds only bare numbers and these markers."""
         return None
 
@@ -97,7 +97,7 @@ class DataTable:
         return len(self.column(name))
 
     def cell(self, name: Hashable, row: int) -> Any:
-        """The value in one row, or None if the source has a gap there."""
+        """The value in one row, or None if the source has a missing value there."""
         column = self.column(name)
         return column.values[column.present[:row].sum()] if column.present[row] else None
 

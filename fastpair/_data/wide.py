@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats
-from fastpair._data.arms import CONTROL, GAP, TREATED, Arms, read_arms
+from fastpair._data.arms import CONTROL, MISSING, TREATED, Arms, read_arms
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import GapMarkers
-from fastpair._data.labels import Labels
-from fastpair._data.meaning import Interpreter, all_labelled
+from fastpair._data.factor import Factor
+from fastpair._data.missing import MissingMarkers
 from fastpair._data.pairs import PairedData, pair_up
 from fastpair._data.roles import Roles, Rows
 from fastpair._data.table import DataTable, as_list
+from fastpair._data.variables import VariableReader, all_labelled
 from fastpair._errors import InputError, as_text, quoted
 
 
@@ -72,7 +72,7 @@ class Stacked(DataTable):
     def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
         return self.wide.usual_decimal_mark(unclear)
 
-    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
+    def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         first, second = (self.wide.plain_numbers(side, markers) for side in self.sides(name))
         return None if first is None or second is None else np.concatenate([first, second])
 
@@ -151,16 +151,16 @@ def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Pa
         name = table.spelling(outcome)
         table.variables = {**variables, name: table.sides(outcome)}
         roles = replace(roles, outcome=name)
-    reader = roles.interpreter(table)
+    reader = roles.reader(table)
     return pair_up(
         reader, roles, Rows(_ids(table, reader, roles.pair), _arms(table, reader, roles))
     )
 
 
-def _ids(table: Stacked, reader: Interpreter, name: Any) -> Labels:
+def _ids(table: Stacked, reader: VariableReader, name: Any) -> Factor:
     if name is None:
         numbers = np.asarray(table.wide.row_numbers(table.n)).tolist()
-        return Labels(np.tile(np.arange(table.n), 2), numbers)
+        return Factor(np.tile(np.arange(table.n), 2), numbers)
     ids = reader.ids([name] if table.wide.matches(name) else name, rows_each=None)
     if (repeated := ids.counts() > 2).any():
         raise InputError(
@@ -170,11 +170,11 @@ def _ids(table: Stacked, reader: Interpreter, name: Any) -> Labels:
     return ids
 
 
-def _arms(table: Stacked, reader: Interpreter, roles: Roles) -> Arms:
+def _arms(table: Stacked, reader: VariableReader, roles: Roles) -> Arms:
     if roles.treatment is None:
         return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n), None)
     arms = read_arms(reader, roles.treatment, roles.treated, roles.control)
     if len(set(table.sides(roles.treatment))) == 1:  # the column has the first unit's arm
         second = arms.of_rows[table.n :]
-        second[:] = np.where(second <= GAP, second, TREATED + CONTROL - second)
+        second[:] = np.where(second <= MISSING, second, TREATED + CONTROL - second)
     return arms

@@ -19,7 +19,7 @@ MAIN, ACCENT, GREY = "#1f5fa8", "#c8501e", "#777777"
 MAX_LABELS = 175
 
 
-class Bar(NamedTuple):
+class ForestRow(NamedTuple):
     label: str
     estimate: float
     low: float
@@ -45,28 +45,28 @@ def _legend(ax: Axes) -> None:
     ax.set_title(ax.get_title(), pad=28)
 
 
-def height_of(bars: int) -> float:
+def height_of(rows: int) -> float:
     """In inches."""
-    return min(max(4, 1.2 + 0.22 * bars), 40)
+    return min(max(4, 1.2 + 0.22 * rows), 40)
 
 
-def plot_bars(
-    ax: Axes | None, bars: Sequence[Bar], *, title: str, axis: str, own: bool = False
+def plot_forest(
+    ax: Axes | None, rows: Sequence[ForestRow], *, title: str, axis: str, own: bool = False
 ) -> Axes:
     """`own` labels are ours, and the others the user's."""
-    ax = _axes(ax, height_of(len(bars)))
-    for place, bar in enumerate(bars[:MAX_LABELS]):
-        ax.plot([bar.low, bar.high], [place, place], color=MAIN, linewidth=2)
-        ax.plot(bar.estimate, place, "o", color=MAIN, markersize=5)
-    if rest := bars[MAX_LABELS:]:  # in one go, which is far quicker
-        places = range(MAX_LABELS, len(bars))
+    ax = _axes(ax, height_of(len(rows)))
+    for place, row in enumerate(rows[:MAX_LABELS]):
+        ax.plot([row.low, row.high], [place, place], color=MAIN, linewidth=2)
+        ax.plot(row.estimate, place, "o", color=MAIN, markersize=5)
+    if rest := rows[MAX_LABELS:]:  # in one go, which is far quicker
+        places = range(MAX_LABELS, len(rows))
         ax.hlines(places, [x.low for x in rest], [x.high for x in rest], color=MAIN, linewidth=2)
         ax.plot([x.estimate for x in rest], places, "o", color=MAIN, markersize=5)
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    step = -(-len(bars) // MAX_LABELS)
-    labels = [bar.label if own else _literal(bar.label) for bar in bars[::step]]
-    ax.set_yticks(range(0, len(bars), step), labels)
-    ax.set_ylim(len(bars) - 0.5, -0.5)
+    step = -(-len(rows) // MAX_LABELS)
+    labels = [row.label if own else _literal(row.label) for row in rows[::step]]
+    ax.set_yticks(range(0, len(rows), step), labels)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set(xlabel=_literal(axis), title=title)
     return ax
 

@@ -89,8 +89,8 @@ def slopes(
 
     y, df = variables.y, len(v) - len(r)
     if variables.w is not None:  # the outcome whose intercept and SE are those of the ratio
-        gain = weights[0] @ variables.w
-        y = (y - np.outer(y @ weights[0] / gain, variables.w)) / gain
+        first_stage = weights[0] @ variables.w
+        y = (y - np.outer(y @ weights[0] / first_stage, variables.w)) / first_stage
     unit = np.where(largest_of(y) > 0, largest_of(y), 1)[:, None]  # or squares could overflow
     y = y / unit
     y -= y.mean(axis=1, keepdims=True)

@@ -58,12 +58,14 @@ def _ratio_fit(
     if w is None:
         return fitted
     size = np.abs(w).max()
-    gain = intercept(w[None], np.array([size])).estimate.item()
-    if not abs(gain) > 1e-10 * size:
+    first_stage = intercept(w[None], np.array([size])).estimate.item()
+    if not abs(first_stage) > 1e-10 * size:
         return fitted._replace(estimate=np.full(len(y), np.nan))
-    effect = fitted.estimate / gain
+    effect = fitted.estimate / first_stage
     rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))
-    return Fitted(effect, rest.std_error / abs(gain), rest.population_error / abs(gain), rest.df)
+    return Fitted(
+        effect, rest.std_error / abs(first_stage), rest.population_error / abs(first_stage), rest.df
+    )
 
 
 def weak_dose_note(data: Observations) -> list[str]:

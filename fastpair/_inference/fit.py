@@ -148,10 +148,10 @@ class Fit(Result, ByEstimator[Estimate]):
 
         ``outcome=None`` gives a forest plot of all outcomes, by the headline estimator.
         """
-        from fastpair._display.plots import Bar, plot_bars
+        from fastpair._display.plots import ForestRow, plot_forest
 
-        def bar(label: str, row: Estimate, j: int) -> Bar:
-            return Bar(
+        def forest_row(label: str, row: Estimate, j: int) -> ForestRow:
+            return ForestRow(
                 label, entry(row.estimate, j), entry(row.conf_low, j), entry(row.conf_high, j)
             )
 
@@ -159,12 +159,14 @@ class Fit(Result, ByEstimator[Estimate]):
         effect = self._description.effect
         if outcome is None:
             name = self._headline()
-            bars = [bar(label, self[name], j) for j, label in enumerate(self.outcomes)]
+            rows = [forest_row(label, self[name], j) for j, label in enumerate(self.outcomes)]
             title = f"{name} ({METHODS[name]}), for the {TARGETS[name]}\n{title}"
-            return plot_bars(ax, bars, title=title, axis=effect)
+            return plot_forest(ax, rows, title=title, axis=effect)
         j = self._description.index_of(outcome)
-        bars = [bar(f"{x}: {METHODS[x]}\n({TARGETS[x]})", self[x], j) for x in self._distinct()]
-        return plot_bars(ax, bars, title=title, axis=f"{effect} on {self.outcomes[j]}", own=True)
+        rows = [
+            forest_row(f"{x}: {METHODS[x]}\n({TARGETS[x]})", self[x], j) for x in self._distinct()
+        ]
+        return plot_forest(ax, rows, title=title, axis=f"{effect} on {self.outcomes[j]}", own=True)
 
     def _distinct(self) -> list[str]:
         """Without D, R1 is C. Without M, R2 and R2P are R1."""

@@ -22,7 +22,7 @@ from fastpair._core.values import Comparison, DrawSource, ObservedCurve, Ranges
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import counted, quoted
-from fastpair._inference.lines import NoGain, lines_of
+from fastpair._inference.null_line import NoFirstStage, lines_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
@@ -172,7 +172,7 @@ def _invert(
         return [_by_ranks(RankInversion(one, options, need, runner)) for one in outcomes]
     try:
         regression, lines = lines_of(data, options, which)
-    except NoGain:
+    except NoFirstStage:
         return [_whole_line(data, options, j, need, runner) for j in range(len(data.y))[which]]
     plan, stream = options.plan, data.stream(options.plan)
     mirror = stream.mirror and not options.side  # −v has the same ranges as v

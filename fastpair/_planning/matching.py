@@ -9,7 +9,7 @@ import numpy as np
 
 from fastpair._checks import Floats, Integers, Mask
 from fastpair._errors import require
-from fastpair._planning.weights import plain_steps, tiered_steps
+from fastpair._planning.edge_weights import plain_steps, tiered_steps
 
 Distances: TypeAlias = Callable[[Integers, Integers], Floats]  # between two lists of units
 

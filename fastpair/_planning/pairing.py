@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._checks import Floats, Integers, frozen, one_of
-from fastpair._compute.progress import Meter, Progress
+from fastpair._compute.progress import Progress, ProgressMeter
 from fastpair._data.alignment import order_notes, row_labels
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, counted, warn
@@ -101,9 +101,9 @@ def match_units(
     progress: Progress = None,
 ) -> Pairing:
     """`pair_units`, with the distances, the units left out, and whether the pairs are optimal."""
-    from fastpair._planning.units import UnitReader
+    from fastpair._planning.baseline import BaselineReader
 
-    units = UnitReader(X, covariates, factors=factors, numeric=numeric, na_values=na_values)
+    units = BaselineReader(X, covariates, factors=factors, numeric=numeric, na_values=na_values)
     names: list[str] = []
     between: Distances
     if not isinstance(distance, str):
@@ -123,7 +123,7 @@ def match_units(
     notes = units.notes() + order_notes({name: row_labels(x) for name, x in given.items()})
     for note in notes:  # before the wait
         warn(note)
-    with closing(Meter(sum(work_of(len(group)) for group in groups), progress)) as meter:
+    with closing(ProgressMeter(sum(work_of(len(group)) for group in groups), progress)) as meter:
         pairs = np.concatenate([match(group, between, meter.advance) for group in groups])
     if not len(pairs):
         raise InputError("no pair can be formed: that takes two units in one stratum")

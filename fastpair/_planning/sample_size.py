@@ -53,8 +53,8 @@ def pairs_needed(
         widening = (1 + variances.of_delta / variances.of_eta) * {"HC0": df / n, "HC3": n / df}.get(
             se, 1
         )
-        bar = critical_values(np.array([float(df)]), level, "t").item() * widening**0.5
-        above, below = np.array(nct.sf(bar, df, [shift, -shift])).tolist()
+        critical = critical_values(np.array([float(df)]), level, "t").item() * widening**0.5
+        above, below = np.array(nct.sf(critical, df, [shift, -shift])).tolist()
         return not above + (0 if side or below != below else below) < target  # NaN lies far out
 
     if size <= 0:

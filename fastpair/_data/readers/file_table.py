@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from fastpair._data import numerals
+from fastpair._data import number_formats
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import GapMarkers
-from fastpair._data.labels import folded
+from fastpair._data.factor import folded
 from fastpair._data.limits import check_width
+from fastpair._data.missing import MissingMarkers
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted
 
@@ -19,12 +19,12 @@ MAX_LABEL_ROWS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class ReadOptions:
     """What the caller will ask of a file, and how the user says to read it."""
 
     wanted: Sequence[str] = ()  # names, which also tell the header from rows above it
     whole: bool = False  # whether every column will be written out again
-    markers: GapMarkers = field(default_factory=GapMarkers)
+    markers: MissingMarkers = field(default_factory=MissingMarkers)
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
@@ -40,11 +40,11 @@ class FileTable(DataTable):
     is_file = True
 
     def __init__(
-        self, names: Sequence[Hashable], load: Callable[[int], Column], request: Request
+        self, names: Sequence[Hashable], load: Callable[[int], Column], options: ReadOptions
     ) -> None:
         check_width(len(names))
         super().__init__(names)
-        self._load, self.request = load, request
+        self._load, self.options = load, options
         self.lines: Any = None  # the number of each row in the file, if it is not 1, 2, 3
         self.unit = "row"
         self.delimiter: str | None = None
@@ -80,14 +80,14 @@ class FileTable(DataTable):
         return column.values[: sample_rows(len(self.names))].tolist() if has_text else []
 
     def stated_decimal_mark(self) -> str | None:
-        return self.request.decimal
+        return self.options.decimal
 
     @cached_property
     def _marks_in_use(self) -> set[str]:
         marks = set()
         for cells in map(self.first_cells, range(len(self.names))):
             texts = {x.strip() for x in cells if isinstance(x, str)}  # typed cells have no mark
-            marks |= {mark for mark, count in numerals.votes(texts).items() if count}
+            marks |= {mark for mark, count in number_formats.votes(texts).items() if count}
         return marks
 
     def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
@@ -100,9 +100,9 @@ class FileTable(DataTable):
         """How many rows under the header hold words where numbers follow, and no number."""
 
         def is_word(cell: Any) -> bool:
-            if not isinstance(cell, str) or numerals.is_number(cell.strip()):
+            if not isinstance(cell, str) or number_formats.is_number(cell.strip()):
                 return False
-            return not self.request.markers.in_text([cell.strip()])[0]
+            return not self.options.markers.in_text([cell.strip()])[0]
 
         if self.lines is None:
             return 0
@@ -112,6 +112,8 @@ class FileTable(DataTable):
         for cells, words in zip(columns, zip(*rows, strict=True), strict=False):
             count = words.index(False) if False in words else len(words)
             rest = cells[count:]
-            if not any(words[count:]) and any(numerals.is_number(str(x).strip()) for x in rest):
+            if not any(words[count:]) and any(
+                number_formats.is_number(str(x).strip()) for x in rest
+            ):
                 leading.append(count)
         return min(leading) if leading and min(leading) <= MAX_LABEL_ROWS else 0

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from fastpair._data.readers import formats
 from fastpair._data.readers.arrow import read_feather, read_parquet
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.labelled import read_labelled
 from fastpair._data.readers.r import read_r
 from fastpair._data.readers.sheets import read_sheet
@@ -22,19 +22,19 @@ from fastpair._errors import InputError, MissingExtra, quoted
 LARGE = 2**20  # bytes of text
 
 
-def read_text(path: Path, request: Request) -> FileTable:
+def read_text(path: Path, options: ReadOptions) -> FileTable:
     check_lines(path)
-    encoding = find_encoding(path, request.encoding)
-    if path.stat().st_size >= LARGE and not request.whole and find_spec("pyarrow"):
+    encoding = find_encoding(path, options.encoding)
+    if path.stat().st_size >= LARGE and not options.whole and find_spec("pyarrow"):
         from fastpair._data.readers.large_text import IrregularText, LargeTextTable
 
         with suppress(IrregularText):
-            return LargeTextTable(path, encoding, request)
+            return LargeTextTable(path, encoding, options)
     text = path.read_bytes()[len(encoding.mark) :].decode(encoding.name)
-    return TextTable(text, encoding, request)
+    return TextTable(text, encoding, options)
 
 
-READERS: dict[str, Callable[[Path, Request], FileTable]] = {
+READERS: dict[str, Callable[[Path, ReadOptions], FileTable]] = {
     "text": read_text,
     "sheet": read_sheet,
     "r": read_r,
@@ -45,10 +45,10 @@ READERS: dict[str, Callable[[Path, Request], FileTable]] = {
 
 
 @contextmanager
-def open_file(name: str, request: Request) -> Iterator[FileTable]:
+def open_file(name: str, options: ReadOptions) -> Iterator[FileTable]:
     """ "-" is standard input. Columns are read as they are used, so only within the context."""
-    if request.encoding is not None:
-        check_encoding(request.encoding)
+    if options.encoding is not None:
+        check_encoding(options.encoding)
     with TemporaryDirectory(prefix="fastpair", ignore_cleanup_errors=True) as scratch:
         folder, path = Path(scratch), Path(name)
         if name == "-":
@@ -56,21 +56,21 @@ def open_file(name: str, request: Request) -> Iterator[FileTable]:
         elif not path.is_file():  # a pipe, or else this gives the usual message
             with path.open("rb") as source:
                 path = formats.copy_into(folder, source)
-        yield _read(path, name, folder, request)
+        yield _read(path, name, folder, options)
 
 
-def _read(path: Path, name: str, folder: Path, request: Request) -> FileTable:
+def _read(path: Path, name: str, folder: Path, options: ReadOptions) -> FileTable:
     path.open("rb").close()  # for the usual message if that is not allowed
     found = "compressed"
     try:
         if formats.is_packed(path):
             path = formats.unpacked(path, folder)
         found = formats.format_of(path, name)
-        if request.sheet is not None and found != "sheet":
+        if options.sheet is not None and found != "sheet":
             raise InputError("--sheet is for spreadsheets, and this file is not one")
-        if request.skip_rows and found not in ("text", "sheet"):
+        if options.skip_rows and found not in ("text", "sheet"):
             raise InputError("--skip-rows is for text and spreadsheets, and this file is neither")
-        return READERS[found](path, request)
+        return READERS[found](path, options)
     except (InputError, MissingExtra, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a damaged file

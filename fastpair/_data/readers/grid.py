@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fastpair._data.labels import folded
+from fastpair._data.factor import folded
 from fastpair._errors import InputError, counted
 
 HEADER_WITHIN = 200  # rows

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastpair._data.column import Column
 from fastpair._data.dates import DAY, from_seconds
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._errors import require
 
 
@@ -43,19 +43,19 @@ _TIME_FORMATS = {
 }
 
 
-def read_labelled(format_name: str, path: Path, request: Request) -> FileTable:
+def read_labelled(format_name: str, path: Path, options: ReadOptions) -> FileTable:
     pyreadstat = require("pyreadstat", "files", "reading Stata, SPSS or SAS")
 
-    def read(**options: Any) -> Any:
+    def read(**asked: Any) -> Any:
         if format_name in ("dta", "sav"):
-            options["user_missing"] = True
+            asked["user_missing"] = True
         # Dates are converted here, where one that is out of range spoils nothing else.
         return getattr(pyreadstat, f"read_{format_name}")(
             str(path),
             output_format="dict",
-            encoding=request.encoding,
+            encoding=options.encoding,
             disable_datetime_conversion=True,
-            **options,
+            **asked,
         )
 
     _, about = read(metadataonly=True)
@@ -67,10 +67,10 @@ def read_labelled(format_name: str, path: Path, request: Request) -> FileTable:
             fetched.update(read(usecols=[name])[0])
         return _column(fetched.pop(name), name, about, _TIME_FORMATS[format_name])
 
-    table = FileTable(about.column_names, load, request)
-    wanted = {table.names[j] for name in request.wanted for j in table.matches(name)}
+    table = FileTable(about.column_names, load, options)
+    wanted = {table.names[j] for name in options.wanted for j in table.matches(name)}
     try:  # in one pass, if none of them is damaged
-        fetched.update(read(usecols=None if request.whole else list(wanted) or None)[0])
+        fetched.update(read(usecols=None if options.whole else list(wanted) or None)[0])
     except (pyreadstat.ReadstatError, UnicodeError):
         fetched.clear()
     return table
@@ -79,10 +79,10 @@ def read_labelled(format_name: str, path: Path, request: Request) -> FileTable:
 def _column(cells: Sequence[Any], name: str, about: Any, formats: list[TimeFormat]) -> Column:
     kind = about.readstat_variable_types[name]
     labels = about.variable_value_labels.get(name, {})
-    ranges = about.missing_ranges.get(name, [])  # SPSS's own codes for gaps
+    ranges = about.missing_ranges.get(name, [])  # SPSS's own codes for missing values
     if kind == "string":
-        gaps = {span["lo"] for span in ranges}
-        texts = [None if x in gaps else x for x in cells]
+        missing = {span["lo"] for span in ranges}
+        texts = [None if x in missing else x for x in cells]
         return Column.of_values(texts, value_labels=labels, stored=list(cells))
 
     # Stata's .a to .z come as letters.

@@ -18,10 +18,10 @@ import pyarrow.csv
 
 from fastpair._checks import Floats
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import GapMarkers
-from fastpair._data.labels import Labels
+from fastpair._data.factor import Factor
 from fastpair._data.limits import MAX_LINE_BYTES
-from fastpair._data.readers.file_table import FileTable, Request, sample_rows
+from fastpair._data.missing import MissingMarkers
+from fastpair._data.readers.file_table import FileTable, ReadOptions, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
 from fastpair._data.readers.text import DELIMITERS, Encoding, TextTable, long_fields, records_of
 from fastpair._errors import InputError
@@ -37,14 +37,14 @@ class IrregularText(Exception):
 class LargeTextTable(FileTable):
     """The forgiving reader finds the layout from the first rows, and pyarrow reads the rest."""
 
-    def __init__(self, path: Path, encoding: Encoding, request: Request) -> None:
+    def __init__(self, path: Path, encoding: Encoding, options: ReadOptions) -> None:
         self.path, self.encoding = path, encoding
-        self.head = self._read_head(request)
-        super().__init__(self.head.names, self._cells, request)
+        self.head = self._read_head(options)
+        super().__init__(self.head.names, self._cells, options)
         self.unit, self.delimiter = "line", self.head.delimiter
         grid = self.head.grid
         self.lines_above = grid.skipped[-1][0] if grid.skipped else grid.lines[0]
-        wanted = sorted({j for name in request.wanted for j in self.matches(name)})
+        wanted = sorted({j for name in options.wanted for j in self.matches(name)})
         self._texts = self._read_columns(wanted)
         if not wanted or _has_blank_row(self._texts.values()):
             raise IrregularText
@@ -55,13 +55,13 @@ class LargeTextTable(FileTable):
         file.read(1 if self.encoding.mark else 0)
         return file
 
-    def _read_head(self, request: Request) -> TextTable:
+    def _read_head(self, options: ReadOptions) -> TextTable:
         with self._open() as file:
-            lines = list(itertools.islice(file, HEADER_WITHIN + request.skip_rows))
+            lines = list(itertools.islice(file, HEADER_WITHIN + options.skip_rows))
             width = max(lines[-1].count(delimiter) for delimiter in DELIMITERS) + 1
             lines += itertools.islice(file, sample_rows(width))
         try:
-            head = TextTable("".join(lines), self.encoding, request)
+            head = TextTable("".join(lines), self.encoding, options)
         except InputError:  # perhaps only because it was cut off
             raise IrregularText from None
         if head.delimiter == " " or head.grid.row_names or len(head.names) < 2:
@@ -124,10 +124,10 @@ class LargeTextTable(FileTable):
         order = np.from_dlpack(pc.sort_indices(encoded.dictionary))
         codes = np.argsort(order)[np.asarray(np.from_dlpack(encoded.indices), np.int64)]
         levels = encoded.dictionary.take(order).to_pylist()
-        labels = Labels(codes, levels).sorted_as_numbers()
-        return Column.of_labels(labels, Kind.CELLS)
+        factor = Factor(codes, levels).sorted_as_numbers()
+        return Column.of_factor(factor, Kind.CELLS)
 
-    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
+    def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         position = self.position(name)
         text = self._text(position)
         mark = self.head.decimal_mark_of(position)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats
-from fastpair._data.codes import codes_for_gaps
 from fastpair._data.column import Column, Kind
 from fastpair._data.dates import DAY, from_seconds
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.file_table import FileTable, ReadOptions
+from fastpair._data.value_labels import codes_for_missing
 from fastpair._errors import InputError, listed, require
 
 
@@ -67,7 +67,7 @@ class RValue:
         return self.type == "VEC" and "data.frame" in self.attribute("class")
 
 
-def read_r(path: Path, request: Request) -> FileTable:
+def read_r(path: Path, options: ReadOptions) -> FileTable:
     parser = require("rdata", "files", "reading R's files").parser
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about endings that do not fit the content
@@ -76,7 +76,7 @@ def read_r(path: Path, request: Request) -> FileTable:
         except NotImplementedError:
             if (parsed := _parse_with_raw_vectors(parser, path.read_bytes())) is None:
                 raise
-    top = RValue(parsed.object, request.encoding or parsed.extra.encoding or "utf-8")
+    top = RValue(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")
     saved = top.tagged() if top.type == "LIST" else {"": top}
     frames = {name: value for name, value in saved.items() if value.is_frame()}
     if len(frames) > 1:
@@ -86,7 +86,7 @@ def read_r(path: Path, request: Request) -> FileTable:
     (frame,) = frames.values()
     columns = frame.items()
     names = ["" if name is None else name for name in frame.attribute("names")]
-    return FileTable(names, lambda j: _column(columns[j]), request)
+    return FileTable(names, lambda j: _column(columns[j]), options)
 
 
 def _parse_with_raw_vectors(parser: Any, content: bytes) -> Any:
@@ -130,20 +130,20 @@ def _column(value: RValue) -> Column:
         seconds = np.array(items, dtype=float) * (DAY if "Date" in classes else 1)
         return from_seconds(seconds, "1970-01-01", utc="POSIXct" in classes)
     if not any(name.startswith("haven_labelled") or name == "labelled" for name in classes):
-        # Labels without the class, as sjlabelled and foreign leave them, mean nothing to lm.
+        # Factor without the class, as sjlabelled and foreign leave them, mean nothing to lm.
         column, labels = Column.of_values(items), _value_labels(value)
         if labels and column.kind is Kind.NUMBER:
-            suspects = codes_for_gaps(column.values, labels)
+            suspects = codes_for_missing(column.values, labels)
             return replace(column, value_labels={code: labels[code] for code in suspects})
         return column
 
     codes, span = value.attribute("na_values"), value.attribute("na_range")
 
-    def is_gap(x: Any) -> bool:
+    def is_missing(x: Any) -> bool:
         return x is None or x in codes or bool(span and span[0] <= x <= span[1])
 
     return Column.of_values(
-        [None if is_gap(x) else x for x in items],
+        [None if is_missing(x) else x for x in items],
         value_labels=_value_labels(value),
         stored=items,
     )

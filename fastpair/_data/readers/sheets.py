@@ -12,31 +12,31 @@ import numpy as np
 
 from fastpair._data.column import Column, Kind
 from fastpair._data.limits import MAX_CELLS
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.grid import HEADER_WITHIN, Header, find_header, to_grid
 from fastpair._errors import InputError, as_text, listed, quoted, require
 
 MAX_SHEET_CELLS = MAX_CELLS // 10  # each takes some 40 bytes, even if it is empty
 
 
-def read_sheet(path: Path, request: Request) -> FileTable:
+def read_sheet(path: Path, options: ReadOptions) -> FileTable:
     calamine = require("python_calamine", "files", "reading a spreadsheet")
     with path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
-    if request.sheet is not None and request.sheet not in book.sheet_names:
+    if options.sheet is not None and options.sheet not in book.sheet_names:
         raise InputError(
-            f"there is no sheet {quoted(request.sheet)}, only {listed(book.sheet_names)}"
+            f"there is no sheet {quoted(options.sheet)}, only {listed(book.sheet_names)}"
         )
     too_large = _too_large(path)
     headers: dict[str, Header] = {}
-    for name in book.sheet_names if request.sheet is None else [request.sheet]:
+    for name in book.sheet_names if options.sheet is None else [options.sheet]:
         if name in too_large:
             raise InputError(
                 f"the sheet {quoted(name)} reaches to the cell {too_large[name]}, and the limit is "
                 f"{MAX_SHEET_CELLS:,} cells: delete stray cells, or choose another with --sheet"
             )
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=HEADER_WITHIN)
-        header = find_header([list(map(_text, row)) for row in rows], request.wanted)
+        header = find_header([list(map(_text, row)) for row in rows], options.wanted)
         if header.cells:
             headers[name] = header
     most = max((header.names for header in headers.values()), default=0)
@@ -49,7 +49,7 @@ def read_sheet(path: Path, request: Request) -> FileTable:
     rows = book.get_sheet_by_name(best[0]).to_python(skip_empty_area=False)
     first = headers[best[0]].row
     records = ((i, list(map(_text, row))) for i, row in enumerate(rows[first:], first + 1))
-    grid = to_grid(records, "row", request.skip_rows)
+    grid = to_grid(records, "row", options.skip_rows)
 
     def load(position: int) -> Column:
         stored = [rows[number - 1][position] for number in grid.lines[1:]]
@@ -57,7 +57,7 @@ def read_sheet(path: Path, request: Request) -> FileTable:
         cells = np.array([x if isinstance(x, typed) else _text(x) for x in stored], dtype=object)
         return replace(Column.of_array(cells, kind=Kind.CELLS), stored=stored)
 
-    table = FileTable(grid.header, load, request)
+    table = FileTable(grid.header, load, options)
     table.lines, table.has_typed_cells = grid.lines[1:], True
     table.skipped = [rows[number - 1] for number, _ in grid.skipped]
     return table

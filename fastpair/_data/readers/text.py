@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._checks import Floats
-from fastpair._data import numerals
+from fastpair._data import number_formats
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import GapMarkers
 from fastpair._data.limits import MAX_LINE_BYTES, check_width
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.missing import MissingMarkers
+from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.grid import HEADER_WITHIN, Grid, find_header, to_grid
 from fastpair._errors import InputError
 
@@ -41,14 +41,14 @@ class Encoding(NamedTuple):
 
 
 class TextTable(FileTable):
-    def __init__(self, text: str, encoding: Encoding, request: Request) -> None:
+    def __init__(self, text: str, encoding: Encoding, options: ReadOptions) -> None:
         self.encoding = encoding
         self.text_lines = io.StringIO(text.rstrip("\x1a"), newline="").readlines()
         with long_fields():
-            delimiter, header_row = _layout(self.text_lines[:HEADER_WITHIN], request.wanted)
+            delimiter, header_row = _layout(self.text_lines[:HEADER_WITHIN], options.wanted)
             records = records_of(self.text_lines, header_row, delimiter)
-            self.grid: Grid = to_grid(records, "line", request.skip_rows)
-        super().__init__(self.grid.header, self._cells, request)
+            self.grid: Grid = to_grid(records, "line", options.skip_rows)
+        super().__init__(self.grid.header, self._cells, options)
         self.lines, self.unit, self.delimiter = self.grid.lines[1:], "line", delimiter
 
     def _cells(self, position: int) -> Column:
@@ -63,21 +63,21 @@ class TextTable(FileTable):
 
     def decimal_mark_of(self, position: int) -> str | None:
         """The mark of a column that has no other, if its first rows or the file show it."""
-        votes = numerals.votes(self.first_cells(position)[:200])
-        if self.request.decimal or any(votes.values()):
-            return self.request.decimal or max(votes, key=votes.__getitem__)
+        votes = number_formats.votes(self.first_cells(position)[:200])
+        if self.options.decimal or any(votes.values()):
+            return self.options.decimal or max(votes, key=votes.__getitem__)
         return self.usual_decimal_mark([])
 
-    def plain_numbers(self, name: Hashable, markers: GapMarkers) -> Floats | None:
-        position, gaps = self.position(name), set(markers.common_spellings())
+    def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
+        position, missing = self.position(name), set(markers.common_spellings())
         cells = self.grid.columns[position]
-        joined = "".join(x for x in cells if x not in gaps)
+        joined = "".join(x for x in cells if x not in missing)
         if re.search(r"[^-+.0-9eE]", joined):
             return None
         if "." in joined and self.decimal_mark_of(position) != ".":
             return None
         try:
-            return np.array([np.nan if x in gaps else float(x) for x in cells])
+            return np.array([np.nan if x in missing else float(x) for x in cells])
         except ValueError:
             return None
 

@@ -1,4 +1,4 @@
-"""The first half of reading a column: its gaps, its levels, and the numbers that they spell."""
+"""A column's missing values, its levels, and the numbers that they spell."""
 
 from __future__ import annotations
 
@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Floats, Mask
-from fastpair._data import dates, numerals
+from fastpair._data import dates, number_formats
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import NA_VALUES, GapMarkers
-from fastpair._data.labels import Labels
+from fastpair._data.factor import Factor
+from fastpair._data.missing import NA_VALUES, MissingMarkers
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted
 
 
-class Cleaner:
-    """`na_values` are the markers of a gap, for all columns or in a dict by column."""
+class ColumnParser:
+    """`na_values` are the markers of a missing value, for all columns or in a dict by column."""
 
     def __init__(self, table: DataTable, na_values: Any) -> None:
         self.table = table
@@ -28,18 +28,18 @@ class Cleaner:
         by_column = na_values if isinstance(na_values, Mapping) else {}
         for name in by_column:
             table.position(name)
-        self._markers = GapMarkers.of(None if isinstance(na_values, Mapping) else na_values)
-        self._own_markers = {table.spelling(x): GapMarkers.of(by_column[x]) for x in by_column}
+        self._markers = MissingMarkers.of(None if isinstance(na_values, Mapping) else na_values)
+        self._own_markers = {table.spelling(x): MissingMarkers.of(by_column[x]) for x in by_column}
 
     def note(self, name: Hashable, text: str) -> None:
         self.notes[f"column {quoted(self.table.spelling(name))} {text}"] = None
 
-    def markers(self, name: Hashable) -> GapMarkers:
+    def markers(self, name: Hashable) -> MissingMarkers:
         own = sorted(self.table.spellings(name) & set(self._own_markers))
         return self._own_markers[own[0]] if own else self._markers
 
     def marker_in(self, name: Hashable, row: int) -> str | None:
-        """What made this row a gap, unless it is empty."""
+        """What made this row a missing value, unless it is empty."""
         cell = self.table.cell(name, row)
         if isinstance(cell, str):
             return quoted(cell.strip()) if cell.strip() else None
@@ -54,7 +54,7 @@ class Cleaner:
         return np.where(markers.in_numbers(values), np.nan, values)
 
     def column(self, name: Hashable) -> Column:
-        """Without the numbers and dates that mark gaps. Other markers go in `levels`."""
+        """Without the numbers and dates that mark missing values. Other markers go in `levels`."""
         column, markers = self.table.column(name), self.markers(name)
         if column.kind is Kind.NUMBER and markers.given:
             labelled = [code for code, text in column.value_labels.items() if text in markers.texts]
@@ -67,80 +67,85 @@ class Cleaner:
         present[column.present] = ~marked
         return replace(column, values=column.values[~marked], present=present)
 
-    def levels(self, name: Hashable, *, strip: bool = True) -> Labels:
+    def levels(self, name: Hashable, *, strip: bool = True) -> Factor:
         column = self.column(name)
         try:
-            labels = column.labels()
+            factor = column.factor()
         except TypeError as error:
             raise InputError(f"column {quoted(name)} must hold single values ({error})") from None
         if column.kind in (Kind.NUMBER, Kind.DATE):
-            return labels
+            return factor
         try:
-            stripped, only_text = list(map(str.strip, labels.levels)), True
+            stripped, only_text = list(map(str.strip, factor.levels)), True
         except TypeError:
-            stripped = [x.strip() if isinstance(x, str) else x for x in labels.levels]
+            stripped = [x.strip() if isinstance(x, str) else x for x in factor.levels]
             only_text = False
-        gaps = self._gaps_among(name, stripped, only_text)
-        if not only_text or (strip and stripped != labels.levels):
-            kept = stripped if strip else labels.levels
-            return labels.renamed([None if gap else x for x, gap in zip(kept, gaps, strict=True)])
-        return labels.without(gaps).sorted_as_numbers() if gaps.any() else labels
+        missing = self._missing_among(name, stripped, only_text)
+        if not only_text or (strip and stripped != factor.levels):
+            kept = stripped if strip else factor.levels
+            return factor.renamed(
+                [None if gone else x for x, gone in zip(kept, missing, strict=True)]
+            )
+        return factor.without(missing).sorted_as_numbers() if missing.any() else factor
 
-    def _gaps_among(self, name: Hashable, levels: list[Any], only_text: bool) -> Mask:
+    def _missing_among(self, name: Hashable, levels: list[Any], only_text: bool) -> Mask:
         markers = self.markers(name)
         if only_text:
-            gaps = markers.in_text(levels)
+            missing = markers.in_text(levels)
         else:
-            gaps = markers.in_text([x if isinstance(x, str) else "\0" for x in levels])
-            gaps |= [_number(x) in markers.numbers for x in levels]
+            missing = markers.in_text([x if isinstance(x, str) else "\0" for x in levels])
+            missing |= [_number(x) in markers.numbers for x in levels]
         if markers.days:
-            gaps |= [dates.day_of(x) in markers.days for x in levels]
-        if markers.given or self.table.is_file or not gaps.any():
-            return gaps
-        # A frame has gaps of its own, so among words NA may well be North America or Namibia.
-        words = (x for x, gap in zip(levels, gaps, strict=True) if not gap and isinstance(x, str))
+            missing |= [dates.day_of(x) in markers.days for x in levels]
+        if markers.given or self.table.is_file or not missing.any():
+            return missing
+        # A frame has missing values of its own, so among words NA may well be North America or
+        # Namibia.
+        words = (
+            x for x, gone in zip(levels, missing, strict=True) if not gone and isinstance(x, str)
+        )
         if any(not any(map(str.isdigit, x)) and x.lower() not in ("yes", "no") for x in words):
-            for i in np.flatnonzero(gaps).tolist():
+            for i in np.flatnonzero(missing).tolist():
                 if levels[i].lower() == "na":
-                    gaps[i] = False
+                    missing[i] = False
                     self.note(
                         name,
-                        f"has {quoted(levels[i])}, which is taken as a value and not as a gap: "
-                        f"say what marks a gap with {NA_VALUES}",
+                        f"has {quoted(levels[i])}, which is taken as a value and not as missing: "
+                        f"say what marks a missing value with {NA_VALUES}",
                     )
-        return gaps
+        return missing
 
     def parse(
-        self, name: Hashable, labels: Labels, levels: Sequence[Any] = (), *, money: bool = False
+        self, name: Hashable, factor: Factor, levels: Sequence[Any] = (), *, money: bool = False
     ) -> Floats:
         """The number that each level is or spells, or NaN. `levels` stand in for its own."""
-        levels = levels or labels.levels
+        levels = levels or factor.levels
         is_text = np.array([isinstance(x, str) for x in levels], dtype=bool)
         parsed = np.empty(len(levels))
         parsed[~is_text] = [_number(x) for x in levels if not isinstance(x, str)]
         if texts := [x for x in levels if isinstance(x, str)]:
-            mark = self.table.stated_decimal_mark() or self._mark(name, labels, levels, money)
-            parsed[is_text] = numerals.parse(texts, mark)
+            mark = self.table.stated_decimal_mark() or self._mark(name, factor, levels, money)
+            parsed[is_text] = number_formats.parse(texts, mark)
         return parsed
 
-    def _mark(self, name: Hashable, labels: Labels, levels: Sequence[Any], money: bool) -> str:
+    def _mark(self, name: Hashable, factor: Factor, levels: Sequence[Any], money: bool) -> str:
         """The decimal mark, by the column's own text or else by the rest of the table."""
         texts = {code: x for code, x in enumerate(levels) if isinstance(x, str)}
-        votes = numerals.votes(texts.values())
+        votes = number_formats.votes(texts.values())
         if any(votes.values()):  # those in the minority are then reported as not numbers
             return max(votes, key=votes.__getitem__)
-        unclear = {code: x for code, x in texts.items() if numerals.AMBIGUOUS.fullmatch(x)}
+        unclear = {code: x for code, x in texts.items() if number_formats.AMBIGUOUS.fullmatch(x)}
         if not unclear:
             return "."
         if mark := self.table.usual_decimal_mark(list(unclear.values())):
             return mark
         if money and not any("." in text for text in unclear.values()):  # as in $1,200
             return "."
-        row = int(np.isin(labels.codes, list(unclear)).argmax())
+        row = int(np.isin(factor.codes, list(unclear)).argmax())
         remedy = "say --decimal . or --decimal ," if self.table.is_file else "convert it to numbers"
         raise InputError(
             f"column {quoted(self.table.source(name, row))} has "
-            f"{quoted(labels.levels[labels.codes[row]])} in {self.table.where(row)}, and nothing "
+            f"{quoted(factor.levels[factor.codes[row]])} in {self.table.where(row)}, and nothing "
             f"shows whether that mark is decimal or groups thousands: {remedy}"
         )
 

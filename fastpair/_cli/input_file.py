@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from fastpair._checks import whole_number
 from fastpair._data.covariates import Covariates
 from fastpair._data.formula_names import formula_uses
-from fastpair._data.gaps import GapMarkers
-from fastpair._data.readers.file_table import FileTable, Request
+from fastpair._data.missing import MissingMarkers
+from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.files import open_file
 from fastpair._errors import InputError, counted
 
@@ -39,7 +39,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         action="extend",
         metavar="X",
-        help="what marks a gap beside a blank (default: NA, NaN, . and the like)",
+        help="what marks a missing value beside a blank (default: NA, NaN, . and the like)",
     )
 
 
@@ -90,16 +90,16 @@ def open_table(
             wanted += formula_uses(spec)
         else:
             wanted += spec or []
-    request = Request(
+    reading = ReadOptions(
         wanted=_with_parts(wanted),
         whole=whole,
-        markers=GapMarkers.of(options.na_values),
+        markers=MissingMarkers.of(options.na_values),
         encoding=options.encoding,
         decimal=options.decimal,
         sheet=options.sheet,
         skip_rows=whole_number(options.skip_rows, "--skip-rows", 0, 10**6),
     )
-    with open_file(options.file, request) as table:
+    with open_file(options.file, reading) as table:
         try:
             yield table
         except InputError as error:
@@ -113,5 +113,5 @@ def skip_rows_hint(table: FileTable) -> str | None:
         return None
     return (
         f"the header has {counted(rows, 'row')} of words below it; if those are labels, give "
-        f"--skip-rows {table.request.skip_rows + rows}"
+        f"--skip-rows {table.options.skip_rows + rows}"
     )

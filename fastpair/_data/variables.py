@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._checks import Floats, Mask
-from fastpair._data import codes, dates, numerals, quantities
-from fastpair._data.cleaning import Cleaner
+from fastpair._data import amounts, dates, number_formats, value_labels
 from fastpair._data.column import Column, Kind
-from fastpair._data.gaps import NA_VALUES, doubtful_markers
-from fastpair._data.labels import Labels, combined, folded, merge_spellings
+from fastpair._data.factor import Factor, combined, folded, merge_spellings
+from fastpair._data.missing import NA_VALUES, possible_markers
+from fastpair._data.parsing import ColumnParser
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, as_text, listed, quoted
 
-Variable: TypeAlias = NDArray[Any] | Labels  # numbers with NaN for a gap, or categories
+Variable: TypeAlias = NDArray[Any] | Factor  # numbers with NaN for a missing value, or categories
 
 FEW_LEVELS = 20  # more levels than this are suspect if they look like numbers or like ids
 NUMERIC, FACTORS = "numeric= (--numeric)", "factors= (--factors)"
@@ -29,11 +29,11 @@ AS_FACTOR = f"if it is categorical, list it in {FACTORS}"
 EITHER = f"list it in {NUMERIC} for numbers, or in {FACTORS} for categories"
 
 
-def gaps(variable: Variable) -> Mask:
-    return variable.codes < 0 if isinstance(variable, Labels) else np.isnan(variable)
+def is_missing(variable: Variable) -> Mask:
+    return variable.codes < 0 if isinstance(variable, Factor) else np.isnan(variable)
 
 
-class Interpreter(Cleaner):
+class VariableReader(ColumnParser):
     def __init__(
         self, table: DataTable, *, factors: Any = (), numeric: Any = (), na_values: Any = None
     ) -> None:
@@ -61,7 +61,7 @@ class Interpreter(Cleaner):
                     role = "a covariate" if used is covariates else "a covariate or an outcome"
                     raise InputError(f"{quoted(name)} is listed as {what}, but not as {role}")
 
-    def ids(self, names: Any, *, rows_each: int | None = 2) -> Labels:
+    def ids(self, names: Any, *, rows_each: int | None = 2) -> Factor:
         """One column or several. Spellings merge only if that gives an id `rows_each` rows."""
         parts = self.table.names_in(names)
         if not parts:
@@ -69,24 +69,26 @@ class Interpreter(Cleaner):
         if len(parts) > 1:
             return combined([self.ids(part, rows_each=None) for part in parts])
         name = parts[0]
-        labels = self._spelled(name, self.levels(name, strip=self.table.is_file))
-        if rows_each is None or (labels.counts() >= rows_each).all():
-            return labels
-        return merge_spellings(labels, rows_each)
+        factor = self._spelled(name, self.levels(name, strip=self.table.is_file))
+        if rows_each is None or (factor.counts() >= rows_each).all():
+            return factor
+        return merge_spellings(factor, rows_each)
 
-    def categories(self, name: Hashable) -> Labels:
-        column, labels = self.column(name), self._spelled(name, self.levels(name))
+    def categories(self, name: Hashable) -> Factor:
+        column, factor = self.column(name), self._spelled(name, self.levels(name))
         if column.value_labels:
-            return Labels(
-                labels.codes, [column.value_labels.get(x, as_text(x)) for x in labels.levels]
+            return Factor(
+                factor.codes, [column.value_labels.get(x, as_text(x)) for x in factor.levels]
             )
         if column.kind is Kind.CELLS:  # 1.0 is 1, as it would be in a frame
-            labels = labels.renamed([numerals.POINT_ZERO.sub(r"\1", x) for x in labels.levels])
-        merged = merge_spellings(labels, None)
-        if column.kind is Kind.CATEGORY or len(merged.levels) == len(labels.levels):
-            return labels
-        keys = list(map(folded, labels.levels))
-        alike = listed(x for x, key in zip(labels.levels, keys, strict=True) if keys.count(key) > 1)
+            factor = factor.renamed(
+                [number_formats.POINT_ZERO.sub(r"\1", x) for x in factor.levels]
+            )
+        merged = merge_spellings(factor, None)
+        if column.kind is Kind.CATEGORY or len(merged.levels) == len(factor.levels):
+            return factor
+        keys = list(map(folded, factor.levels))
+        alike = listed(x for x, key in zip(factor.levels, keys, strict=True) if keys.count(key) > 1)
         found = f"has {alike}, which differ only in case or spacing"
         if self.table.is_file and not self.is_factor(name):
             self.note(name, f"{found} and are merged: to keep them apart, list it in {FACTORS}")
@@ -94,13 +96,13 @@ class Interpreter(Cleaner):
         if self.table.is_file or not self.is_factor(name):
             remedy = "" if self.table.is_file else f", or else list it in {FACTORS}"
             self.note(name, f"{found} and are kept apart: spell them alike if they are one{remedy}")
-        return labels
+        return factor
 
-    def _spelled(self, name: Hashable, labels: Labels) -> Labels:
+    def _spelled(self, name: Hashable, factor: Factor) -> Factor:
         """The typed cells of a sheet, as the text that a text file would have."""
-        if not self.table.has_typed_cells or set(map(type, labels.levels)) <= {str}:
-            return labels
-        return labels.renamed(list(map(as_text, labels.levels)))
+        if not self.table.has_typed_cells or set(map(type, factor.levels)) <= {str}:
+            return factor
+        return factor.renamed(list(map(as_text, factor.levels)))
 
     def numbers(self, name: Hashable) -> NDArray[Any]:
         """Floats, in the precision that they came in."""
@@ -110,68 +112,68 @@ class Interpreter(Cleaner):
         if column.kind is Kind.NUMBER:
             self._note_codes(name, column)
             return column.filled(np.nan, np.float32 if column.values.dtype == np.float32 else float)
-        labels = self.levels(name)
-        if column.kind is Kind.DATE or _all_dates(labels):
+        factor = self.levels(name)
+        if column.kind is Kind.DATE or _all_dates(factor):
             if not (asked or self.table.is_file):
                 raise InputError(
                     f"column {quoted(name)} does not hold real numbers but dates or times: for "
                     f"days, list it in {NUMERIC}"
                 )
             self._unless_asked(name, "holds dates or times, which are read as days")
-            return self._days(name, labels)
-        parsed = self.parse(name, labels)
+            return self._days(name, factor)
+        parsed = self.parse(name, factor)
         if np.isnan(parsed).any():
-            return self._numbers_of_words(name, column, labels, np.isnan(parsed))
-        if not (asked or self.table.is_file) and str in set(map(type, labels.levels)):
+            return self._numbers_of_words(name, column, factor, np.isnan(parsed))
+        if not (asked or self.table.is_file) and str in set(map(type, factor.levels)):
             raise InputError(
                 f"column {quoted(name)} holds numbers as text: convert it, or list it in {NUMERIC}"
             )
-        return labels.spread(parsed, np.nan)
+        return factor.spread(parsed, np.nan)
 
     def _numbers_of_words(
-        self, name: Hashable, column: Column, labels: Labels, word: Mask
+        self, name: Hashable, column: Column, factor: Factor, word: Mask
     ) -> Floats:
-        answers = np.array([codes.YES_NO.get(str(x).lower(), np.nan) for x in labels.levels])
+        answers = np.array([value_labels.YES_NO.get(str(x).lower(), np.nan) for x in factor.levels])
         if not np.isnan(answers).any():
             self._unless_asked(name, "is read as 1 for yes and 0 for no")
             self.readings[self.table.spelling(name)] = "1 for yes, 0 for no"
-            return labels.spread(answers, np.nan)
-        if (amounts := self._amounts(name, labels)) is not None:
-            return amounts
-        if self.is_numeric(name) and dates.parse(labels.levels):
-            return self._days(name, labels)
+            return factor.spread(answers, np.nan)
+        if (values := self._amounts(name, factor)) is not None:
+            return values
+        if self.is_numeric(name) and dates.parse(factor.levels):
+            return self._days(name, factor)
         if column.categories is None:
-            remedy = f"correct it, leave it empty or, if it marks a gap, list it in {NA_VALUES}"
-            raise self._stray(name, labels, word, remedy)
+            remedy = f"correct it, leave it empty or, if it marks a missing value, list it in {NA_VALUES}"
+            raise self._stray(name, factor, word, remedy)
         if not self.is_numeric(name):
             remedy = f"to number its categories in their order, list it in {NUMERIC}"
-            raise self._stray(name, labels, word, remedy)
+            raise self._stray(name, factor, word, remedy)
         order = [x.strip() if isinstance(x, str) else x for x in column.categories]
         self.readings[self.table.spelling(name)] = f"categories numbered 1 to {len(order)}"
         if not column.ordered:
             self.note(
                 name, f"has no declared ranking, and is numbered in the order {listed(order)}"
             )
-        return labels.spread(np.array([order.index(x) + 1.0 for x in labels.levels]), np.nan)
+        return factor.spread(np.array([order.index(x) + 1.0 for x in factor.levels]), np.nan)
 
-    def _amounts(self, name: Hashable, labels: Labels) -> Floats | None:
+    def _amounts(self, name: Hashable, factor: Factor) -> Floats | None:
         """The numbers of a column that has one unit throughout."""
-        found = [x for x in map(quantities.split, labels.levels) if x is not None]
-        if len(found) < len(labels.levels) or len({x.unit for x in found}) > 1:
+        found = [x for x in map(amounts.split, factor.levels) if x is not None]
+        if len(found) < len(factor.levels) or len({x.unit for x in found}) > 1:
             return None
         if found[0].is_name and not self.is_numeric(name):
             return None
-        parsed = self.parse(name, labels, [x.number for x in found], money=found[0].is_money)
+        parsed = self.parse(name, factor, [x.number for x in found], money=found[0].is_money)
         if np.isnan(parsed).any():
-            raise self._stray(name, labels, np.isnan(parsed), "correct it or leave it empty")
+            raise self._stray(name, factor, np.isnan(parsed), "correct it or leave it empty")
         self.readings[self.table.spelling(name)] = "number without its unit"
         shown = int(np.abs(parsed).argmax())
-        example = f"{quoted(labels.levels[shown])} is {quoted(float(parsed[shown]))}"
+        example = f"{quoted(factor.levels[shown])} is {quoted(float(parsed[shown]))}"
         self._unless_asked(name, f"is read as numbers without their unit, so that {example}")
-        return labels.spread(parsed, np.nan)
+        return factor.spread(parsed, np.nan)
 
-    def _days(self, name: Hashable, labels: Labels) -> Floats:
-        found = dates.parse(labels.levels)
+    def _days(self, name: Hashable, factor: Factor) -> Floats:
+        found = dates.parse(factor.levels)
         if found is None:
             raise InputError(f"column {quoted(name)} holds dates that are out of range")
         if found.open_order is not None:
@@ -181,7 +183,7 @@ class Interpreter(Cleaner):
                 f"{AS_FACTOR}"
             )
         self.readings[self.table.spelling(name)] = "days"
-        return labels.spread(found.days, np.nan)
+        return factor.spread(found.days, np.nan)
 
     def _unless_asked(self, name: Hashable, reading: str) -> None:
         if not self.is_numeric(name):
@@ -191,15 +193,15 @@ class Interpreter(Cleaner):
         labels, markers = column.value_labels, self.markers(name)
         if not labels:
             return
-        suspects = codes.codes_for_gaps(column.values, labels)
+        suspects = value_labels.codes_for_missing(column.values, labels)
         if suspects and not (markers.given and markers.texts == {""}):
             found = ", ".join(f"{quoted(x)} ({quoted(labels[x])})" for x in suspects[:8])
             self.note(
                 name,
-                f"has the labelled {found}, taken as data: list what marks a gap in {NA_VALUES}, "
-                "or give an empty list if nothing does",
+                f"has the labelled {found}, taken as data: list what marks a missing value in "
+                f"{NA_VALUES}, or give an empty list if nothing does",
             )
-        if codes.reverses_yes_and_no(column.values, labels):
+        if value_labels.reverses_yes_and_no(column.values, labels):
             found = ", ".join(f"{quoted(x)} for {quoted(text)}" for x, text in labels.items())
             self._unless_asked(
                 name, f"is read by its codes, {found}, and not as 1 for yes, 0 for no"
@@ -221,24 +223,24 @@ class Interpreter(Cleaner):
             return days
         if column.kind is Kind.CATEGORY or all_labelled(column):
             return self._undeclared_categories(name)
-        labels = self.levels(name)
-        if _all_dates(labels):
-            return self._days(name, labels)
-        if not all(map(_is_readable, labels.levels)):
+        factor = self.levels(name)
+        if _all_dates(factor):
+            return self._days(name, factor)
+        if not all(map(_is_readable, factor.levels)):
             raise InputError(
                 f"column {quoted(name)} holds neither real numbers nor text: convert it, or, "
                 f"{AS_FACTOR}"
             )
-        parsed = self.parse(name, labels)
+        parsed = self.parse(name, factor)
         if np.isnan(parsed).any():
-            return self._covariate_of_words(name, labels, np.isnan(parsed))
-        if column.kind is Kind.CELLS or not any(isinstance(x, str) for x in labels.levels):
-            return labels.spread(parsed, np.nan)
-        return self._covariate_of_digits(name, labels, parsed)
+            return self._covariate_of_words(name, factor, np.isnan(parsed))
+        if column.kind is Kind.CELLS or not any(isinstance(x, str) for x in factor.levels):
+            return factor.spread(parsed, np.nan)
+        return self._covariate_of_digits(name, factor, parsed)
 
-    def _covariate_of_digits(self, name: Hashable, labels: Labels, parsed: Floats) -> Variable:
+    def _covariate_of_digits(self, name: Hashable, factor: Factor, parsed: Floats) -> Variable:
         """Numbers in a column that is declared to be text."""
-        only_text = all(isinstance(x, str) for x in labels.levels)
+        only_text = all(isinstance(x, str) for x in factor.levels)
         like_codes = only_text and len(parsed) <= FEW_LEVELS and not (parsed % 1).any()
         if not (like_codes or self.table.is_file):
             raise InputError(
@@ -247,10 +249,10 @@ class Interpreter(Cleaner):
         if like_codes and len(parsed) > 2:  # with two levels, both readings give one result
             taken = "numbers" if self.table.is_file else "categories"
             self.note(name, f"holds whole numbers as text, which are taken as {taken}: {EITHER}")
-        return labels.spread(parsed, np.nan) if self.table.is_file else self.categories(name)
+        return factor.spread(parsed, np.nan) if self.table.is_file else self.categories(name)
 
-    def _covariate_of_words(self, name: Hashable, labels: Labels, word: Mask) -> Variable:
-        counts, levels = labels.counts(), labels.levels
+    def _covariate_of_words(self, name: Hashable, factor: Factor, word: Mask) -> Variable:
+        counts, levels = factor.counts(), factor.levels
         mostly_distinct = 2 * len(levels) > counts.sum()
         # As categories, so many would leave no degrees of freedom or hide a trend.
         many = len(levels) > FEW_LEVELS or (mostly_distinct and len(levels) > 6)
@@ -258,54 +260,52 @@ class Interpreter(Cleaner):
         if dates.parse(levels):
             # Even many months make ordinary categories, if each has several rows.
             if too_many or (many and not dates.are_months(levels)):
-                days = self._days(name, labels)
+                days = self._days(name, factor)
                 self._unless_asked(name, "holds dates, which are read as days")
                 return days
             self.note(name, f"holds {len(levels)} dates, which are taken as categories: {EITHER}")
             return self.categories(name)
-        if many and (amounts := self._amounts(name, labels)) is not None:
-            return amounts
+        if many and (values := self._amounts(name, factor)) is not None:
+            return values
 
-        damaged = ~word | [bool(numerals.DECORATED.fullmatch(str(x))) for x in levels]
+        damaged = ~word | [bool(number_formats.DECORATED.fullmatch(str(x))) for x in levels]
         if 2 * counts[damaged].sum() >= counts.sum() or damaged.sum() > FEW_LEVELS:
-            remedy = f"correct it, leave it empty, list it in {NA_VALUES} if it marks a gap, or "
-            raise self._stray(name, labels, word, remedy + EITHER)
+            remedy = f"correct it, leave it empty, list it in {NA_VALUES} if it marks a missing value, or "
+            raise self._stray(name, factor, word, remedy + EITHER)
         if too_many:
             raise InputError(
                 f"column {quoted(name)} is text with {len(levels):,} different values in "
                 f"{counts.sum():,} rows, such as {listed(levels[:2])}: convert it, or {EITHER}"
             )
-        like_amounts = quantities.look_like_amounts(levels) | [
-            bool(dates.parse([x])) for x in levels
-        ]
+        like_amounts = amounts.look_like_amounts(levels) | [bool(dates.parse([x])) for x in levels]
         if 2 * counts[like_amounts | damaged].sum() >= counts.sum():
             example = quoted(levels[int(like_amounts.argmax())])
             self.note(name, f"has values such as {example}, but is taken as categories: {EITHER}")
-        elif 2 * counts[compound := quantities.are_compound(levels)].sum() >= counts.sum():
+        elif 2 * counts[compound := amounts.are_compound(levels)].sum() >= counts.sum():
             found = f"has values such as {quoted(levels[int(compound.argmax())])}"
             self.note(
                 name, f"{found}, and is taken as categories: make it a number or, {AS_FACTOR}"
             )
         return self._undeclared_categories(name)
 
-    def _undeclared_categories(self, name: Hashable) -> Labels:
+    def _undeclared_categories(self, name: Hashable) -> Factor:
         """Of a column that the user has not listed as a factor."""
-        labels = self.categories(name)
-        if not self.markers(name).given and (found := doubtful_markers(labels.levels)):
+        factor = self.categories(name)
+        if not self.markers(name).given and (found := possible_markers(factor.levels)):
             self.note(
                 name,
-                f"has {listed(found)}, taken as a category and not as a gap: if it marks a gap, "
-                f"list it in {NA_VALUES}, or else list the column in {FACTORS}",
+                f"has {listed(found)}, taken as a category and not as missing: if it marks a "
+                f"missing value, list it in {NA_VALUES}, or else list the column in {FACTORS}",
             )
-        return labels
+        return factor
 
-    def _stray(self, name: Hashable, labels: Labels, word: Mask, remedy: str) -> InputError:
-        rows = np.flatnonzero(labels.spread(word, False))
+    def _stray(self, name: Hashable, factor: Factor, word: Mask, remedy: str) -> InputError:
+        rows = np.flatnonzero(factor.spread(word, False))
         row = int(rows[0])
         more = f" (as in {len(rows) - 1:,} more)" if len(rows) > 1 else ""
         return InputError(
             f"column {quoted(self.table.source(name, row))} has "
-            f"{quoted(labels.levels[labels.codes[row]])} in {self.table.where(row)}{more}, "
+            f"{quoted(factor.levels[factor.codes[row]])} in {self.table.where(row)}{more}, "
             f"which is not a number: {remedy}"
         )
 
@@ -313,11 +313,11 @@ class Interpreter(Cleaner):
 def all_labelled(column: Column) -> bool:
     if not column.value_labels:
         return False
-    return all(x in column.value_labels for x in column.labels().levels if x != "")
+    return all(x in column.value_labels for x in column.factor().levels if x != "")
 
 
-def _all_dates(labels: Labels) -> bool:
-    return bool(labels.levels) and all(isinstance(x, dates.TYPES) for x in labels.levels)
+def _all_dates(factor: Factor) -> bool:
+    return bool(factor.levels) and all(isinstance(x, dates.TYPES) for x in factor.levels)
 
 
 def _is_readable(value: object) -> bool:

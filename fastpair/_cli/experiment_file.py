@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from fastpair._cli.shared import add_covariate_flags, cuts, open_table
+from fastpair._cli.input_file import add_covariate_flags, cuts, open_table
 from fastpair._data.example import TV_FILE
 from fastpair._data.roles import LARGER_SETS, WEIGHTS
 from fastpair._data.table import DataTable

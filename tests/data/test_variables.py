@@ -68,7 +68,7 @@ class TestGaps:
     def test_two_dashes_as_a_marker_on_the_command_line(self, cli, tmp_path):
         pd.DataFrame({**BASE, "x": changed([*"aabbabbaabab"], 2, "--")}).to_csv(tmp_path / "a.csv")
         flags = ["--outcome=y", "--treatment=z", "--pair=pair", "--covariates=x", "--na-values=--"]
-        assert "'--' in 'x' marks a gap" in cli("analyze", tmp_path / "a.csv", *flags)[2]
+        assert "'--' in 'x' marks a missing value" in cli("analyze", tmp_path / "a.csv", *flags)[2]
 
     @pytest.mark.parametrize("levels", [["+", "-"], ["none", "some"], ["#FFAA00", "#ABCDEF"]])
     def test_ordinary_levels_are_no_markers(self, levels):
@@ -79,7 +79,7 @@ class TestGaps:
     def test_a_number_as_a_marker(self, analyse, marker):
         columns = {**BASE, "y": changed(list(map(float, BASE["y"])), 2, -99.0)}
         assert effect(analyse(columns)) == -16
-        with pytest.raises(fp.InputError, match=r"-99.* in 'y' marks a gap"):
+        with pytest.raises(fp.InputError, match=r"-99.* in 'y' marks a missing value"):
             analyse(columns, na_values=[marker])
         report = analyse(columns, na_values=[marker], missing="drop")
         assert (effect(report), "-99" in notes(report)) == (2.8, True)
@@ -109,7 +109,9 @@ class TestGaps:
     def test_na_is_a_gap_in_a_file_and_a_value_in_a_frame_and_both_say_so(self, cli, tmp_path):
         columns, sources = {**BASE, "region": ["NA", "EU", "EU"] * 4}, text_sources(cli, tmp_path)
         assert "na_values" in notes(sources["pandas"](columns, covariates=["region"]))
-        with pytest.raises(fp.InputError, match=r"'NA' in 'region' marks a gap; na_values"):
+        with pytest.raises(
+            fp.InputError, match=r"'NA' in 'region' marks a missing value; na_values"
+        ):
             sources["csv"](columns, covariates=["region"])
 
     def test_markers_by_column(self):

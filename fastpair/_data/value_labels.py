@@ -19,7 +19,7 @@ _NINES = re.compile(r"-9*[6-9]|9+[6-9]")
 _FEW_VALUES = 20
 
 
-def codes_for_gaps(values: NDArray[Any], labels: Mapping[Any, str]) -> list[Any]:
+def codes_for_missing(values: NDArray[Any], labels: Mapping[Any, str]) -> list[Any]:
     """The labelled values that look like a way to say that there is none."""
     numbers = [code for code in labels if not isinstance(code, str)]
     distinct = np.unique(values).astype(float)

@@ -8,14 +8,14 @@ import numpy as np
 
 from fastpair._checks import Floats, Integers, as_columns
 from fastpair._data.covariates import Covariates, Terms
-from fastpair._data.gaps import NA_VALUES
-from fastpair._data.meaning import Interpreter, gaps
+from fastpair._data.missing import NA_VALUES
 from fastpair._data.readers.frames import FrameTable, as_table
 from fastpair._data.table import DataTable
+from fastpair._data.variables import VariableReader, is_missing
 from fastpair._errors import InputError, quoted
 
 
-class UnitReader:
+class BaselineReader:
     def __init__(
         self, X: Any, covariates: Covariates, *, factors: Any, numeric: Any, na_values: Any
     ) -> None:
@@ -23,7 +23,9 @@ class UnitReader:
         self._notes: list[str] = []
         if isinstance(X, dict | DataTable) or hasattr(X, "columns"):
             table = as_table(X)
-            self.reader = Interpreter(table, factors=factors, numeric=numeric, na_values=na_values)
+            self.reader = VariableReader(
+                table, factors=factors, numeric=numeric, na_values=na_values
+            )
         elif covariates is not None or len(factors) or len(numeric) or na_values is not None:
             raise InputError("columns can be named only if X is a frame")
 
@@ -52,10 +54,12 @@ class UnitReader:
         if not terms.variables:
             raise InputError("name at least one covariate to pair on")
         for name, variable in terms.variables:
-            lacking = ~np.isfinite(variable) if isinstance(variable, np.ndarray) else gaps(variable)
+            lacking = (
+                ~np.isfinite(variable) if isinstance(variable, np.ndarray) else is_missing(variable)
+            )
             if lacking.any():
                 row = int(lacking.argmax())
-                marker = self._marker(name, row) if gaps(variable)[row] else ""
+                marker = self._marker(name, row) if is_missing(variable)[row] else ""
                 raise InputError(
                     f"column {quoted(name)} has no finite value in {self.where(row)}"
                     f"{marker}: fill it in, or remove that unit"
@@ -67,7 +71,11 @@ class UnitReader:
 
     def _marker(self, name: Any, row: int) -> str:
         found = self.reader.marker_in(name, row) if self.reader else None
-        return "" if found is None else f" ({found} marks a gap; {NA_VALUES} sets the markers)"
+        return (
+            ""
+            if found is None
+            else f" ({found} marks a missing value; {NA_VALUES} sets the markers)"
+        )
 
     def _note_totals(self, numbers: list[Floats]) -> None:
         """A row of totals has the sum of a column whose values have one sign, or of all columns."""
@@ -90,7 +98,7 @@ class UnitReader:
         if self._names_a_column(strata) and self.reader:
             labels, marker = self.reader.categories(strata), self._marker
         else:
-            reader = Interpreter(FrameTable({"strata": strata}))
+            reader = VariableReader(FrameTable({"strata": strata}))
             labels, marker = reader.categories("strata"), lambda *_: ""
             self._notes += reader.notes
         if len(labels.codes) != n:

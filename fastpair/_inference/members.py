@@ -20,7 +20,7 @@ def _of_signs(v: Signs) -> Signs:
     return np.stack([v > 0, v < 0], axis=-1).reshape(*v.shape[:-1], -1).astype(np.int8)
 
 
-def roster(data: Observations) -> dict[str, list[Any]]:
+def member_table(data: Observations) -> dict[str, list[Any]]:
     n, order = len(data.v), _order(data).tolist()
     ids = data.description.pair_ids or range(n)
     sizes = data.members.sets.sizes if data.members else 2

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._checks import Mask
-from fastpair._data import numerals
+from fastpair._data import number_formats
 
 _FORM = re.compile(
     r"(?P<sign>[-+−]?)(?P<before>[^\d\s+−-]{0,5}?)(?P<space>\s?)"
@@ -24,32 +24,32 @@ _COMPOUND = re.compile(r"\d+ ?(?:[:/'′’]|h|hr|ft|lb|st|y|yr) ?\d+\D{0,6}(?::
 _ORDINALS = {"st", "nd", "rd", "th"}
 
 
-class Quantity(NamedTuple):
+class Amount(NamedTuple):
     number: str
     unit: str  # whatever its case, and singular
     is_money: bool  # by a sign or a word before the number
     is_name: bool  # more likely, as in P017 or 3rd
 
 
-def split(text: object) -> Quantity | None:
+def split(text: object) -> Amount | None:
     """None unless the text is one number with something before or after it."""
     match = _FORM.fullmatch(text) if isinstance(text, str) else None
     if match is None:
         return None
     before, after = match["before"], match["after"].strip()
     number = match["sign"] + match["number"]
-    if not (before or after) or set(before) & set("<>~≤≥(") or not numerals.is_number(number):
+    if not (before or after) or set(before) & set("<>~≤≥(") or not number_formats.is_number(number):
         return None
     is_money = _is_currency(before, spaced=bool(match["space"]))
     is_name = (bool(before) and not is_money) or after.lower() in _ORDINALS
     singular = after.removesuffix("s") if len(after) > 2 else after
-    return Quantity(number, f"{before}#{singular}".casefold(), is_money, is_name)
+    return Amount(number, f"{before}#{singular}".casefold(), is_money, is_name)
 
 
 def look_like_amounts(texts: Sequence[object]) -> Mask:
     """Unlike "site 1" to "site 9", numbers after an unknown word count if they are far apart."""
     found = list(map(split, texts))
-    named = numerals.parse([x.number for x in found if x and x.is_name], ".")
+    named = number_formats.parse([x.number for x in found if x and x.is_name], ".")
     far_apart = len(named) > 1 and bool((np.diff(np.sort(named)) >= 5).all())
     return np.array(
         [

@@ -1,4 +1,4 @@
-"""The values that stand for a gap."""
+"""What marks a missing value."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fastpair._checks import Mask
-from fastpair._data import dates, numerals
+from fastpair._data import dates, number_formats
 from fastpair._errors import InputError, as_text, quoted
 
 NA_VALUES = "na_values= (--na-values)"
@@ -27,19 +27,20 @@ _USUAL = frozenset(
     for marker in {*_WORDS, *_SPREADSHEET_ERRORS, *_STATA_AND_SAS}
     for letters in itertools.product(*({x, x.upper()} for x in marker))
 ) | {"", "NaT", "\\N", "-nan", "-NaN", *_NEWER_ERRORS}
-# Probably gaps, but they may be meant as categories. With # come the errors of other languages.
-_DOUBTFUL = re.compile(
+# Probably missing values, but they may be meant as categories. With # come the errors of other
+# languages.
+_POSSIBLE = re.compile(
     r"[-–—?.*_]+|None|(?i:n\.a\.?|missing|\(blank\))|#[A-Z¡¿Ä-Ü/0]{2,}[!?]|#N/?[BDV]"
 )
 
 
-def doubtful_markers(levels: Sequence[Any]) -> list[str]:
-    found = [x for x in levels if isinstance(x, str) and _DOUBTFUL.fullmatch(x)]
+def possible_markers(levels: Sequence[Any]) -> list[str]:
+    found = [x for x in levels if isinstance(x, str) and _POSSIBLE.fullmatch(x)]
     return [x for x in found if "+" not in levels or x.strip("-–—")]  # as in a test's + and -
 
 
 @dataclass(frozen=True)
-class GapMarkers:
+class MissingMarkers:
     """Blank text, and either the usual markers in any letter case or those that were given."""
 
     given: bool = False
@@ -48,7 +49,7 @@ class GapMarkers:
     days: tuple[float, ...] = ()  # of those that are dates
 
     @classmethod
-    def of(cls, na_values: Any) -> GapMarkers:
+    def of(cls, na_values: Any) -> MissingMarkers:
         if na_values is None:
             return cls()
         several = isinstance(na_values, Iterable) and not isinstance(na_values, str)
@@ -57,7 +58,9 @@ class GapMarkers:
             if not isinstance(value, (str, numbers.Real, *dates.TYPES)):
                 raise InputError(f"na_values must be numbers, text or dates, not {quoted(value)}")
         texts = [as_text(value).strip() for value in values]
-        parsed = numerals.parse([x for x in texts if numerals.is_number(x) or "inf" in x], ".")
+        parsed = number_formats.parse(
+            [x for x in texts if number_formats.is_number(x) or "inf" in x], "."
+        )
         days = [x for x in map(dates.day_of, values) if x is not None]
         known = tuple(parsed[parsed == parsed].tolist())
         return cls(True, frozenset({"", *texts}), known, tuple(days))
@@ -71,8 +74,10 @@ class GapMarkers:
             start = as_text(abs(number)).partition(".")[0].lstrip("0")[:1]
             near = [i for i, x in enumerate(texts) if x.lstrip("-−+0")[:1] in (start, ".", ",", "")]
             spelled = [texts[i] for i in near]
-            found[near] |= numerals.parse(spelled, ".") == number
-            found[near] |= numerals.parse([x.replace(".", "?") for x in spelled], ",") == number
+            found[near] |= number_formats.parse(spelled, ".") == number
+            found[near] |= (
+                number_formats.parse([x.replace(".", "?") for x in spelled], ",") == number
+            )
         return found
 
     def in_numbers(self, values: Any) -> Mask:

@@ -12,25 +12,25 @@ from numpy.typing import NDArray
 from fastpair._checks import Integers, Mask
 
 
-class Labels(NamedTuple):
-    codes: Integers  # −1 for a gap
+class Factor(NamedTuple):
+    codes: Integers  # −1 for a missing value
     levels: Sequence[Any]
 
-    def spread(self, per_level: NDArray[Any], gap: object) -> NDArray[Any]:
+    def spread(self, per_level: NDArray[Any], fill: object) -> NDArray[Any]:
         """One value for each row, from one for each level."""
-        return np.append(per_level, np.array(gap, per_level.dtype))[self.codes]
+        return np.append(per_level, np.array(fill, per_level.dtype))[self.codes]
 
-    def renamed(self, names: Sequence[Any]) -> Labels:
-        """Levels that get the same name merge, and those named None become gaps."""
-        merged = encode_labels(names)
-        return Labels(self.spread(merged.codes, -1), merged.levels)
+    def renamed(self, names: Sequence[Any]) -> Factor:
+        """Levels that get the same name merge, and those named None become missing."""
+        merged = as_factor(names)
+        return Factor(self.spread(merged.codes, -1), merged.levels)
 
-    def without(self, gaps: Mask) -> Labels:
-        """These levels become gaps."""
-        codes = self.spread(np.where(gaps, -1, np.cumsum(~gaps) - 1), -1)
-        return Labels(codes, list(itertools.compress(self.levels, ~gaps)))
+    def without(self, missing: Mask) -> Factor:
+        """These levels become missing."""
+        codes = self.spread(np.where(missing, -1, np.cumsum(~missing) - 1), -1)
+        return Factor(codes, list(itertools.compress(self.levels, ~missing)))
 
-    def sorted_as_numbers(self) -> Labels:
+    def sorted_as_numbers(self) -> Factor:
         """For levels that are sorted as text."""
         order = numbers_first(self.levels, np.arange(len(self.levels)))
         if (order[1:] > order[:-1]).all():
@@ -38,11 +38,11 @@ class Labels(NamedTuple):
         new_code = np.empty_like(order)
         new_code[order] = np.arange(len(order))
         levels = np.fromiter(self.levels, object, len(order))[order].tolist()
-        return Labels(self.spread(new_code, -1), levels)
+        return Factor(self.spread(new_code, -1), levels)
 
-    def of_rows(self, rows: Integers | Mask) -> Labels:
+    def of_rows(self, rows: Integers | Mask) -> Factor:
         """Only these rows, and only the levels that they use."""
-        subset = Labels(self.codes[rows], self.levels)
+        subset = Factor(self.codes[rows], self.levels)
         unused = subset.counts() == 0
         return subset.without(unused) if unused.any() else subset
 
@@ -57,8 +57,8 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", " ".join(text.split())).casefold()
 
 
-def combined(parts: Sequence[Labels]) -> Labels:
-    """The combinations that occur, as tuples. A gap in any part is a gap."""
+def combined(parts: Sequence[Factor]) -> Factor:
+    """The combinations that occur, as tuples. A row is missing if any part is."""
     rows = np.flatnonzero(np.all([part.codes >= 0 for part in parts], axis=0))
     codes = np.zeros(len(rows), dtype=np.int64)
     for part in parts:
@@ -67,30 +67,30 @@ def combined(parts: Sequence[Labels]) -> Labels:
     columns = [[part.levels[code] for code in part.codes[rows[first]].tolist()] for part in parts]
     every = np.full(len(parts[0].codes), -1, dtype=np.int64)
     every[rows] = codes
-    return Labels(every, list(zip(*columns, strict=True)))
+    return Factor(every, list(zip(*columns, strict=True)))
 
 
-def encode_labels(values: Sequence[Any] | NDArray[Any]) -> Labels:
+def as_factor(values: Sequence[Any] | NDArray[Any]) -> Factor:
     """Sorting the levels makes results independent of the order of rows."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "biufmM":
         unique, codes = np.unique(values, return_inverse=True)
         if unique.dtype.kind in "mM" and unique.dtype.name.endswith("[ns]"):
             unique = unique.astype(unique.dtype.name.replace("ns", "us"))  # or they become integers
-        return Labels(codes.astype(np.int64, copy=False), unique.tolist())
+        return Factor(codes.astype(np.int64, copy=False), unique.tolist())
     if isinstance(values, np.ndarray):
         values = values.tolist()
     # One pass maps each row to the first row with its value.
     first: dict[Any, int] = {}
     firsts = np.fromiter(map(first.setdefault, values, itertools.count()), np.int64, len(values))
     if set(map(type, first)) != {str}:
-        first = {level: row for level, row in first.items() if not _is_gap(level)}
+        first = {level: row for level, row in first.items() if not _is_missing(level)}
     levels = np.fromiter(first, object, len(first))
     order, code = _order(list(first)), np.full(len(values), -1, dtype=np.int64)
     code[np.fromiter(first.values(), np.int64)[order]] = np.arange(len(order))
-    return Labels(code[firsts], levels[order].tolist())
+    return Factor(code[firsts], levels[order].tolist())
 
 
-def _is_gap(value: Any) -> bool:
+def _is_missing(value: Any) -> bool:
     try:
         return value is None or bool(value != value)
     except TypeError:  # pandas.NA
@@ -113,21 +113,21 @@ def numbers_first(texts: Sequence[str], order: Integers) -> Integers:
         return order
 
 
-def merge_spellings(labels: Labels, only_to: int | None) -> Labels:
-    """Merge labels that differ in case or spacing: all, or those that then have `only_to` rows."""
-    if not all(isinstance(level, str) for level in labels.levels):
-        return labels
-    keys = list(map(folded, labels.levels))
+def merge_spellings(factor: Factor, only_to: int | None) -> Factor:
+    """Merge levels that differ in case or spacing: all, or those that then have `only_to` rows."""
+    if not all(isinstance(level, str) for level in factor.levels):
+        return factor
+    keys = list(map(folded, factor.levels))
     if len(set(keys)) == len(keys):
-        return labels
+        return factor
     first: dict[str, str] = {}
     rows = dict.fromkeys(keys, 0)
-    for key, level, count in zip(keys, labels.levels, labels.counts(), strict=True):
+    for key, level, count in zip(keys, factor.levels, factor.counts(), strict=True):
         first.setdefault(key, level)
         rows[key] += count
-    return labels.renamed(
+    return factor.renamed(
         [
             first[key] if only_to in (None, rows[key]) else level
-            for key, level in zip(keys, labels.levels, strict=True)
+            for key, level in zip(keys, factor.levels, strict=True)
         ]
     )

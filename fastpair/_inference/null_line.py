@@ -18,7 +18,7 @@ from fastpair._inference.randomization import own_rounding
 from fastpair._inference.ties import tie_near
 
 
-class NoGain(Exception):
+class NoFirstStage(Exception):
     """Assignment does not move the dose, so there is no estimate to centre at."""
 
 
@@ -56,10 +56,10 @@ def lines_of(
 
     # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
     of_u = options.sharp_null(factorization, u, magnitude_of_u)
-    gain = 1.0 if unweighted else data.solve(of_u).estimate.item()
-    if data.description.dose and abs(gain) <= 1e-6 * magnitude_of_u.item():
-        raise NoGain
-    if gain < 1e-6 and not data.description.dose:
+    first_stage = 1.0 if unweighted else data.solve(of_u).estimate.item()
+    if data.description.dose and abs(first_stage) <= 1e-6 * magnitude_of_u.item():
+        raise NoFirstStage
+    if first_stage < 1e-6 and not data.description.dose:
         raise InputError(
             f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
             "does not follow the effect: use fewer covariates or weights='clusters'"
@@ -68,15 +68,15 @@ def lines_of(
     for _ in range(2):  # the second removes the rounding that a large effect leaves
         of_eta = options.sharp_null(factorization, eta, magnitude)
         fitted = data.solve(of_eta)
-        centre += fitted.estimate / gain
-        eta = eta - (fitted.estimate / gain)[:, None] * u
+        centre += fitted.estimate / first_stage
+        eta = eta - (fitted.estimate / first_stage)[:, None] * u
 
     largest = largest_of(eta)
     magnitude = np.maximum(magnitude, largest)
     spread, root_n = _spread(of_eta, magnitude), len(data.v) ** 0.5
     noise = (data.precision[which] * magnitude + factorization.noise * largest) / spread
     unit = spread / root_n
-    unit_of_u = np.copysign(_spread(of_u, magnitude_of_u) / root_n, gain)
+    unit_of_u = np.copysign(_spread(of_u, magnitude_of_u) / root_n, first_stage)
     eta, magnitude = eta / unit[:, None], magnitude / unit
     u, magnitude_of_u = u / unit_of_u, magnitude_of_u / np.abs(unit_of_u)
     regression = options.sharp_null(
@@ -91,11 +91,11 @@ def lines_of(
     if not unweighted:
         errors = data.solve(regression).population_error
         error_of_u, error, error_of_sum = np.split(errors, [1, 1 + len(eta)])
-    rounding = 16 * data.precision[which] * data.magnitude[which] / abs(gain)
+    rounding = 16 * data.precision[which] * data.magnitude[which] / abs(first_stage)
     lines = []
     for j in range(len(eta)):
         seen = ObservedCurve(
-            slope=gain / unit_of_u.item(),
+            slope=first_stage / unit_of_u.item(),
             error=float(error[j]),
             error_of_u=error_of_u.item(),
             error_of_sum=float(error_of_sum[j]),
