@@ -5,28 +5,17 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastpair._arrays import Floats, Signs
 from fastpair._errors import InputError, listed, quoted
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Signs = NDArray[np.int8]
-Mask = NDArray[np.bool_]
-_Array = TypeVar("_Array", bound=NDArray[Any])
-
-EPSILON: float = 2.0**-52
 MAX_VALUE = 1e290  # leaves room to add and subtract
 MAX_COVARIATES = 1000  # columns of D, and of M
 MAX_KEPT = 2**31  # values that a result may hold
-
-
-def frozen(array: _Array) -> _Array:
-    array.setflags(write=False)
-    return array
 
 
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
@@ -44,12 +33,6 @@ def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not values of type {array.dtype}")
     return array
-
-
-def precision(array: NDArray[Any]) -> float:
-    """The relative rounding error with which the values came."""
-    is_short = array.dtype.kind == "f" and array.dtype.itemsize < 8
-    return float(np.finfo(array.dtype).eps) if is_short else EPSILON
 
 
 def as_columns(values: ArrayLike, name: str, n: int | None = None, row: str = "pair") -> Floats:

@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpair._arrays import Floats, Signs, frozen
 from fastpair._checks import (
     MAX_COVARIATES,
-    Floats,
-    Signs,
     as_columns,
     as_numbers,
     as_outcome,
     as_signs,
     check_kept,
-    frozen,
 )
 from fastpair._compute.draws import DrawPlan, Rng, Stream, assignments, given_draws
 from fastpair._compute.progress import Progress

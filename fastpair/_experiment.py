@@ -9,18 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import (
-    Floats,
-    Signs,
-    as_columns,
-    as_nulls,
-    as_numbers,
-    as_outcome,
-    as_signs,
-    frozen,
-    precision,
-    probability,
-)
+from fastpair._arrays import Floats, Signs, frozen
+from fastpair._checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs, probability
 from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
@@ -38,6 +28,7 @@ from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result, estimand_of
+from fastpair._rounding import precision
 from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:

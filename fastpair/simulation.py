@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpair import _checks, _design, _experiment, _stored
+from fastpair import _arrays, _checks, _design, _experiment, _stored
 from fastpair._compute import draws as _draws
 
 __all__ = ["SURFACES", "Population", "generate"]
@@ -25,10 +25,10 @@ class Population(_stored.Stored):
     treated-minus-control differences are ``delta + v * eta``.
     """
 
-    x1: _checks.Floats
-    x2: _checks.Floats
-    delta: _checks.Floats
-    eta: _checks.Floats
+    x1: _arrays.Floats
+    x2: _arrays.Floats
+    delta: _arrays.Floats
+    eta: _arrays.Floats
     design: _design.Design
 
     @property

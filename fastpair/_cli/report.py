@@ -9,13 +9,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fastpair._arrays import per_outcome
 from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
 from fastpair._inference.balance import Balance
 from fastpair._inference.coefficients import Coefficients
 from fastpair._inference.fit import Fit
 from fastpair._inference.interval import Interval
 from fastpair._inference.randomization import RandomizationTest
-from fastpair._inference.results import per_outcome
 
 FORMAT_VERSION = 1
 ON_EVERY_ROW = ("n_pairs", "n_dropped", "design", "estimand", "contrast")

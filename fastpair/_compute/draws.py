@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import Signs, one_of, whole_number
+from fastpair._arrays import Signs
+from fastpair._checks import one_of, whole_number
 from fastpair._compute.sets import Sets
 from fastpair._core.engine import fill_signs, pack_signs
 from fastpair._core.sets import Layout

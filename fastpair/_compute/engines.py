@@ -6,7 +6,8 @@ from threading import Event
 
 import numpy as np
 
-from fastpair._checks import Floats, Signs, one_of
+from fastpair._arrays import Floats, Signs
+from fastpair._checks import one_of
 from fastpair._compute.draws import Stream, block_order, given_draws
 from fastpair._compute.factorization import Factorization
 from fastpair._compute.machine import instruction_set

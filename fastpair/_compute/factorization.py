@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, Integers, Mask, frozen, one_of
+from fastpair._arrays import Floats, Integers, Mask, frozen
+from fastpair._checks import one_of
 from fastpair._core.columns import orthonormalize
 from fastpair._core.values import Basis
 from fastpair._errors import counted
+from fastpair._rounding import MAX_BASIS_ERROR, ROUNDING
 from fastpair._stored import State
 
 REGRESSIONS = ("C", "R1", "R2")
 ESTIMATORS = (*REGRESSIONS, "R2P")
-ROUNDING = 16 * EPSILON  # of the unit-level values: a column below this is zero
 
 
 class Factorization(NamedTuple):
@@ -82,9 +83,9 @@ def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorize
     Q, W = frozen(of_D.vectors), frozen(of_M.vectors)
     D = frozen(D if len(Q) == len(D) else D[of_D.shares > 0])
     M = frozen(M if len(W) > len(M) else M[of_M.shares > 0])
-    rcond_R1, noise_R1 = _min_rcond(of_D, len(D)), min(of_D.noise, 1e-8)
+    rcond_R1, noise_R1 = _min_rcond(of_D, len(D)), min(of_D.noise, MAX_BASIS_ERROR)
     rcond_R2 = max(rcond_R1, _min_rcond(of_M, len(M)))
-    noise_R2 = max(noise_R1, min(of_M.noise, 1e-8))
+    noise_R2 = max(noise_R1, min(of_M.noise, MAX_BASIS_ERROR))
     none, intercept = D[:0], W[-1:]
     factorizations = Factorizations(
         C=Factorization(none, none, none, intercept, np.ones(D.shape[1]), min_rcond=0.0, noise=0.0),

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers
-from fastpair._compute.factorization import ROUNDING, Factorization, Factorizations, factorize
+from fastpair._arrays import Floats, Integers
+from fastpair._compute.factorization import Factorization, Factorizations, factorize
 from fastpair._core.columns import largest_of
+from fastpair._rounding import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)

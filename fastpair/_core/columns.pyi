@@ -1,4 +1,4 @@
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._core.values import Basis
 
 LEVERAGE_ONE: float

@@ -1,6 +1,6 @@
 from typing import Protocol
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 
 class _Factorization(Protocol):
     @property

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Mask
+from fastpair._arrays import Mask
 from fastpair._data import number_formats
 
 _FORM = re.compile(

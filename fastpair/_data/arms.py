@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats, Mask, Signs
+from fastpair._arrays import Floats, Mask, Signs
 from fastpair._data import number_formats
 from fastpair._data.factor import Factor, folded, merge_spellings
 from fastpair._data.variables import VariableReader

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Mask
+from fastpair._arrays import Mask
 from fastpair._data.factor import Factor, as_factor
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Floats, Integers
+from fastpair._arrays import Floats, Integers
 from fastpair._data.factor import Factor
 from fastpair._data.formulas import Formula
 from fastpair._data.limits import check_covariates

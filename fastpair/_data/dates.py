@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data.column import Column
 
 DAY = 86_400  # seconds

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Integers, Mask
+from fastpair._arrays import Integers, Mask
 
 
 class Factor(NamedTuple):

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import MAX_VALUE, Floats, Integers
+from fastpair._arrays import Floats, Integers
+from fastpair._checks import MAX_VALUE
 from fastpair._data import dates
 from fastpair._data.column import Kind
 from fastpair._data.factor import Factor

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Floats, Integers, Signs
+from fastpair._arrays import Floats, Integers, Signs
 from fastpair._compute.machine import reading_threads
 from fastpair._compute.runner import in_order
 from fastpair._compute.sets import Sets, centred

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Mask
+from fastpair._arrays import Mask
 from fastpair._data import dates, number_formats
 from fastpair._errors import InputError, as_text, quoted
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 
 MARKS = ".,"
 _SPACING = " '’\u00a0\u202f\u2009"  # between thousands, under either mark

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats, Mask, frozen, precision
+from fastpair._arrays import Floats, Mask, frozen
 from fastpair._core.columns import magnitude_of
 from fastpair._data.arms import OTHER, read_arms
 from fastpair._data.covariates import Terms, numbers_in
@@ -22,6 +22,7 @@ from fastpair._errors import InputError, counted, listed
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Members, Observations
 from fastpair._inference.results import Description, estimand_of
+from fastpair._rounding import precision
 
 USE_TOTALS = (
     "weights='units' gives the mean effect over units only if the two clusters of each pair have "

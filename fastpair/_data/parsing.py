@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Mask
+from fastpair._arrays import Floats, Mask
 from fastpair._data import dates, number_formats
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor

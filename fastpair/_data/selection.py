@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import MAX_VALUE, Integers, Mask, Signs
+from fastpair._arrays import Integers, Mask, Signs
+from fastpair._checks import MAX_VALUE
 from fastpair._core.columns import largest_of
 from fastpair._core.sets import MAX_SET_SIZE
 from fastpair._data.arms import MISSING, TREATED

@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data.column import Column
 from fastpair._data.missing import MissingMarkers
 from fastpair._errors import InputError, listed, quoted

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._checks import Floats, Mask
+from fastpair._arrays import Floats, Mask
 from fastpair._data import amounts, dates, number_formats, value_labels
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor, combined, folded, merge_spellings

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data.arms import CONTROL, MISSING, TREATED, Arms, read_arms
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._display import numbers
 from fastpair._display.tables import without_controls
 from fastpair._errors import require

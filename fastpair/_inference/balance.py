@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Signs, frozen
+from fastpair._arrays import Floats, Signs, frozen
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._inference.distributions import ratio

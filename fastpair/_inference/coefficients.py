@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Mask, Signs
+from fastpair._arrays import Floats, Mask, Signs
 from fastpair._compute.factorization import Factorization
 from fastpair._core.columns import LEVERAGE_ONE, largest_of, orthonormalize
 from fastpair._display import numbers

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastpair._checks import Floats, one_of, probability
+from fastpair._arrays import Floats
+from fastpair._checks import one_of, probability
 
 
 def ratio(estimate: Floats, error: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastpair._checks import Floats, Signs, frozen
+from fastpair._arrays import Floats, Signs, frozen
 from fastpair._compute.engines import hc_code
 from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
 from fastpair._core.regression import Regression
@@ -18,6 +18,7 @@ from fastpair._inference.fit import Estimate, Fit
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations
 from fastpair._inference.results import Description
+from fastpair._rounding import NO_FIRST_STAGE
 
 
 def fit_observed(
@@ -59,7 +60,7 @@ def _ratio_fit(
         return fitted
     size = np.abs(w).max()
     first_stage = intercept(w[None], np.array([size])).estimate.item()
-    if not abs(first_stage) > 1e-10 * size:
+    if not abs(first_stage) > NO_FIRST_STAGE * size:
         return fitted._replace(estimate=np.full(len(y), np.nan))
     effect = fitted.estimate / first_stage
     rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from fastpair._checks import Floats, Signs
+from fastpair._arrays import Floats, PerOutcome, Signs, entry
 from fastpair._compute.engines import leverage
 from fastpair._compute.factorization import REGRESSIONS, Factorizations
 from fastpair._display import numbers
@@ -11,14 +11,7 @@ from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError
 from fastpair._inference import wording
 from fastpair._inference.coefficients import Coefficients, Variables, slopes
-from fastpair._inference.results import (
-    ByEstimator,
-    Description,
-    PerOutcome,
-    Result,
-    entry,
-    plain_fields,
-)
+from fastpair._inference.results import ByEstimator, Description, Result, plain_fields
 from fastpair._inference.wording import METHODS, TARGETS
 from fastpair._stored import Stored
 

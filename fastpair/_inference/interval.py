@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats, frozen
+from fastpair._arrays import Floats, PerOutcome, entry, frozen
 from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
@@ -28,7 +28,6 @@ from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
 from fastpair._inference.randomization import randomization_test
 from fastpair._inference.rank_interval import ROUNDS, RankInversion
-from fastpair._inference.results import PerOutcome, entry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats, frozen
-from fastpair._compute.factorization import ROUNDING, Factorizations, factorize
+from fastpair._arrays import Floats, frozen
+from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.sets import Sets
 from fastpair._core.columns import centre, largest_of
 from fastpair._errors import listed
 from fastpair._inference.results import Description
+from fastpair._rounding import ROUNDING
 from fastpair._stored import State
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Integers, Signs, check_kept
+from fastpair._arrays import Integers, Signs
+from fastpair._checks import check_kept
 from fastpair._compute.draws import DrawPlan, assignments, set_assignments
 from fastpair._inference.observations import Observations
 

@@ -7,15 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._core.columns import largest_of
 from fastpair._core.regression import Regression
 from fastpair._core.values import ObservedCurve, Tolerance
 from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
-from fastpair._inference.randomization import own_rounding
-from fastpair._inference.ties import tie_near
+from fastpair._rounding import (
+    NO_FIRST_STAGE_TO_INVERT,
+    error_of_kernel,
+    error_of_null,
+    error_of_residuals,
+    simple_number_near,
+    tie_width,
+)
 
 
 class NoFirstStage(Exception):
@@ -41,7 +47,7 @@ class Line:
         null, margin = self.centre + self.unit * x, abs(self.unit) * self.seen.tolerance.own / 50
         if not math.isfinite(null):
             return null
-        tie = tie_near(null, self.rounding + margin * (1 + abs(x)))
+        tie = simple_number_near(null, self.rounding + margin * (1 + abs(x)))
         return null + outward * margin * min(abs(x), self.scale) if tie is None else tie
 
 
@@ -57,9 +63,12 @@ def lines_of(
     # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
     of_u = options.sharp_null(factorization, u, magnitude_of_u)
     first_stage = 1.0 if unweighted else data.solve(of_u).estimate.item()
-    if data.description.dose and abs(first_stage) <= 1e-6 * magnitude_of_u.item():
+    if (
+        data.description.dose
+        and abs(first_stage) <= NO_FIRST_STAGE_TO_INVERT * magnitude_of_u.item()
+    ):
         raise NoFirstStage
-    if first_stage < 1e-6 and not data.description.dose:
+    if first_stage < NO_FIRST_STAGE_TO_INVERT and not data.description.dose:
         raise InputError(
             f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
             "does not follow the effect: use fewer covariates or weights='clusters'"
@@ -74,7 +83,9 @@ def lines_of(
     largest = largest_of(eta)
     magnitude = np.maximum(magnitude, largest)
     spread, root_n = _spread(of_eta, magnitude), len(data.v) ** 0.5
-    noise = (data.precision[which] * magnitude + factorization.noise * largest) / spread
+    noise = (
+        error_of_residuals(data.precision[which], magnitude, factorization.noise, largest) / spread
+    )
     unit = spread / root_n
     unit_of_u = np.copysign(_spread(of_u, magnitude_of_u) / root_n, first_stage)
     eta, magnitude = eta / unit[:, None], magnitude / unit
@@ -91,7 +102,7 @@ def lines_of(
     if not unweighted:
         errors = data.solve(regression).population_error
         error_of_u, error, error_of_sum = np.split(errors, [1, 1 + len(eta)])
-    rounding = 16 * data.precision[which] * data.magnitude[which] / abs(first_stage)
+    rounding = error_of_null(data.precision[which], data.magnitude[which], first_stage)
     lines = []
     for j in range(len(eta)):
         seen = ObservedCurve(
@@ -99,7 +110,7 @@ def lines_of(
             error=float(error[j]),
             error_of_u=error_of_u.item(),
             error_of_sum=float(error_of_sum[j]),
-            tolerance=Tolerance(own_rounding(len(data.v)), 4 * float(noise[j])),
+            tolerance=Tolerance(error_of_kernel(len(data.v)), tie_width(float(noise[j]))),
         )
         step = float(unit[j]) / unit_of_u.item()
         lines.append(Line(seen, float(centre[j]), step, float(rounding[j])))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers, Signs
+from fastpair._arrays import Floats, Integers, Signs
 from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
 from fastpair._compute.factorization import Factorization, Factorizations, factorize

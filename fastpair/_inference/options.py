@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from fastpair._checks import Floats, one_of
+from fastpair._arrays import Floats
+from fastpair._checks import one_of
 from fastpair._compute.draws import DrawPlan
 from fastpair._compute.engines import hc_code
 from fastpair._compute.factorization import Factorization, regression_of

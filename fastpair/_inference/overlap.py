@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers, Mask
+from fastpair._arrays import Floats, Integers, Mask
 from fastpair._core.values import Ranges
 
 # One pass over all ranges: each batch is reduced where it was made, then collected here.

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastpair._checks import EPSILON, Floats, Integers, Mask, check_kept, frozen
+from fastpair._arrays import Floats, Integers, Mask, PerOutcome, entry, frozen, per_outcome
+from fastpair._checks import check_kept
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import start_engine
 from fastpair._compute.runner import Runner
@@ -23,7 +24,7 @@ from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.ranks import SignedRanks
-from fastpair._inference.results import PerOutcome, entry, per_outcome
+from fastpair._rounding import error_of_kernel, error_of_residuals, tie_width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,17 +105,17 @@ def randomization_test(
     if np.count_nonzero(null):
         eta = eta - null[:, None] * data.u()
         magnitude = np.maximum(magnitude, np.abs(null) * data.largest_weight)
-    noise = data.precision * magnitude + factorization.noise * largest_of(eta)
+    noise = error_of_residuals(data.precision, magnitude, factorization.noise, largest_of(eta))
     regression = options.sharp_null(factorization, eta, magnitude)
 
     ranks = None
     if options.statistic == "signed_rank":
-        ranks = SignedRanks(regression, tolerance=4 * noise)
+        ranks = SignedRanks(regression, tolerance=tie_width(noise))
         factorization, eta = data.factorizations["C"], ranks.scaled()
         magnitude = noise = np.zeros(len(null))
         regression = options.sharp_null(factorization, eta, magnitude)
     engine = data.engine(regression)
-    observed = observe(engine, options.comparison, noise, own_rounding(regression.n))
+    observed = observe(engine, options.comparison, noise, error_of_kernel(regression.n))
 
     stream = data.stream(plan)
     if len(null) == 1:
@@ -145,11 +146,6 @@ def randomization_test(
         p_adjusted=description.shaped(found.adjusted) if description.several else None,
         null_distribution=frozen(drawn.T if description.several else drawn[0]) if keep else None,
     )
-
-
-def own_rounding(n: int) -> float:
-    """The kernel's, relative to the scale of the statistic."""
-    return 1e-10 + 8 * n * EPSILON
 
 
 def _step_down(found: _PValues, order: Integers, inert: Mask) -> _PValues:

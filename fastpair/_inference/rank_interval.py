@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers, Mask
+from fastpair._arrays import Floats, Integers, Mask
 from fastpair._compute.runner import Runner
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
 from fastpair._inference.overlap import Hull
 from fastpair._inference.randomization import randomization_test
 from fastpair._inference.ranks import signed_ranks
-from fastpair._inference.ties import tie_near
+from fastpair._rounding import error_of_null, simple_number_near
 
 MAX_PAIRS_ALL_BREAKS = 40  # distinct pairs
 MAX_PAIRS_NEAR_BREAKS = 2000  # pairs; beyond, breaks are closer than any use of a bound
@@ -42,7 +42,7 @@ class RankInversion:
         self.centre = float((self.b / size_of_b) @ self.a / (self.b @ (self.b / size_of_b) or 1))
         spread = float(np.median(np.abs(self.a - self.centre * self.b))) / size_of_b
         self.scale = spread or float(np.abs(self.a).max()) / size_of_b or 1.0
-        rounding = 16 * float(data.precision[0] * data.magnitude[0]) / size_of_b
+        rounding = error_of_null(data.precision, data.magnitude, size_of_b).item(0)
         self.rounding = rounding + 1e-12 * self.scale  # breaks this close are one
         self.error_of_break = rounding + 1e-14 * self.scale
         lines = np.column_stack([self.a / self.scale, self.b]) / size_of_b
@@ -155,7 +155,7 @@ class RankInversion:
         return Hull(self._tidied(float(low)), self._tidied(float(high)), bool(has_gaps))
 
     def _tidied(self, null: float) -> float:
-        tie = tie_near(null, self.error_of_break) if math.isfinite(null) else None
+        tie = simple_number_near(null, self.error_of_break) if math.isfinite(null) else None
         return null if tie is None else tie
 
     def _accepts(self, nulls: Floats) -> Mask:

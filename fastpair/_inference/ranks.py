@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._core.regression import Regression
-
-# Of the median size. Differences that the user rescaled no longer show how they were rounded.
-UNSEEN_ROUNDING = 1e-11
+from fastpair._rounding import UNSEEN_ROUNDING
 
 
 class SignedRanks:

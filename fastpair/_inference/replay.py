@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, frozen, real_number
+from fastpair._arrays import Floats, frozen
+from fastpair._checks import real_number
 from fastpair._compute.draws import DrawPlan, Stream
 from fastpair._compute.engines import potential_outcomes, start_engine
 from fastpair._compute.factorization import ESTIMATORS, Factorizations, regression_of

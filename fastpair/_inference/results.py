@@ -2,18 +2,18 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from fastpair._checks import Floats, frozen, one_of, whole_number
+from fastpair._arrays import Floats, PerOutcome, frozen
+from fastpair._checks import one_of, whole_number
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, MissingEstimator, counted, listed, quoted
 from fastpair._stored import State, Stored
 
 _Row = TypeVar("_Row")
-PerOutcome: TypeAlias = Any  # a float, or an array with an entry for each of several outcomes
 MAX_PRINTED_MEANS = 12  # outcomes whose arm means are printed
 
 
@@ -202,12 +202,3 @@ def plain_fields(result: Any, *, without: str = "") -> dict[str, Any]:
         for name, value in values.items()
         if not name.startswith("_")
     }
-
-
-def entry(values: PerOutcome, j: int) -> float:
-    return float(np.atleast_1d(values)[j])
-
-
-def per_outcome(*columns: PerOutcome) -> Iterator[tuple[Any, ...]]:
-    """Values that are scalars or arrays over outcomes, as one tuple for each outcome."""
-    return zip(*(np.atleast_1d(column).tolist() for column in columns), strict=True)

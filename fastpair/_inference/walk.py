@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from fastpair._checks import Floats, Signs, frozen, whole_number
+from fastpair._arrays import Floats, Signs, frozen
+from fastpair._checks import whole_number
 from fastpair._compute.engines import potential_outcomes, start_walker
 from fastpair._compute.factorization import Factorizations, regression_of
 from fastpair._inference.coefficients import Variables

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers, as_columns
+from fastpair._arrays import Floats, Integers
+from fastpair._checks import as_columns
 from fastpair._data.covariates import Covariates, Terms
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.readers.frames import FrameTable, as_table

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import Floats, as_numbers
-from fastpair._compute.factorization import ROUNDING
+from fastpair._arrays import Floats
+from fastpair._checks import as_numbers
 from fastpair._core.columns import largest_of
 from fastpair._data.alignment import column_names, row_labels
 from fastpair._errors import InputError, listed
 from fastpair._planning.matching import Distances
+from fastpair._rounding import ALIASING, ROUNDING
 
 
 def given_matrix(distance: ArrayLike) -> Floats:
@@ -48,6 +49,6 @@ def mahalanobis(values: Floats, ranked: bool) -> Distances:
     axes, lengths, _ = np.linalg.svd(standard / max(n - 1, 1) ** 0.5, full_matrices=False)
     if ranked:  # as Rosenbaum does, so that a rare category does not outweigh the rest
         standard = (centred * size)[varies] / (n * (n + 1) / 12) ** 0.5
-    kept = lengths > 1e-7
+    kept = lengths > ALIASING
     points = np.column_stack([standard.T @ (axes[:, kept] / lengths[kept]), np.zeros(n)])
     return lambda a, b: cdist(points[a], points[b])

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fastpair._checks import Floats, Integers, Mask
+from fastpair._arrays import Floats, Integers, Mask
 from fastpair._errors import require
 from fastpair._planning.edge_weights import plain_steps, tiered_steps
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import Floats, Integers, frozen, one_of
+from fastpair._arrays import Floats, Integers, frozen
+from fastpair._checks import one_of
 from fastpair._compute.progress import Progress, ProgressMeter
 from fastpair._data.alignment import order_notes, row_labels
 from fastpair._display.tables import DisplayTable, Tabular

@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._checks import (
-    Floats,
-    as_outcome,
-    check_kept,
-    one_of,
-    probability,
-    real_number,
-    whole_number,
-)
+from fastpair._arrays import Floats
+from fastpair._checks import as_outcome, check_kept, one_of, probability, real_number, whole_number
 from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
 from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
 from fastpair._compute.runner import Runner

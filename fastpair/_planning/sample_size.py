@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._compute.factorization import Factorization
 from fastpair._inference.distributions import critical_values
 

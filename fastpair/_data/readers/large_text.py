@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor
 from fastpair._data.limits import MAX_LINE_BYTES

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data.column import Column, Kind
 from fastpair._data.dates import DAY, from_seconds
 from fastpair._data.readers.file_table import FileTable, ReadOptions

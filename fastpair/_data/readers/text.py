@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._checks import Floats
+from fastpair._arrays import Floats
 from fastpair._data import number_formats
 from fastpair._data.column import Column, Kind
 from fastpair._data.limits import MAX_LINE_BYTES, check_width
