@@ -15,6 +15,7 @@ from fastpair._errors import InputError, listed, quoted
 
 MAX_VALUE = 1e290  # leaves room to add and subtract
 MAX_COVARIATES = 1000  # columns of D, and of M
+MAX_SET_SIZE = 32  # members, as MAX_MEMBERS in _core/sets.pyx
 MAX_KEPT = 2**31  # values that a result may hold
 
 

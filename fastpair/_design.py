@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpair import _rule
 from fastpair._arrays import Floats, Signs, frozen
 from fastpair._checks import (
     MAX_COVARIATES,
@@ -22,11 +23,12 @@ from fastpair._checks import (
 from fastpair._compute.draws import DrawPlan, Rng, Stream, assignments, given_draws
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
+from fastpair._compute.sets import Sets
 from fastpair._core.columns import largest_of
 from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.coefficients import Variables
-from fastpair._inference.matrices import DesignMatrices, PairColumns, UnitColumns
+from fastpair._inference.matrices import DesignMatrices, Regressors
 from fastpair._inference.replay import Replay, replay
 from fastpair._inference.walk import Walk
 from fastpair._stored import State, Stored
@@ -59,9 +61,9 @@ class Design(Stored):
     def __init__(self, D: ArrayLike, M: ArrayLike | None = None) -> None:
         d = _covariates(D, "D")
         m = d[:0] if M is None else _covariates(M, "M", d.shape[1])
-        matrices = DesignMatrices.of_pairs(
-            PairColumns(d, _numbered("D", len(d)), largest_of(d)),
-            PairColumns(m, _numbered("M", len(m)), largest_of(m)),
+        matrices = DesignMatrices.of(
+            Regressors.of(d, _numbered("D", len(d))),
+            Regressors(_rule.levels(m), _numbered("M", len(m)), largest_of(m)),
         )
         self._finish(matrices, {"D": D, "M": M}, [])
 
@@ -83,21 +85,24 @@ class Design(Stored):
         if order is not None:
             second = second[order]
 
-        def transformed(function: Transform | None, name: str) -> UnitColumns:
+        n = first.shape[1]
+
+        def transformed(function: Transform | None, name: str) -> Regressors:
             if function is None:
-                return UnitColumns(first, second, _numbered("x", len(first)))
+                return Regressors.of(_pair_by_pair(first, second), _numbered("x", len(first)))
             if not callable(function):
                 raise InputError(f"{name} must be a function of the array of units, or None")
-            n = first.shape[1]
             stacked = np.concatenate([first.T, second.T])
             result = function(stacked[:, 0] if as_numbers(x1, "x1").ndim == 1 else stacked)
             both = _covariates(result, f"{name}(x)", 2 * n, "unit")
-            return UnitColumns(both[:, :n], both[:, n:], _numbered(f"{name}(x)", len(both)))
+            values = _pair_by_pair(both[:, :n], both[:, n:])
+            return Regressors.of(values, _numbered(f"{name}(x)", len(both)))
 
         differenced = transformed(f, "f")
         levels = differenced if g is f else transformed(g, "g")
+        matrices = DesignMatrices.of_members(Sets.of_pairs(n), differenced, levels)
         design = cls.__new__(cls)
-        design._finish(DesignMatrices.of_units(differenced, levels), {"x1": x1, "x2": x2}, notes)
+        design._finish(matrices, {"x1": x1, "x2": x2}, notes)
         return design
 
     @classmethod
@@ -233,6 +238,12 @@ def _covariates(values: ArrayLike, name: str, n: int | None = None, row: str = "
             f"it needs one row for each {row}"
         )
     return as_columns(array, name, n, row)
+
+
+def _pair_by_pair(first: Floats, second: Floats) -> Floats:
+    values = np.empty((len(first), 2 * first.shape[1]))
+    values[:, 0::2], values[:, 1::2] = first, second
+    return values
 
 
 @lru_cache(16)

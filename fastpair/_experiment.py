@@ -26,6 +26,7 @@ from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.members import member_assignments, member_table
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
+from fastpair._inference.preparation import prepare
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result, estimand_of
 from fastpair._rounding import precision
@@ -157,7 +158,7 @@ class Experiment(Stored):
         na_values : list, or dict of lists by column name, optional
             What marks a missing value, in place of the usual text such as NA. Blanks always do.
         """
-        from fastpair._data.pairs import read_long
+        from fastpair._data.long import read_long
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
 
@@ -178,7 +179,7 @@ class Experiment(Stored):
             weights=weights,
             larger_sets=larger_sets,
         )
-        return cls._of(*read_long(as_table(frame), roles))
+        return cls._of(*prepare(read_long(as_table(frame), roles), weights))
 
     @classmethod
     def from_wide(
@@ -233,7 +234,7 @@ class Experiment(Stored):
             treated=treated,
             missing=missing,
         )
-        return cls._of(*read_wide(as_table(frame), roles, variables or {}))
+        return cls._of(*prepare(read_wide(as_table(frame), roles, variables or {}), "clusters"))
 
     @classmethod
     def _of(cls, matrices: DesignMatrices, data: Observations) -> Experiment:

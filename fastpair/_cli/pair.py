@@ -15,13 +15,14 @@ from fastpair._cli.export import as_csv
 from fastpair._cli.input_file import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
 from fastpair._compute.draws import DrawPlan, as_seed, assignments
 from fastpair._compute.progress import LogLines, on_terminal
+from fastpair._compute.sets import Sets
 from fastpair._data.readers.file_table import FileTable
 from fastpair._data.readers.formats import ENDINGS, PACKED_ENDINGS
 from fastpair._data.readers.text import TextTable
 from fastpair._display.tables import printable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._inference.balance import balance
-from fastpair._inference.matrices import DesignMatrices, UnitColumns
+from fastpair._inference.matrices import DesignMatrices, Regressors
 from fastpair._planning.pairing import METRICS, match_units
 
 PURPOSE = "form optimal pairs and assign treatment at random"
@@ -89,8 +90,8 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
     if hint := skip_rows_hint(table):
         warn(hint)
     first, second = pairing.pairs.T
-    units = UnitColumns(pairing._columns[:, first], pairing._columns[:, second], pairing._names)
-    matrices = DesignMatrices.of_units(units, units)
+    units = Regressors.of(pairing._columns[:, pairing.pairs.ravel()], pairing._names)
+    matrices = DesignMatrices.of_members(Sets.of_pairs(len(first)), units, units)
     (v,) = assignments(DrawPlan(1, seed), len(first))
 
     ids, arms = np.full((2, pairing._columns.shape[1]), "", dtype=object)

@@ -46,11 +46,6 @@ def usable_cores() -> int:
     return min(limits)
 
 
-def reading_threads() -> int:
-    """For work on a large table, which soon waits on memory and the GIL."""
-    return min(4, usable_cores())
-
-
 def cpu_quotas(
     root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup"
 ) -> Iterator[int]:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
@@ -23,7 +22,6 @@ from fastpair._errors import InputError
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 Task: TypeAlias = Callable[[int, int, Event | None], _Result]  # first draw, count, stop
 
@@ -139,21 +137,3 @@ def _distribute(
             stop.set()
         for future in pending:
             future.cancel()
-
-
-def in_order(
-    function: Callable[[_Item], _Result], items: Iterable[_Item], workers: int
-) -> Iterator[_Result]:
-    """`map` on threads, with only a few items taken ahead."""
-    if workers == 1:
-        yield from map(function, items)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(workers, "fastpair") as pool:
-        pending: deque[Future[_Result]] = deque()
-        for item in items:
-            pending.append(pool.submit(function, item))
-            if len(pending) > workers:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)

@@ -1,4 +1,4 @@
-"""The regressors of sets that are not all pairs, whose D changes with each draw."""
+"""The shapes of sets, and the regressors of those that are not all pairs."""
 
 from __future__ import annotations
 
@@ -8,32 +8,54 @@ from functools import cached_property
 
 import numpy as np
 
-from fastpair._arrays import Floats, Integers
+from fastpair._arrays import Floats, Integers, Mask
 from fastpair._compute.factorization import Factorization, Factorizations, factorize
-from fastpair._core.columns import largest_of
 from fastpair._rounding import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
 class Sets:
-    """Members are stored set by set, the treated first. Columns of them are K × members."""
+    """Members are stored set by set, the treated first."""
 
     sizes: Integers
     treated: Integers
+    shares: Floats  # by which each set's row is scaled; their mean is 1
+
+    @classmethod
+    def of(cls, sizes: Integers, treated: Integers) -> Sets:
+        """Give each set the share mᵢ / m̄."""
+        return cls(sizes, treated, sizes / sizes.mean())
+
+    @classmethod
+    def of_pairs(cls, n: int) -> Sets:
+        ones = np.ones(n, dtype=np.int64)
+        return cls(2 * ones, ones, np.ones(n))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def are_pairs(self) -> bool:
+        return not np.count_nonzero(self.sizes != 2)
 
     @cached_property
     def starts(self) -> Integers:
         return np.cumsum(self.sizes) - self.sizes
 
-    @property
-    def shares(self) -> Floats:
-        """mᵢ / m̄."""
-        return np.asarray(self.sizes / self.sizes.mean())
+    @cached_property
+    def of_member(self) -> Integers:
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @cached_property
+    def is_treated(self) -> Mask:
+        """For each member, under the observed assignment."""
+        ends = self.starts + self.treated
+        return np.arange(len(self.of_member)) < ends[self.of_member]
 
     @property
-    def assignment(self) -> Floats:
-        places = np.arange(self.sizes.sum()) - self.each_member(self.starts)
-        return (places < self.each_member(self.treated)).astype(float)
+    def arm_of_member(self) -> Integers:
+        """2i for the treated of set i, and 2i + 1 for its controls."""
+        return 2 * self.of_member + ~self.is_treated
 
     def count_assignments(self, limit: int) -> int:
         """Or some number above the limit."""
@@ -43,41 +65,6 @@ class Sets:
             if count > limit:
                 break
         return count
-
-    def each_member(self, values: Floats | Integers) -> Floats:
-        return np.repeat(values, self.sizes, axis=-1).astype(float)
-
-    def sums(self, values: Floats) -> Floats:
-        return np.ascontiguousarray(np.add.reduceat(values, self.starts, axis=-1))
-
-    def _from_first(self, values: Floats) -> Floats:
-        """Exactly 0 where a set's values are equal, however large."""
-        return values - self.each_member(values[..., self.starts])
-
-    def contrasts(self, values: Floats) -> Floats:
-        """(mᵢ / m̄) × (treated mean − control mean), under the observed assignment."""
-        values, z = self._from_first(values), self.assignment
-        treated = self.sums(values * z) / self.treated
-        control = self.sums(values * (1 - z)) / (self.sizes - self.treated)
-        return np.asarray(self.shares * (treated - control))
-
-    def levels(self, values: Floats) -> Floats:
-        """Each set's sum of (value − the mean over all members), divided by m̄."""
-        return np.asarray(self.sums(centred(values)) / self.sizes.mean())
-
-    def deviations(self, values: Floats) -> Floats:
-        """From the set's mean, weighted so that their squares add up to its contrast's variance."""
-        m, t = self.sizes, self.treated
-        values = self._from_first(values)
-        values -= self.each_member(self.sums(values) / m)
-        values *= self.each_member(self.shares * np.sqrt(m / (t * (m - t) * (m - 1))))
-        return np.ascontiguousarray(values)
-
-
-def centred(values: Floats) -> Floats:
-    """Exactly 0 for a constant."""
-    values = values - values[..., :1]
-    return np.asarray(values - values.mean(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +91,11 @@ class SetFactorization:
         )
 
 
-def factorize_sets(sets: Sets, f: Floats, levels: Factorizations) -> dict[str, SetFactorization]:
-    """`f` has the members' covariates. `levels` are the factorizations of M alone."""
-    sizes = largest_of(f) * sets.shares.max()
-    of_members, shares, _ = factorize(sets.deviations(f), f[:0], sizes, sizes[:0])
+def factorize_sets(
+    sets: Sets, deviations: Floats, sizes: Floats, levels: Factorizations
+) -> dict[str, SetFactorization]:
+    """Factorize the members' deviations of f(x), and join them to the factorizations of M."""
+    of_members, shares, _ = factorize(deviations, deviations[:0], sizes, sizes[:0])
     floors = ROUNDING * sizes[shares > 0]
     found = {}
     for name, of_M in levels.items():

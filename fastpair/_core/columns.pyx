@@ -5,7 +5,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, frexp, ldexp, rint
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from fastpair._core.linalg cimport LEVERAGE_TOLERANCE, extend_basis, largest, leverages, multiply
 
@@ -76,15 +76,55 @@ cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
     return total
 
 
-def centre(double[:, ::1] rows not None):
-    """In place."""
+def centred(const double[:, :] rows not None, const double[::1] weights=None):
+    """Each row less its mean, which may be weighted. A constant gives exactly 0."""
     cdef Py_ssize_t n = rows.shape[1], i, j
-    cdef double mean
-    for j in range(rows.shape[0] if n else 0):
-        for _ in range(2):  # the second removes the rounding that a large offset leaves
-            mean = pairwise_sum(&rows[j, 0], n) / n
+    if weights is None:
+        weights = np.ones(n)
+    if weights.shape[0] != n or n < 1:
+        raise ValueError("shapes differ")
+    result = np.empty((rows.shape[0], n))
+    cdef double[:, ::1] out = result
+    cdef double[::1] terms = np.empty(n)
+    cdef double total = pairwise_sum(&weights[0], n), mean
+    for j in range(rows.shape[0]):
+        # Starting from one value removes a large offset before it can round the mean.
+        for i in range(n):
+            out[j, i] = rows[j, i] - rows[j, 0]
+        for _ in range(2):  # the second removes the rounding that the first leaves
             for i in range(n):
-                rows[j, i] -= mean
+                terms[i] = weights[i] * out[j, i]
+            mean = pairwise_sum(&terms[0], n) / total
+            for i in range(n):
+                out[j, i] -= mean
+    return result
+
+
+def group_means(const double[:, :] rows not None, const int64_t[::1] group not None,
+                Py_ssize_t groups, const double[::1] weights=None):
+    """Each row's weighted mean in each group: exact for a constant, and 0 for an empty group."""
+    cdef Py_ssize_t n = rows.shape[1], i, j, g
+    if weights is None:
+        weights = np.ones(n)
+    if group.shape[0] != n or weights.shape[0] != n:
+        raise ValueError("shapes differ")
+    result = np.zeros((rows.shape[0], groups))
+    cdef double[:, ::1] means = result
+    cdef double[::1] size = np.zeros(groups), excess = np.empty(groups)
+    for i in range(n):
+        if not 0 <= group[i] < groups:
+            raise ValueError("there is no such group")
+        size[group[i]] += weights[i]
+    for j in range(rows.shape[0]):
+        for i in range(n):  # each mean starts from one of its values
+            means[j, group[i]] = rows[j, i]
+        excess[:] = 0
+        for i in range(n):
+            excess[group[i]] += weights[i] * (rows[j, i] - means[j, group[i]])
+        for g in range(groups):
+            if size[g]:
+                means[j, g] += excess[g] / size[g]
+    return result
 
 
 def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,

@@ -5,8 +5,6 @@ from fastpair._core.engine import Engine
 from fastpair._core.regression import Regression
 from fastpair._core.values import DrawSource
 
-MAX_SET_SIZE: int
-
 class Layout:
     def __init__(self, sizes: Integers, treated: Integers) -> None: ...
     def fill_treated(self, source: DrawSource, first: int, out: Signs) -> None: ...

@@ -26,7 +26,6 @@ cdef enum:
     MAX_TABULATED = 64  # choices in a group, above which its terms are formed draw by draw
     GROUPS_AT_ONCE = 4
 
-MAX_SET_SIZE = MAX_MEMBERS
 cdef double MIN_RCOND = 0.03  # of D'D, whose mean over the draws is I
 
 cdef uint64_t[MAX_MEMBERS + 1][MAX_MEMBERS + 1] BINOMIAL

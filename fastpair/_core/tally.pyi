@@ -2,7 +2,7 @@ from fastpair._arrays import Floats
 from fastpair._core.engine import Engine
 from fastpair._core.values import Comparison, Counts, Observed
 
-def observe(engine: Engine, comparison: Comparison, noise: Floats, own: float) -> Observed: ...
+def observe(engine: Engine, comparison: Comparison, tie: Floats, own: float) -> Observed: ...
 def tally(
     engine: Engine,
     first: int,

@@ -50,15 +50,15 @@ cdef inline double oriented(double t, int side) noexcept nogil:
     return side * t if side else fabs(t)
 
 
-def observe(Engine engine not None, comparison, const double[::1] noise not None, double own):
+def observe(Engine engine not None, comparison, const double[::1] tie not None, double own):
     """The `Observed` of each outcome under the engine's first draw.
 
-    A threshold falls short of the statistic by the rounding that the data (`noise`) and the
+    A threshold falls short of the statistic by the rounding that the data (`tie`) and the
     kernel (`own`, relative) may carry, so that ties count. That rests on the scale of the data,
     as the statistic may be 0.
     """
     cdef Py_ssize_t outcomes = engine.regression.outcomes, j, at
-    if noise.shape[0] != outcomes:
+    if tie.shape[0] != outcomes:
         raise ValueError("shapes differ")
     result = Observed(np.empty(outcomes), np.empty(outcomes))
     cdef double[::1] statistic = result.statistic, threshold = result.threshold
@@ -73,10 +73,10 @@ def observe(Engine engine not None, comparison, const double[::1] noise not None
         if not studentized:
             spread = sqrt(engine.regression.outcome[j].total / engine.model.n)
             spread *= engine.regression.outcome[j].scale
-            tolerance = own * (spread / root_n + fabs(x)) + 4 * noise[j] / root_n
+            tolerance = own * (spread / root_n + fabs(x)) + tie[j] / root_n
         elif error > 0:
             x = x / error if x else 0
-            tolerance = min(own + 4 * noise[j] / root_n / error, 0.01) * (1 + fabs(x))
+            tolerance = min(own + tie[j] / root_n / error, 0.01) * (1 + fabs(x))
         else:
             x, tolerance = x / error if x else 0, own
         statistic[j] = x

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._arrays import Floats, Integers
+from fastpair._arrays import Integers
 from fastpair._data.factor import Factor
 from fastpair._data.formulas import Formula
 from fastpair._data.limits import check_covariates
@@ -18,9 +18,9 @@ from fastpair._errors import as_text, counted
 Covariates: TypeAlias = Iterable[Any] | str | None
 
 
-def numbers_in(values: NDArray[Any], rows: Integers) -> Floats:
-    """`rows` are in order, so if there are as many, they are all."""
-    return (values if len(values) == len(rows) else values[rows]).astype(float, copy=False)
+def of_rows(values: NDArray[Any], rows: Integers) -> NDArray[Any]:
+    """Take these rows, which are in order, with no copy if they are all."""
+    return values if len(values) == len(rows) else values[rows]
 
 
 class Terms:
@@ -69,7 +69,7 @@ class Terms:
         for name, x in chosen:
             title = self.table.spelling(name)
             if not isinstance(x, Factor):
-                yield title, numbers_in(x, rows)
+                yield title, of_rows(x, rows)
             elif len(x.levels) == 1:  # the design then reports it as constant
                 yield title, np.ones(len(rows))
             else:  # the first level is the baseline, as in R

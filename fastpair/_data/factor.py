@@ -50,6 +50,13 @@ class Factor(NamedTuple):
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
 
 
+def dense_ranks(keys: Integers) -> Integers:
+    """Number the distinct keys, which are not negative, in their order."""
+    if keys.max(initial=0) > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]  # with no sort
+
+
 def folded(text: str) -> str:
     """What a header or a label means, whatever its spacing, accents' encoding and case."""
     import unicodedata

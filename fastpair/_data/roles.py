@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastpair._checks import one_of
-from fastpair._data.arms import Arms
 from fastpair._data.covariates import Covariates
-from fastpair._data.factor import Factor
 from fastpair._data.table import DataTable
 from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, quoted
@@ -53,7 +51,8 @@ class Roles:
 
     def check(self, reader: VariableReader, covariates: list[Any]) -> None:
         table = reader.table
-        outcomes, doses = table.names_in(self.outcome), [self.dose] * (self.dose is not None)
+        outcomes = table.names_in(self.outcome)
+        doses = [] if self.dose is None else [self.dose]
         if not outcomes:
             raise InputError("name at least one outcome column")
         later = {"an outcome": outcomes, "the treatment": [self.treatment], "the dose": doses}
@@ -65,8 +64,3 @@ class Roles:
                         "fixed before randomization"
                     )
         reader.check_listed(covariates, outcomes + doses)
-
-
-class Rows(NamedTuple):
-    pairs: Factor
-    arms: Arms

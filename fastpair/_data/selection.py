@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._arrays import Integers, Mask, Signs
-from fastpair._checks import MAX_VALUE
-from fastpair._core.columns import largest_of
-from fastpair._core.sets import MAX_SET_SIZE
-from fastpair._data.arms import MISSING, TREATED
+from fastpair._checks import MAX_SET_SIZE, MAX_VALUE
+from fastpair._data.arms import MISSING, OTHER, TREATED
 from fastpair._data.factor import Factor
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.roles import Roles
@@ -47,7 +45,46 @@ class ArmCounts(NamedTuple):
         return self.treated + self.control + self.with_no_arm
 
 
-def larger_sets_to_drop(
+class Selection(NamedTuple):
+    rows: Integers
+    sets: Factor  # of those rows
+    dropped: tuple[Hashable, ...]  # the ids of other sets
+    notes: list[str]
+
+
+def select_rows(
+    reader: VariableReader,
+    roles: Roles,
+    sets: Factor,
+    arm: Signs,
+    clusters: Factor | None,
+    variables: list[tuple[Any, Variable]],
+) -> Selection:
+    """Leave out the rows that the options say to, and refuse any other that cannot be used."""
+    absent = arm == OTHER
+    if absent.any():
+        sets = Factor(np.where(absent, -1, sets.codes), sets.levels).of_rows(np.arange(len(arm)))
+    counts = ArmCounts.of(sets, arm, clusters)
+    larger = _larger_sets_to_drop(roles, sets, arm, clusters, counts)
+    dropped, notes = _ids_of(sets, larger), []
+    if larger.all():
+        raise InputError("every set is larger than a pair: give larger_sets='keep'")
+    if dropped:
+        notes.append(f"dropped {counted(len(dropped), 'larger set')}: {listed(dropped)}")
+        absent |= sets.spread(larger, False)
+        sets = sets.without(larger)
+        counts = ArmCounts(*(x[~larger] for x in counts))
+    complete, more_notes = _complete_sets(reader, roles, sets, arm, absent, counts, variables)
+    rows = np.flatnonzero(sets.spread(complete, False))
+    kept = sets if len(rows) == len(arm) else sets.of_rows(rows)
+    return Selection(rows, kept, dropped + _ids_of(sets, ~complete), notes + more_notes)
+
+
+def _ids_of(sets: Factor, which: Mask) -> tuple[Hashable, ...]:
+    return tuple(sets.levels[i] for i in np.flatnonzero(which).tolist())
+
+
+def _larger_sets_to_drop(
     roles: Roles, pairs: Factor, arm: Signs, clusters: Factor | None, counts: ArmCounts
 ) -> Mask:
     """Raises for the sets that are not pairs, unless `larger_sets` provides for them."""
@@ -76,7 +113,8 @@ def _not_a_pair(
     pairs: Factor, arm: Signs, clusters: Factor | None, counts: ArmCounts, wrong: Mask
 ) -> InputError:
     i = int(wrong.argmax())
-    name, hint = quoted(pairs.levels[i]), f" {LARGER_HINT}." * bool(counts.members[wrong].max() > 2)
+    name = quoted(pairs.levels[i])
+    hint = f" {LARGER_HINT}." if counts.members[wrong].max() > 2 else ""
     if clusters is None:
         return InputError(
             f"each pair needs one treated row and one control row, but pair {name} has "
@@ -99,7 +137,7 @@ def _others(pairs: Factor, wrong: Mask) -> str:
     return f" Also at fault: {listed(others)}." if others else ""
 
 
-def complete_pairs(
+def _complete_sets(
     reader: VariableReader,
     roles: Roles,
     pairs: Factor,
@@ -154,7 +192,7 @@ def complete_pairs(
         variables = [(roles.treatment, np.where(arm == MISSING, np.nan, 0.0)), *variables]
     for name, variable in variables:
         if not isinstance(variable, Factor):
-            if variable.dtype == np.float64 and largest_of(variable[None])[0] <= MAX_VALUE:
+            if float(np.abs(variable).max()) <= MAX_VALUE:
                 continue
             size = np.abs(variable, dtype=np.float64)
             if (huge := paired & (size > MAX_VALUE)).any():

@@ -27,6 +27,7 @@ FEW_LEVELS = 20  # more levels than this are suspect if they look like numbers o
 NUMERIC, FACTORS = "numeric= (--numeric)", "factors= (--factors)"
 AS_FACTOR = f"if it is categorical, list it in {FACTORS}"
 EITHER = f"list it in {NUMERIC} for numbers, or in {FACTORS} for categories"
+CORRECT_IT = f"correct it, leave it empty or, if it marks a missing value, list it in {NA_VALUES}"
 
 
 def is_missing(variable: Variable) -> Mask:
@@ -143,8 +144,7 @@ class VariableReader(ColumnParser):
         if self.is_numeric(name) and dates.parse(factor.levels):
             return self._days(name, factor)
         if column.categories is None:
-            remedy = f"correct it, leave it empty or, if it marks a missing value, list it in {NA_VALUES}"
-            raise self._stray(name, factor, word, remedy)
+            raise self._stray(name, factor, word, CORRECT_IT)
         if not self.is_numeric(name):
             remedy = f"to number its categories in their order, list it in {NUMERIC}"
             raise self._stray(name, factor, word, remedy)
@@ -270,8 +270,7 @@ class VariableReader(ColumnParser):
 
         damaged = ~word | [bool(number_formats.DECORATED.fullmatch(str(x))) for x in levels]
         if 2 * counts[damaged].sum() >= counts.sum() or damaged.sum() > FEW_LEVELS:
-            remedy = f"correct it, leave it empty, list it in {NA_VALUES} if it marks a missing value, or "
-            raise self._stray(name, factor, word, remedy + EITHER)
+            raise self._stray(name, factor, word, f"{CORRECT_IT}, or else {EITHER}")
         if too_many:
             raise InputError(
                 f"column {quoted(name)} is text with {len(levels):,} different values in "

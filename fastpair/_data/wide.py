@@ -12,12 +12,13 @@ from fastpair._arrays import Floats
 from fastpair._data.arms import CONTROL, MISSING, TREATED, Arms, read_arms
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor
+from fastpair._data.long import read_units
 from fastpair._data.missing import MissingMarkers
-from fastpair._data.pairs import PairedData, pair_up
-from fastpair._data.roles import Roles, Rows
+from fastpair._data.roles import Roles
 from fastpair._data.table import DataTable, as_list
 from fastpair._data.variables import VariableReader, all_labelled
 from fastpair._errors import InputError, as_text, quoted
+from fastpair._units import Units
 
 
 class Stacked(DataTable):
@@ -85,10 +86,6 @@ class Stacked(DataTable):
     def notes(self) -> list[str]:
         return self.wide.notes()
 
-    def release(self) -> None:
-        self._stacked.clear()
-        self.wide.release()
-
 
 def _joined(first: Column, second: Column) -> Column:
     labels = {**first.value_labels, **second.value_labels}
@@ -104,8 +101,10 @@ def _joined(first: Column, second: Column) -> Column:
     if first.categories is not None and second.categories is not None:
         longer = max(first.categories, second.categories, key=len)
         categories = list(dict.fromkeys([*longer, *first.categories, *second.categories]))
+    if len(kinds) > 1:
+        kinds = {Kind.CATEGORY if Kind.CATEGORY in kinds else Kind.TEXT}
     return Column(
-        Kind.CATEGORY if Kind.CATEGORY in kinds else kinds.pop() if len(kinds) == 1 else Kind.TEXT,
+        kinds.pop(),
         np.concatenate(parts),
         np.concatenate([first.present, second.present]),
         value_labels=labels,
@@ -126,7 +125,7 @@ def _by_label(column: Column) -> Column:
     return Column(Kind.CATEGORY, np.array(texts, dtype=object), column.present)
 
 
-def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> PairedData:
+def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Units:
     outcome = roles.outcome
     # R and JSON have no tuples, so a list of two plain names is one outcome too.
     single = not isinstance(outcome, list) or not all(
@@ -152,9 +151,7 @@ def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Pa
         table.variables = {**variables, name: table.sides(outcome)}
         roles = replace(roles, outcome=name)
     reader = roles.reader(table)
-    return pair_up(
-        reader, roles, Rows(_ids(table, reader, roles.pair), _arms(table, reader, roles))
-    )
+    return read_units(reader, roles, _ids(table, reader, roles.pair), _arms(table, reader, roles))
 
 
 def _ids(table: Stacked, reader: VariableReader, name: Any) -> Factor:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastpair import _rule
 from fastpair._arrays import Floats, Signs, frozen
 from fastpair._compute.engines import hc_code
 from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
@@ -18,14 +19,13 @@ from fastpair._inference.fit import Estimate, Fit
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations
 from fastpair._inference.results import Description
-from fastpair._rounding import NO_FIRST_STAGE
 
 
 def fit_observed(
     matrices: DesignMatrices, data: Observations, se: str, level: float, reference: str
 ) -> Fit:
     def effect_on(y: Floats, magnitude: Floats, w: Floats | None, about: Description) -> Fit:
-        solved = {name: _ratio_fit(data, name, y, magnitude, w, se) for name in REGRESSIONS}
+        solved = {name: _fit_regression(data, name, y, magnitude, w, se) for name in REGRESSIONS}
         return assemble(solved, data.factorizations, data.v, about, se, level, reference)
 
     about = data.description
@@ -41,13 +41,10 @@ def fit_observed(
     return replace(fit, _description=fit._description.noted(notes), _variables=variables)
 
 
-def _ratio_fit(
+def _fit_regression(
     data: Observations, name: str, y: Floats, magnitude: Floats, w: Floats | None, se: str
 ) -> Fitted:
-    """With b the intercept, τ = b(Y) / b(w), and its SE is that of b(Y − τw) over |b(w)|.
-
-    Where b(w) is 0 the estimates are NaN. Without w, it is the fit of Y.
-    """
+    """Fit one regression to Y, and divide by its fit to w if that is given."""
 
     def intercept(y: Floats, magnitude: Floats) -> Fitted:
         factorization, no_eta = data.factorizations[name], np.zeros_like(y)
@@ -55,18 +52,7 @@ def _ratio_fit(
             Regression(factorization, no_eta, y, magnitude, hc_code(se), name == "R2")
         )
 
-    fitted = intercept(y, magnitude)
-    if w is None:
-        return fitted
-    size = np.abs(w).max()
-    first_stage = intercept(w[None], np.array([size])).estimate.item()
-    if not abs(first_stage) > NO_FIRST_STAGE * size:
-        return fitted._replace(estimate=np.full(len(y), np.nan))
-    effect = fitted.estimate / first_stage
-    rest = intercept(y - effect[:, None] * w, np.maximum(magnitude, np.abs(effect) * size))
-    return Fitted(
-        effect, rest.std_error / abs(first_stage), rest.population_error / abs(first_stage), rest.df
-    )
+    return intercept(y, magnitude) if w is None else _rule.estimate(intercept, y, magnitude, w)
 
 
 def weak_dose_note(data: Observations) -> list[str]:
@@ -75,7 +61,7 @@ def weak_dose_note(data: Observations) -> list[str]:
     if name is None:
         return []
     size = np.array([data.largest_weight])
-    first = _ratio_fit(data, name, data.weights[None], size, data.assigned, "classical")
+    first = _fit_regression(data, name, data.weights[None], size, data.assigned, "classical")
     F = ratio(first.estimate, first.std_error).item() ** 2
     note = (
         f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where 10 "

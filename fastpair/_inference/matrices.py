@@ -8,36 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastpair import _rule
 from fastpair._arrays import Floats, frozen
 from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.sets import Sets
-from fastpair._core.columns import centre, largest_of
+from fastpair._core.columns import largest_of
 from fastpair._errors import listed
 from fastpair._inference.results import Description
 from fastpair._rounding import ROUNDING
 from fastpair._stored import State
 
 
-class UnitColumns(NamedTuple):
-    """Named columns, K × n, for each of the two units of the pairs."""
-
-    first: Floats
-    second: Floats
-    names: Sequence[str]
-
-    def sizes(self) -> Floats:
-        return np.maximum(largest_of(self.first), largest_of(self.second))
-
-
-class PairColumns(NamedTuple):
-    """D or M, K × n."""
+class Regressors(NamedTuple):
+    """Named columns, with an entry for each member or for each set."""
 
     values: Floats
     names: Sequence[str]
-    sizes: Floats  # of the unit-level values, against which rounding is judged
+    magnitude: Floats  # of the units' values, against which rounding is judged
+
+    @classmethod
+    def of(cls, values: Floats, names: Sequence[str]) -> Regressors:
+        return cls(values, names, largest_of(values))
 
     def vanish(self) -> list[bool]:
-        return list(largest_of(self.values) <= ROUNDING * self.sizes)
+        return list(largest_of(self.values) <= ROUNDING * self.magnitude)
 
 
 class ArmSummary(NamedTuple):
@@ -67,61 +61,35 @@ class DesignMatrices:
     arms: ArmSummary | None = None  # of the covariates, where there are no midpoints
 
     @classmethod
-    def of_pairs(cls, D: PairColumns, M: PairColumns) -> DesignMatrices:
-        """Centres M in place."""
-        n, levels = D.values.shape[1], M.values
-        centre(levels)
-        factorizations, shares_D, shares_M = factorize(D.values, levels, D.sizes, M.sizes)
-        plain = dict.fromkeys(D.names, "number")
+    def of(cls, D: Regressors, M: Regressors) -> DesignMatrices:
+        """Factorize D and the centred M."""
+        factorizations, shares_D, shares_M = factorize(D.values, M.values, D.magnitude, M.magnitude)
         description = Description(
-            n, covariates=plain, level_covariates=dict.fromkeys(M.names, "number")
+            D.values.shape[1],
+            covariates=dict.fromkeys(D.names, "number"),
+            level_covariates=dict.fromkeys(M.names, "number"),
         )
         if 0 in shares_D.tolist() + shares_M.tolist():
             description = _with_dropped(description, D, shares_D, M, shares_M)
         return cls(
-            frozen(D.values),
-            frozen(levels),
-            tuple(D.names),
-            None,
-            factorizations,
-            description,
-            tuple(M.names),
+            D=frozen(D.values),
+            M=frozen(M.values),
+            names=tuple(D.names),
+            names_M=tuple(M.names),
+            spread=None,
+            factorizations=factorizations,
+            description=description,
         )
 
     @classmethod
-    def of_units(
-        cls, f: UnitColumns, g: UnitColumns, weights: Floats | None = None
-    ) -> DesignMatrices:
-        """`weights` have mean 1 and scale each pair's row."""
-        D = np.subtract(f.first, f.second, order="C")
-        M = np.add(g.first, g.second, order="C")
-        M /= 2
-        size_D = f.sizes()
-        size_M = size_D.copy() if g is f else g.sizes()
-        if weights is not None:
-            D *= weights
-            # Centring at the weighted mean makes Σ w m = 0, as the intercept of R2 needs.
-            M -= (M * weights).mean(axis=1, keepdims=True)
-            M *= weights
-            size_D *= weights.max()
-            size_M *= weights.max()
-        matrices = cls.of_pairs(PairColumns(D, f.names, size_D), PairColumns(M, g.names, size_M))
-        if weights is not None:
-            return replace(matrices, spread=spread_of(f.first, f.second))
-        midpoints = D / 2
-        midpoints += f.second
-        return replace(matrices, midpoints=midpoints)
-
-    @classmethod
-    def of_sets(cls, sets: Sets, f: PairColumns, g: PairColumns) -> DesignMatrices:
-        """`f` and `g` have a column for each member. D is that of the observed assignment."""
-        share = sets.shares.max()
-        matrices = cls.of_pairs(
-            PairColumns(sets.contrasts(f.values), f.names, f.sizes * share),
-            PairColumns(sets.levels(g.values), g.names, g.sizes * share),
+    def of_members(cls, sets: Sets, f: Regressors, g: Regressors) -> DesignMatrices:
+        """Make D and M from the members' values, under the observed assignment."""
+        means, share = _rule.set_means(g.values, sets), sets.shares.max()
+        matrices = cls.of(
+            Regressors(_rule.contrasts(f.values, sets), f.names, f.magnitude * share),
+            Regressors(_rule.levels(means, sets.shares), g.names, g.magnitude * share),
         )
-        description = replace(matrices.description, larger_sets=True)
-        return replace(matrices, spread=spread_of(f.values), description=description)
+        return replace(matrices, midpoints=means if f is g else _rule.set_means(f.values, sets))
 
     def to_state(self) -> State:
         return {
@@ -142,7 +110,7 @@ class DesignMatrices:
 
 
 def _with_dropped(
-    description: Description, D: PairColumns, shares_D: Floats, M: PairColumns, shares_M: Floats
+    description: Description, D: Regressors, shares_D: Floats, M: Regressors, shares_M: Floats
 ) -> Description:
     varying = {
         name

@@ -25,7 +25,7 @@ def member_table(data: Observations) -> dict[str, list[Any]]:
     n, order = len(data.v), _order(data).tolist()
     ids = data.description.pair_ids or range(n)
     sizes = data.members.sets.sizes if data.members else 2
-    treated = data.members.sets.assignment if data.members else _of_signs(data.v)
+    treated = data.members.sets.is_treated if data.members else _of_signs(data.v)
     columns = {
         "pair": [ids[i] for i in np.repeat(np.arange(n), sizes).tolist()],
         "cluster": data.cluster_ids,

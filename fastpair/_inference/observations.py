@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastpair import _rule
 from fastpair._arrays import Floats, Integers, Signs
 from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
@@ -24,7 +25,7 @@ from fastpair._stored import State
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
+class SetMembers:
     """The units or clusters of sets that are not all pairs. Columns are K × members."""
 
     sets: Sets
@@ -37,16 +38,17 @@ class Members:
     @cached_property
     def factorizations(self) -> dict[str, SetFactorization]:
         levels = factorize(self.M[:0], self.M, self.sizes_M[:0], self.sizes_M).factorizations
-        return factorize_sets(self.sets, self.f, levels)
+        magnitude = largest_of(self.f) * self.sets.shares.max()
+        return factorize_sets(self.sets, _rule.deviations(self.f, self.sets), magnitude, levels)
 
     def to_state(self) -> State:
         arrays = {name: getattr(self, name) for name in ("y", "dose", "f", "M", "sizes_M")}
         return {**arrays, "sizes": self.sets.sizes, "treated": self.sets.treated}
 
     @classmethod
-    def from_state(cls, state: State) -> Members:
+    def from_state(cls, state: State) -> SetMembers:
         arrays = dict(state)
-        return cls(Sets(arrays.pop("sizes"), arrays.pop("treated")), **arrays)
+        return cls(Sets.of(arrays.pop("sizes"), arrays.pop("treated")), **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Observations:
     precision: Floats  # per outcome: the relative rounding error of those values
     description: Description
     assigned: Floats | None = None  # what w is without a dose, if estimates are divided by its own
-    members: Members | None = None
+    members: SetMembers | None = None
     rows: Integers | None = None  # in the table, the first of each unit or cluster
     cluster_ids: list[Any] | None = None  # of each cluster
 
@@ -74,7 +76,7 @@ class Observations:
     @classmethod
     def from_state(cls, state: State, factorizations: Factorizations) -> Observations:
         description = Description.from_state(state["description"])
-        members = Members.from_state(state["members"]) if state.get("members") else None
+        members = SetMembers.from_state(state["members"]) if state.get("members") else None
         return cls(factorizations, **{**state, "description": description, "members": members})
 
     def to_randomize(self, regression: str) -> Factorization | SetFactorization:
@@ -83,13 +85,13 @@ class Observations:
     def eta(self, which: slice = slice(None)) -> Floats:
         """At τ₀ = 0. In larger sets, it has an entry for each member."""
         if self.members:
-            return self.members.sets.deviations(self.members.y[which])
+            return _rule.deviations(self.members.y[which], self.members.sets)
         return self.y[which] * self.v.astype(np.float64)  # mixed types start slowly
 
     def u(self) -> Floats:
         """What a unit of τ₀ takes from η."""
         if self.members:
-            return self.members.sets.deviations(self.members.dose)
+            return _rule.deviations(self.members.dose[None], self.members.sets).ravel()
         return self.weights * self.v
 
     @property

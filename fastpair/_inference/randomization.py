@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fastpair import _rule
 from fastpair._arrays import Floats, Integers, Mask, PerOutcome, entry, frozen, per_outcome
 from fastpair._checks import check_kept
 from fastpair._compute.draws import Stream
@@ -103,7 +104,7 @@ def randomization_test(
     factorization = options.factorization(data)
     eta, magnitude = data.eta(), data.magnitude
     if np.count_nonzero(null):
-        eta = eta - null[:, None] * data.u()
+        eta = _rule.under_null(eta, data.u(), null)
         magnitude = np.maximum(magnitude, np.abs(null) * data.largest_weight)
     noise = error_of_residuals(data.precision, magnitude, factorization.noise, largest_of(eta))
     regression = options.sharp_null(factorization, eta, magnitude)
@@ -115,7 +116,7 @@ def randomization_test(
         magnitude = noise = np.zeros(len(null))
         regression = options.sharp_null(factorization, eta, magnitude)
     engine = data.engine(regression)
-    observed = observe(engine, options.comparison, noise, error_of_kernel(regression.n))
+    observed = observe(engine, options.comparison, tie_width(noise), error_of_kernel(regression.n))
 
     stream = data.stream(plan)
     if len(null) == 1:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpair import _rule
 from fastpair._arrays import Floats
 from fastpair._checks import as_outcome, check_kept, one_of, probability, real_number, whole_number
 from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
@@ -221,9 +222,7 @@ def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
 
 def _resampled(design: Design, rows: Any) -> Factorizations:
     D, M = design._matrices.D.take(rows, axis=1), design._matrices.M.take(rows, axis=1)
-    return factorize(
-        D, M - M.mean(axis=1, keepdims=True), largest_of(D), largest_of(M)
-    ).factorizations
+    return factorize(D, _rule.levels(M), largest_of(D), largest_of(M)).factorizations
 
 
 def _sensitivity(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import make_case
 
-from fastpair._core.columns import centre, largest_of, magnitude_of, orthonormalize
+from fastpair._core.columns import centred, group_means, largest_of, magnitude_of, orthonormalize
 from fastpair._core.engine import Engine, fill_signs, pack_signs
 from fastpair._core.regression import Regression
 from fastpair._core.sets import Layout
@@ -94,9 +94,19 @@ def test_gaps_are_refused_where_rows_must_be_dense(x):
 
 def test_a_read_only_array_is_not_written():
     with pytest.raises(ValueError, match="read-only"):
-        centre(read_only(X))
-    with pytest.raises(ValueError, match="read-only"):
         fill_signs(RandomDraws(1), 2, 0, read_only(np.ones((1, 2), np.int8)))
+
+
+def test_means_are_weighted_and_leave_a_constant_exact():
+    weights, group = np.arange(1.0, 71), np.arange(70) % 3
+    expected = [np.average(X[:, group == g], 1, weights[group == g]) for g in range(3)]
+    np.testing.assert_allclose(group_means(X, group, 3, weights), np.transpose(expected))
+    np.testing.assert_allclose(centred(X, weights), X - np.average(X, 1, weights)[:, None])
+    constant = np.full((1, 70), 0.1)
+    assert group_means(constant, group, 4, weights).tolist() == [[0.1, 0.1, 0.1, 0]]
+    assert not centred(constant, weights).any()
+    with pytest.raises(ValueError, match="no such group"):
+        group_means(X, group, 2)
 
 
 def test_an_engine_keeps_the_arrays_that_it_points_into():
