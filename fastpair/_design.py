@@ -31,6 +31,7 @@ from fastpair._inference.coefficients import Variables
 from fastpair._inference.matrices import DesignMatrices, Regressors
 from fastpair._inference.replay import Replay, replay
 from fastpair._inference.walk import Walk
+from fastpair._options import INFERENCE, checked
 from fastpair._stored import State, Stored
 
 if TYPE_CHECKING:
@@ -156,6 +157,7 @@ class Design(Stored):
         columns = f"K_D={len(self._matrices.D)}, K_M={len(self._matrices.M)}"
         return f"Design({self._matrices.description.count_of_sets()}, {columns})"
 
+    @checked(INFERENCE)
     def assignments(self, draws: int, *, rng: Rng = None, sampling: str = "independent") -> Signs:
         """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`.
 
@@ -167,6 +169,7 @@ class Design(Stored):
         check_kept(plan.count * self.n_pairs, "ask for fewer draws")
         return assignments(plan, self.n_pairs)
 
+    @checked(INFERENCE)
     def replay(
         self,
         delta: ArrayLike,
@@ -214,6 +217,7 @@ class Design(Stored):
                 warn(reason)
         return result
 
+    @checked(INFERENCE)
     def walk(
         self, delta: ArrayLike, eta: ArrayLike, v: ArrayLike | None = None, *, se: str = "classical"
     ) -> Walk:

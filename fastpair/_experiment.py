@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._arrays import Floats, Signs, frozen
-from fastpair._checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs, probability
+from fastpair._checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs
 from fastpair._compute.draws import Rng
 from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
@@ -29,6 +29,7 @@ from fastpair._inference.options import InferenceOptions
 from fastpair._inference.preparation import prepare
 from fastpair._inference.randomization import RandomizationTest, randomization_test
 from fastpair._inference.results import Result, estimand_of
+from fastpair._options import DATA, INFERENCE, arguments_for, checked
 from fastpair._rounding import precision
 from fastpair._stored import State, Stored
 
@@ -102,6 +103,7 @@ class Experiment(Stored):
         self._note_weak_dose()
 
     @classmethod
+    @checked(DATA)
     def from_frame(
         cls,
         frame: Any,
@@ -162,26 +164,11 @@ class Experiment(Stored):
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
 
-        roles = Roles(
-            outcome=outcome,
-            treatment=treatment,
-            pair=pair,
-            covariates=covariates,
-            level_covariates=level_covariates,
-            factors=factors,
-            numeric=numeric,
-            na_values=na_values,
-            dose=dose,
-            control=control,
-            treated=treated,
-            missing=missing,
-            cluster=cluster,
-            weights=weights,
-            larger_sets=larger_sets,
-        )
+        roles = Roles(**arguments_for(Roles, locals()))
         return cls._of(*prepare(read_long(as_table(frame), roles), weights))
 
     @classmethod
+    @checked(DATA)
     def from_wide(
         cls,
         frame: Any,
@@ -220,20 +207,7 @@ class Experiment(Stored):
         from fastpair._data.roles import Roles
         from fastpair._data.wide import read_wide
 
-        roles = Roles(
-            outcome=outcome,
-            treatment=treatment,
-            pair=pair,
-            covariates=covariates,
-            level_covariates=level_covariates,
-            factors=factors,
-            numeric=numeric,
-            na_values=na_values,
-            dose=dose,
-            control=control,
-            treated=treated,
-            missing=missing,
-        )
+        roles = Roles(**arguments_for(Roles, locals()))
         return cls._of(*prepare(read_wide(as_table(frame), roles, variables or {}), "clusters"))
 
     @classmethod
@@ -291,6 +265,7 @@ class Experiment(Stored):
         """
         return member_table(self._data)
 
+    @checked(INFERENCE)
     def assignments(
         self, draws: int | str, *, rng: Rng = None, sampling: str = "independent"
     ) -> Signs:
@@ -307,6 +282,7 @@ class Experiment(Stored):
         """Each covariate's treated-minus-control difference."""
         return balance(self._design._matrices, self._data.v, self._data.assigned)
 
+    @checked(INFERENCE)
     def fit(self, *, se: str = "classical", level: float = 0.95, reference: str = "t") -> Fit:
         """Estimate the average effect by C, R1, R2 and R2P, as ``lm`` would.
 
@@ -322,6 +298,7 @@ class Experiment(Stored):
             fit_observed(self._design._matrices, self._data, se, level, reference)
         )
 
+    @checked(INFERENCE)
     def test(
         self,
         *,
@@ -376,6 +353,7 @@ class Experiment(Stored):
             result = randomization_test(data, options, nulls, bool(keep), runner)
         return self._announced(result)
 
+    @checked(INFERENCE)
     def interval(
         self,
         *,
@@ -396,7 +374,6 @@ class Experiment(Stored):
         There is no grid: one set of draws serves every null value. Several outcomes each
         get their own interval, unadjusted.
         """
-        level = probability(level, "level")
         plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(work_of(self._data, options), workers, executor, progress) as runner:

@@ -7,11 +7,14 @@ from numpy.typing import ArrayLike
 
 from fastpair._checks import as_outcome
 from fastpair._compute.engines import potential_outcomes, start_walker
+from fastpair._compute.estimators import ESTIMATORS
 from fastpair._core.engine import BLOCK, Walker
 from fastpair._design import Design
 from fastpair._errors import InputError
+from fastpair._options import INFERENCE, checked
 
 
+@checked(INFERENCE)
 def open_walker(
     design: object, delta: ArrayLike, eta: ArrayLike, estimator: str, se: str
 ) -> Walker:
@@ -22,5 +25,7 @@ def open_walker(
     if factorization.df < 1:
         raise InputError(factorization.shortage(estimator))
     outcomes = as_outcome(delta, "delta", n), as_outcome(eta, "eta", n)
-    regression = potential_outcomes(factorization, *outcomes, se, population=estimator == "R2P")
+    regression = potential_outcomes(
+        factorization, *outcomes, se, population=ESTIMATORS[estimator].has_population_term
+    )
     return start_walker(regression, np.ones(n, dtype=np.int8), BLOCK)

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import argparse
 from functools import partial
-from typing import Any
 
 from fastpair._cli.experiment_file import add_data_flags, load_experiment
+from fastpair._cli.flags import add_flags, add_seed_flag, given_by
 from fastpair._cli.input_file import add_file_flags
 from fastpair._cli.plot_file import KINDS, check_plot_file, save_plots
 from fastpair._cli.report import FORMATS, Report
-from fastpair._compute.draws import SAMPLINGS, as_seed
-from fastpair._compute.engines import STANDARD_ERRORS
-from fastpair._compute.factorization import ESTIMATORS
+from fastpair._compute.draws import as_seed
 from fastpair._errors import InputError, warn
-from fastpair._inference.options import SIDES, STATISTICS
+from fastpair._experiment import Experiment
+from fastpair._options import INFERENCE, arguments_for
 
 PURPOSE = "estimate the effect, test it by randomization, and give its interval"
 EXAMPLES = """estimators:
@@ -43,50 +42,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_data_flags(parser)
 
-    add = parser.add_argument_group("the inference").add_argument
-    add(
-        "--estimator",
-        choices=ESTIMATORS,
-        help="for the test, the interval and --coefficients; see below (default: R2)",
+    inference = parser.add_argument_group("the inference")
+    add_flags(
+        inference,
+        INFERENCE,
+        Experiment.fit,
+        Experiment.test,
+        estimator={"default": None, "help": f"{INFERENCE['estimator'].help} (default: R2)"},
+        null={"default": [0.0]},
     )
-    add(
-        "--se",
-        choices=STANDARD_ERRORS,
-        default="classical",
-        help="the standard error; HC3 is safer with few pairs",
-    )
-    add("--level", type=float, default=0.95, help="of all intervals (default: 0.95)")
-    add(
-        "--reference",
-        choices=["t", "normal"],
-        default="t",
-        help="the distribution behind the table of estimates",
-    )
-    add(
-        "--null",
-        type=float,
-        nargs="+",
-        default=[0.0],
-        metavar="EFFECT",
-        help="the constant effect to test (default: 0)",
-    )
-    add("--alternative", choices=SIDES, default="two-sided", help="of the test and the interval")
-    add("--statistic", choices=STATISTICS, default="t", help="signed_rank resists outliers")
-    add(
-        "--draws",
-        type=_draws,
-        default=99_999,
-        metavar="N",
-        help="random assignments, or 'exact' (default: 99999)",
-    )
-    add(
-        "--sampling",
-        choices=SAMPLINGS,
-        default="independent",
-        help="hadamard is faster with many pairs (default: independent)",
-    )
-    add("--seed", type=int, metavar="S", help="repeats the draws (default: a new one, printed)")
-    add("--workers", type=int, metavar="N", help="threads (default: the usable cores)")
+    add_seed_flag(inference, "the draws")
 
     add = parser.add_argument_group("the output").add_argument
     add("--format", choices=FORMATS, default="text", help="markdown and latex are for papers")
@@ -96,14 +61,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="save the plots as png, pdf or svg")
     add("--plot-kind", choices=KINDS, default="all", help="one plot alone, at print resolution")
     add_file_flags(parser)
-
-
-def _draws(text: str) -> Any:
-    """What is not a number is left for the library to explain."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def run(options: argparse.Namespace) -> None:
@@ -124,24 +81,18 @@ def run(options: argparse.Namespace) -> None:
     for note in notes:
         warn(note)
 
-    method = {
-        "estimator": estimator,
-        "alternative": options.alternative,
-        "statistic": options.statistic,
-        "se": options.se,
-        "draws": options.draws,
-        "rng": as_seed(options.seed),
-        "workers": options.workers,
-        "sampling": options.sampling,
-    }
-    null = options.null[0] if len(options.null) == 1 else options.null
-    test = experiment.test(null=null, **method)
-    interval = None if options.no_interval else experiment.interval(level=options.level, **method)
+    given = {**given_by(options), "estimator": estimator, "rng": as_seed(options.seed)}
+    given["null"] = options.null[0] if len(options.null) == 1 else options.null
+    method = arguments_for(experiment.test, given)
+    test = experiment.test(**method)
+    interval = None
+    if not options.no_interval:
+        interval = experiment.interval(**arguments_for(experiment.interval, given))
     balance = experiment.balance() if options.balance else None
     coefficients = fit.coefficients(estimator) if options.coefficients else None
     report = Report(fit, test, interval, balance, coefficients, estimator, notes)
     if options.plot:
         method["draws"] = min(test.draws, PLOTTED_DRAWS)
-        with_draws = partial(experiment.test, null=null, keep=True, **method)
+        with_draws = partial(experiment.test, keep=True, **method)
         save_plots(options.plot, options.plot_kind, fit, with_draws, interval)
     print(FORMATS[options.format](report), end="")

@@ -1,4 +1,4 @@
-"""The flags that the commands share."""
+"""The flags that say how to read a file, and opening it by them."""
 
 from __future__ import annotations
 
@@ -33,39 +33,6 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--skip-rows", type=int, default=0, metavar="N", help="rows of labels below the header"
-    )
-    group.add_argument(
-        "--na-values",
-        nargs="*",
-        action="extend",
-        metavar="X",
-        help="what marks a missing value beside a blank (default: NA, NaN, . and the like)",
-    )
-
-
-def add_covariate_flags(group: argparse._ArgumentGroup) -> None:
-    either = group.add_mutually_exclusive_group()
-    either.add_argument(
-        "--covariates", nargs="+", action="extend", metavar="X", help="columns, never evaluated"
-    )
-    either.add_argument(
-        "--formula", metavar="TEXT", help="covariates as a formula: 'age + I(age**2) + C(site)'"
-    )
-    group.add_argument(
-        "--factors",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="X",
-        help="numeric covariates to treat as categories",
-    )
-    group.add_argument(
-        "--numeric",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="X",
-        help="columns to read as numbers: amounts with a unit, dates, ordered categories",
     )
 
 

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from fastpair._cli.export import as_csv
-from fastpair._cli.input_file import add_covariate_flags, add_file_flags, open_table, skip_rows_hint
+from fastpair._cli.flags import add_flags, add_seed_flag, given_by
+from fastpair._cli.input_file import add_file_flags, open_table, skip_rows_hint
 from fastpair._compute.draws import DrawPlan, as_seed, assignments
 from fastpair._compute.progress import LogLines, on_terminal
 from fastpair._compute.sets import Sets
@@ -23,7 +24,8 @@ from fastpair._display.tables import printable
 from fastpair._errors import InputError, quoted, warn
 from fastpair._inference.balance import balance
 from fastpair._inference.matrices import DesignMatrices, Regressors
-from fastpair._planning.pairing import METRICS, match_units
+from fastpair._options import PAIRING, arguments_for
+from fastpair._planning.pairing import match_units
 
 PURPOSE = "form optimal pairs and assign treatment at random"
 EXAMPLES = """example:
@@ -33,13 +35,8 @@ EXAMPLES = """example:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="one row for each unit; - for standard input")
     group = parser.add_argument_group("the pairs")
-    add_covariate_flags(group)
-    add = group.add_argument
-    add("--distance", choices=METRICS, default="mahalanobis", help="rank resists outliers")
-    add("--strata", metavar="COLUMN", help="pair only within its levels")
-    add(
-        "--seed", type=int, metavar="S", help="repeats the assignment (default: a new one, printed)"
-    )
+    add_flags(group, PAIRING, match_units)
+    add_seed_flag(group, "the assignment")
     add = parser.add_argument_group("the output").add_argument
     add("--output", required=True, metavar="OUT", help="the file again, with two more columns")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
@@ -77,16 +74,8 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
                 f"there is already a column {quoted(name)}: choose another with {flag}"
             )
 
-    pairing = match_units(
-        table,
-        covariates=options.formula or options.covariates,
-        numeric=options.numeric,
-        na_values=options.na_values,
-        progress=None if on_terminal() else LogLines("fastpair: pairing: "),
-        factors=options.factors,
-        distance=options.distance,
-        strata=options.strata,
-    )
+    progress = None if on_terminal() else LogLines("fastpair: pairing: ")
+    pairing = match_units(table, **arguments_for(match_units, given_by(options)), progress=progress)
     if hint := skip_rows_hint(table):
         warn(hint)
     first, second = pairing.pairs.T

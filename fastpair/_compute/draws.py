@@ -21,7 +21,6 @@ if TYPE_CHECKING:  # NumPy imports its random module only when it is used
 
 Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
 
-SAMPLINGS = ("independent", "hadamard")
 MAX_EXACT_PAIRS = 36
 MAX_DRAWS = 2**53
 _KEY_MARK = 2**64  # the seed _KEY_MARK + key stands for that key
@@ -86,7 +85,7 @@ class DrawPlan:
     @classmethod
     def random(cls, n: int, draws: object, rng: Rng, sampling: str) -> DrawPlan:
         count = whole_number(draws, "draws", 1, MAX_DRAWS)
-        if one_of(sampling, "sampling", SAMPLINGS) == "hadamard":
+        if sampling == "hadamard":
             count |= 2 ** block_order(n) - 1  # with the observed one, whole blocks
         return cls(count, as_seed(rng), sampling)
 
@@ -125,9 +124,11 @@ class DrawPlan:
             return Stream(AllDraws(), self.count, mirror=of_pairs)
         if self.sampling == "independent":
             return Stream(RandomDraws(key_of(self.seed)), self.count)
-        order = block_order(len(observed))
-        source = HadamardDraws(key_of(self.seed), order, given_draws(observed).bits)
-        return Stream(source, self.count + 1, leading=1, block=2**order)
+        if self.sampling == "hadamard":
+            order = block_order(len(observed))
+            source = HadamardDraws(key_of(self.seed), order, given_draws(observed).bits)
+            return Stream(source, self.count + 1, leading=1, block=2**order)
+        raise ValueError(f"there are no draws by {self.sampling!r}")
 
 
 class Stream(NamedTuple):

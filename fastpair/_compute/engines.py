@@ -7,8 +7,8 @@ from threading import Event
 import numpy as np
 
 from fastpair._arrays import Floats, Signs
-from fastpair._checks import one_of
 from fastpair._compute.draws import Stream, block_order, given_draws
+from fastpair._compute.estimators import STANDARD_ERRORS
 from fastpair._compute.factorization import Factorization
 from fastpair._compute.machine import instruction_set
 from fastpair._core.engine import CLASSICAL, Engine, Walker
@@ -16,18 +16,12 @@ from fastpair._core.regression import Regression
 from fastpair._core.sets import SetEngine, SetRegression
 from fastpair._core.values import DrawSource, RandomDraws
 
-STANDARD_ERRORS = {"classical": CLASSICAL, "HC0": 0, "HC1": 1, "HC2": 2, "HC3": 3}
-
-
-def hc_code(se: str) -> int:
-    return STANDARD_ERRORS[one_of(se, "se", STANDARD_ERRORS)]
-
 
 def potential_outcomes(
     factorization: Factorization, delta: Floats, eta: Floats, se: str, *, population: bool
 ) -> Regression:
     """Y = Δ + Vη."""
-    return Regression(factorization, eta, delta, np.zeros(1), hc_code(se), population)
+    return Regression(factorization, eta, delta, np.zeros(1), STANDARD_ERRORS[se].code, population)
 
 
 def start_engine(

@@ -7,15 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._arrays import Floats, Integers, Mask, frozen
-from fastpair._checks import one_of
+from fastpair._compute.estimators import ESTIMATORS
 from fastpair._core.columns import orthonormalize
 from fastpair._core.values import Basis
 from fastpair._errors import counted
 from fastpair._rounding import MAX_BASIS_ERROR, ROUNDING
 from fastpair._stored import State
-
-REGRESSIONS = ("C", "R1", "R2")
-ESTIMATORS = (*REGRESSIONS, "R2P")
 
 
 class Factorization(NamedTuple):
@@ -48,7 +45,7 @@ class Factorizations(dict[str, Factorization]):
     """Those of C, R1 and R2."""
 
     def of(self, estimator: str) -> Factorization:
-        return self[regression_of(estimator)]
+        return self[ESTIMATORS[estimator].regression]
 
     def to_state(self) -> State:
         return {name: factorization._asdict() for name, factorization in self.items()}
@@ -62,10 +59,6 @@ class Factorized(NamedTuple):
     factorizations: Factorizations
     shares_D: Floats  # of each column, what those before it leave: 0 if it is dropped
     shares_M: Floats
-
-
-def regression_of(estimator: str) -> str:
-    return one_of(estimator, "estimator", ESTIMATORS).removesuffix("P")
 
 
 def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorized:

@@ -10,7 +10,6 @@ from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from fastpair._checks import whole_number
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import advice, seconds_per_draw
 from fastpair._compute.machine import usable_cores
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result")
 Task: TypeAlias = Callable[[int, int, Event | None], _Result]  # first draw, count, stop
 
-MAX_WORKERS = 4096
 SMALL_JOB = 0.002  # seconds; starting threads would cost more than it saves
 THREAD_TASK = 0.03  # seconds
 REMOTE_TASK = 0.5  # seconds; longer, because the regression travels with each task
@@ -38,8 +36,6 @@ class Runner:
     def __init__(
         self, total: int, workers: int | None, executor: Executor | None, progress: Progress
     ) -> None:
-        if workers is not None:
-            workers = whole_number(workers, "workers", 1, MAX_WORKERS)
         if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not standard
             executor = executor.get_executor()  # type: ignore[union-attr]
         if executor is not None and not callable(getattr(executor, "submit", None)):

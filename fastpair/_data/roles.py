@@ -6,14 +6,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from fastpair._checks import one_of
 from fastpair._data.covariates import Covariates
 from fastpair._data.table import DataTable
 from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, quoted
-
-WEIGHTS = ("clusters", "units", "totals")
-LARGER_SETS = ("raise", "keep", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +33,7 @@ class Roles:
     larger_sets: str = "raise"
 
     def __post_init__(self) -> None:
-        one_of(self.missing, "missing", ("raise", "drop"))
-        one_of(self.larger_sets, "larger_sets", LARGER_SETS)
-        if one_of(self.weights, "weights", WEIGHTS) != "clusters" and self.cluster is None:
+        if self.weights != "clusters" and self.cluster is None:
             raise InputError(
                 f"weights={self.weights!r} is for pairs of clusters: name the column with cluster="
             )

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fastpair._arrays import Floats, Signs, frozen
+from fastpair._compute.distributions import ratio
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
-from fastpair._inference.distributions import ratio
 from fastpair._inference.matrices import ArmSummary, DesignMatrices, spread_of
 from fastpair._inference.results import plain_fields
 from fastpair._stored import Stored

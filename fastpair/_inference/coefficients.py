@@ -1,17 +1,19 @@
-"""The whole regression table. One fit needs no speed, so this is plain QR."""
+"""The whole regression table."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fastpair._arrays import Floats, Mask, Signs
+from fastpair._arrays import Floats, Signs
+from fastpair._compute.distributions import critical_values, ratio, two_sided_p
+from fastpair._compute.estimators import ESTIMATORS
 from fastpair._compute.factorization import Factorization
-from fastpair._core.columns import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._compute.least_squares import LeastSquares
+from fastpair._core.columns import centred
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._inference import wording
-from fastpair._inference.distributions import critical_values, ratio, two_sided_p
 from fastpair._stored import State, Stored
 
 COLUMNS = ("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
@@ -77,37 +79,23 @@ def slopes(
     reference: str,
 ) -> list[list[dict[str, Any]]]:
     """For each outcome, a row for each term after the intercept."""
-    D, names_D = (variables.D, variables.names_D) if estimator != "C" else (variables.D[:0], ())
-    M, names_M = (variables.M, variables.names_M) if estimator[:2] == "R2" else (D[:0], ())
-    names = [_term(x, "difference") for x in names_D] + [_term(x, "level") for x in names_M]
-    X = np.concatenate([D * v, M])
-    X *= np.concatenate([_among(D, factorization.D), _among(M, factorization.M)])[:, None]
-    kept = orthonormalize(X, np.zeros(len(X)), 0, intercept=True).shares > 0
-    scales = np.concatenate([[1], largest_of(X[kept])])
-    q, r = np.linalg.qr((np.concatenate([np.ones((1, len(v))), X[kept]]) / scales[:, None]).T)
-    weights = np.linalg.solve(r, q.T)  # the coefficients are weights · Y
+    regression = ESTIMATORS[estimator].regression
+    X, names = [np.ones((1, len(v)))], []
+    if regression != "C":
+        X.append(_only(variables.D, factorization.D) * v)
+        names += [_term(x, "difference") for x in variables.names_D]
+    if regression == "R2":
+        X.append(_only(variables.M, factorization.M))
+        names += [_term(x, "level") for x in variables.names_M]
+    model = LeastSquares(np.concatenate(X))
 
-    y, df = variables.y, len(v) - len(r)
+    y, df, kept = variables.y, model.df, model.kept[1:]
     if variables.w is not None:  # the outcome whose intercept and SE are those of the ratio
-        first_stage = weights[0] @ variables.w
-        y = (y - np.outer(y @ weights[0] / first_stage, variables.w)) / first_stage
-    unit = np.where(largest_of(y) > 0, largest_of(y), 1)[:, None]  # or squares could overflow
-    y = y / unit
-    y -= y.mean(axis=1, keepdims=True)
-    squares = np.square(y - y @ q @ q.T)
-    if se == "classical":
-        variance = np.outer(squares.sum(axis=1) / df, np.square(weights).sum(axis=1))
-    else:
-        hat = np.square(q).sum(axis=1)
-        free = hat <= LEVERAGE_ONE
-        inflation = {"HC1": len(v) / df}.get(se, 1) / (1 - hat[free]) ** {"HC2": 1, "HC3": 2}.get(
-            se, 0
-        )
-        variance = (squares[:, free] * inflation) @ np.square(weights[:, free]).T
-
-    estimate, error = np.full((2, len(y), len(X)), np.nan)
-    estimate[:, kept] = (y @ weights.T * unit / scales)[:, 1:]
-    error[:, kept] = (np.sqrt(variance) * unit / scales)[:, 1:]
+        b_w = model.coefficients(variables.w[None])[0, 0]
+        y = (y - np.outer(model.coefficients(y)[:, 0] / b_w, variables.w)) / b_w
+    y = centred(y)
+    estimate = np.where(kept, model.coefficients(y)[:, 1:], np.nan)
+    error = np.where(kept, model.standard_errors(y, se)[:, 1:], np.nan)
     t = ratio(estimate, error)
     margin = critical_values(np.array([float(df)]), level, reference) * error
     table = np.stack(
@@ -126,10 +114,11 @@ def _term(name: str, side: str) -> str:
     return name if name.startswith(("D[:, ", "M[:, ")) else f"{name} ({side})"
 
 
-def _among(columns: Floats, kept: Floats) -> Mask:
-    """`kept` are some of the columns, in their order."""
-    found, count = np.zeros(len(columns), dtype=bool), 0
+def _only(columns: Floats, kept: Floats) -> Floats:
+    """Set to 0 all columns but those that are `kept`, which are in their order."""
+    found, count = np.zeros_like(columns), 0
     for j, column in enumerate(columns):
         if count < len(kept) and np.array_equal(column, kept[count]):
-            found[j], count = True, count + 1
+            found[j] = column
+            count += 1
     return found

@@ -8,13 +8,13 @@ import numpy as np
 
 from fastpair import _rule
 from fastpair._arrays import Floats, Signs, frozen
-from fastpair._compute.engines import hc_code
-from fastpair._compute.factorization import ESTIMATORS, REGRESSIONS, Factorizations, regression_of
+from fastpair._compute.distributions import critical_values, ratio, two_sided_p
+from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS, STANDARD_ERRORS
+from fastpair._compute.factorization import Factorizations
 from fastpair._core.regression import Regression
 from fastpair._core.values import Fitted
 from fastpair._errors import InputError, counted
 from fastpair._inference.coefficients import Variables
-from fastpair._inference.distributions import critical_values, ratio, two_sided_p
 from fastpair._inference.fit import Estimate, Fit
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations
@@ -49,7 +49,7 @@ def _fit_regression(
     def intercept(y: Floats, magnitude: Floats) -> Fitted:
         factorization, no_eta = data.factorizations[name], np.zeros_like(y)
         return data.solve(
-            Regression(factorization, no_eta, y, magnitude, hc_code(se), name == "R2")
+            Regression(factorization, no_eta, y, magnitude, STANDARD_ERRORS[se].code, name == "R2")
         )
 
     return intercept(y, magnitude) if w is None else _rule.estimate(intercept, y, magnitude, w)
@@ -81,7 +81,7 @@ def assemble(
 ) -> Fit:
     """`solved` has, for each regression, an entry for each outcome."""
     # Each array is estimators × outcomes.
-    fitted = {name: solved[regression_of(name)] for name in ESTIMATORS}
+    fitted = {name: solved[ESTIMATORS[name].regression] for name in ESTIMATORS}
     estimate = np.array([x.estimate for x in fitted.values()])
     error = np.array([x.error_of(name) for name, x in fitted.items()])
     df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from fastpair._arrays import Floats, PerOutcome, Signs, entry
 from fastpair._compute.engines import leverage
-from fastpair._compute.factorization import REGRESSIONS, Factorizations
+from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS
+from fastpair._compute.factorization import Factorizations
 from fastpair._display import numbers
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError
 from fastpair._inference import wording
 from fastpair._inference.coefficients import Coefficients, Variables, slopes
 from fastpair._inference.results import ByEstimator, Description, Result, plain_fields
-from fastpair._inference.wording import METHODS, TARGETS
 from fastpair._stored import Stored
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ class Fit(Result, ByEstimator[Estimate]):
             intercept = {"term": "(Intercept)", **_under_broom_names(row, j), "aliased": False}
             rows += [{**term, "outcome": self.outcomes[j]} for term in (intercept, *terms)]
         table = Coefficients({name: [row[name] for row in rows] for name in rows[0]})
-        table._title = f"Regression of {estimator} ({METHODS[estimator]}), with {self.se} SEs"
+        table._title = (
+            f"Regression of {estimator} ({ESTIMATORS[estimator].method}), with {self.se} SEs"
+        )
         return table
 
     def tidy(self) -> dict[str, list[Any]]:
@@ -98,7 +100,7 @@ class Fit(Result, ByEstimator[Estimate]):
                 "term": name,
                 **_under_broom_names(row, j),
                 "outcome": outcome,
-                "target": TARGETS[name],
+                "target": ESTIMATORS[name].target,
             }
             for j, outcome in enumerate(self.outcomes)
             for name, row in self.items()
@@ -117,7 +119,11 @@ class Fit(Result, ByEstimator[Estimate]):
             "level": self.level,
             "reference": self.reference,
             "estimates": {
-                name: {**plain_fields(row), "target": TARGETS[name], "method": METHODS[name]}
+                name: {
+                    **plain_fields(row),
+                    "target": ESTIMATORS[name].target,
+                    "method": ESTIMATORS[name].method,
+                }
                 for name, row in self.items()
             },
             "n_units": self.n_units,
@@ -153,11 +159,14 @@ class Fit(Result, ByEstimator[Estimate]):
         if outcome is None:
             name = self._headline()
             rows = [forest_row(label, self[name], j) for j, label in enumerate(self.outcomes)]
-            title = f"{name} ({METHODS[name]}), for the {TARGETS[name]}\n{title}"
+            title = (
+                f"{name} ({ESTIMATORS[name].method}), for the {ESTIMATORS[name].target}\n{title}"
+            )
             return plot_forest(ax, rows, title=title, axis=effect)
         j = self._description.index_of(outcome)
         rows = [
-            forest_row(f"{x}: {METHODS[x]}\n({TARGETS[x]})", self[x], j) for x in self._distinct()
+            forest_row(f"{x}: {ESTIMATORS[x].method}\n({ESTIMATORS[x].target})", self[x], j)
+            for x in self._distinct()
         ]
         return plot_forest(ax, rows, title=title, axis=f"{effect} on {self.outcomes[j]}", own=True)
 
@@ -182,7 +191,9 @@ class Fit(Result, ByEstimator[Estimate]):
                     write(x["conf.low"]),
                     write(x["conf.high"]),
                 ]
-                rows.append([outcome, name, METHODS[name], TARGETS[name], *cells])
+                rows.append(
+                    [outcome, name, ESTIMATORS[name].method, ESTIMATORS[name].target, *cells]
+                )
         header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
         notes = [
             *self._which_row(),

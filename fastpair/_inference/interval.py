@@ -15,6 +15,7 @@ import numpy as np
 
 from fastpair._arrays import Floats, PerOutcome, entry, frozen
 from fastpair._compute.engines import start_engine
+from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
@@ -232,9 +233,9 @@ def _whole_line(
     """Far out, the observed statistic vanishes beside the others. Any gap lies about the null
     value that leaves the least of η, so a few tests there find it.
     """
-    (eta,), u = data.eta(slice(j, j + 1)), data.u()
-    size = float(u @ u) or 1.0
-    centre, reach = float(eta @ u) / size, 4 * (float(eta @ eta) / size) ** 0.5 or 1.0
+    eta, u = data.eta(slice(j, j + 1)), data.u()[None]
+    centre = LeastSquares(u).coefficients(eta).item()
+    reach = 4 * float(np.linalg.norm(eta) / (np.linalg.norm(u) or 1)) or 1.0
     nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
     tried, one = nulls[::20], data.of_outcome(j)
     quiet = runner.quiet()

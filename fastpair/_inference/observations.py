@@ -12,6 +12,7 @@ from fastpair import _rule
 from fastpair._arrays import Floats, Integers, Signs
 from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
+from fastpair._compute.estimators import STANDARD_ERRORS
 from fastpair._compute.factorization import Factorization, Factorizations, factorize
 from fastpair._compute.sets import SetFactorization, Sets, factorize_sets
 from fastpair._core.columns import LEVERAGE_ONE, largest_of
@@ -129,7 +130,7 @@ class Observations:
 
     def leverage_notes(self, estimators: list[str], se: str) -> list[str]:
         """Name the pairs that a sandwich variance has to leave out."""
-        if se == "classical":
+        if not STANDARD_ERRORS[se].is_sandwich:
             return []
         notes, ids = [], self.description.pair_ids
         for name in estimators:

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from fastpair._arrays import Floats
-from fastpair._checks import one_of
 from fastpair._compute.draws import DrawPlan
-from fastpair._compute.engines import hc_code
-from fastpair._compute.factorization import Factorization, regression_of
+from fastpair._compute.estimators import ESTIMATORS, STANDARD_ERRORS
+from fastpair._compute.factorization import Factorization
 from fastpair._compute.sets import SetFactorization
 from fastpair._core.regression import Regression
 from fastpair._core.sets import SetRegression
@@ -15,11 +14,8 @@ from fastpair._core.values import Comparison
 from fastpair._errors import InputError, counted
 from fastpair._inference.observations import Observations
 from fastpair._inference.results import Description, Result, plain_fields
-from fastpair._inference.wording import METHODS
+from fastpair._options import SIDES
 from fastpair._stored import State
-
-SIDES = {"two-sided": 0, "greater": 1, "less": -1}
-STATISTICS = ("t", "estimate", "signed_rank")
 
 
 @dataclass(frozen=True)
@@ -31,12 +27,6 @@ class InferenceOptions:
     statistic: str
     se: str
     plan: DrawPlan
-
-    def __post_init__(self) -> None:
-        regression_of(self.estimator)
-        one_of(self.alternative, "alternative", SIDES)
-        one_of(self.statistic, "statistic", STATISTICS)
-        hc_code(self.se)
 
     def to_state(self) -> State:
         names = {key: getattr(self, key) for key in ("estimator", "alternative", "statistic", "se")}
@@ -61,14 +51,14 @@ class InferenceOptions:
 
     @property
     def studentized(self) -> bool:
-        return self.statistic == "t"
+        return {"t": True, "estimate": False, "signed_rank": False}[self.statistic]
 
     @property
     def comparison(self) -> Comparison:
         return Comparison(self.side, self.studentized)
 
     def factorization(self, data: Observations) -> Factorization | SetFactorization:
-        name = regression_of(self.estimator)
+        name = ESTIMATORS[self.estimator].regression
         if self.statistic == "signed_rank" and data.members:
             raise InputError("statistic='signed_rank' is for pairs, and some sets here are larger")
         if self.statistic == "signed_rank" and name == "R2":  # ranks are adjusted for D alone
@@ -86,8 +76,8 @@ class InferenceOptions:
         added: int = 0,
     ) -> Regression:
         """Y = Vη."""
-        hc = hc_code(self.se if self.studentized else "classical")
-        population = self.studentized and self.estimator == "R2P"
+        hc = STANDARD_ERRORS[self.se if self.studentized else "classical"].code
+        population = self.studentized and ESTIMATORS[self.estimator].has_population_term
         if isinstance(factorization, SetFactorization):
             return SetRegression(factorization, eta, magnitude, hc, population, added)
         return Regression(factorization, eta, None, magnitude, hc, population, added)
@@ -106,8 +96,8 @@ class InferenceOptions:
         if description.covariates == description.level_covariates == {}:
             name = "C"  # which all estimators then are
         return {
-            "t": f"t of {name} ({METHODS[name]}) with {self.se} SE",
-            "estimate": f"estimate of {name} ({METHODS[name]})",
+            "t": f"t of {name} ({ESTIMATORS[name].method}) with {self.se} SE",
+            "estimate": f"estimate of {name} ({ESTIMATORS[name].method})",
             "signed_rank": f"{'un' * (name == 'C')}adjusted signed ranks",
         }[self.statistic]
 

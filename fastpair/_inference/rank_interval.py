@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastpair._arrays import Floats, Integers, Mask
+from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._inference.observations import Observations
 from fastpair._inference.options import InferenceOptions
@@ -39,7 +40,7 @@ class RankInversion:
         regression = options.sharp_null(options.factorization(data), eta, magnitude)
         self.a, self.b = (regression.residual_eta(j) * data.v for j in range(2))
         size_of_b = float(np.abs(self.b).max()) or 1.0
-        self.centre = float((self.b / size_of_b) @ self.a / (self.b @ (self.b / size_of_b) or 1))
+        self.centre = LeastSquares(self.b[None]).coefficients(self.a[None]).item(0)
         spread = float(np.median(np.abs(self.a - self.centre * self.b))) / size_of_b
         self.scale = spread or float(np.abs(self.a).max()) / size_of_b or 1.0
         rounding = error_of_null(data.precision, data.magnitude, size_of_b).item(0)

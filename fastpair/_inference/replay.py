@@ -9,18 +9,19 @@ import numpy as np
 
 from fastpair._arrays import Floats, frozen
 from fastpair._checks import real_number
+from fastpair._compute.distributions import critical_values
 from fastpair._compute.draws import DrawPlan, Stream
 from fastpair._compute.engines import potential_outcomes, start_engine
-from fastpair._compute.factorization import ESTIMATORS, Factorizations, regression_of
+from fastpair._compute.estimators import ESTIMATORS
+from fastpair._compute.factorization import Factorizations
 from fastpair._compute.runner import Runner
 from fastpair._core.regression import Regression
 from fastpair._core.values import DrawSource, Fitted
 from fastpair._display.numbers import significant
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted
-from fastpair._inference.distributions import critical_values
 from fastpair._inference.results import ByEstimator, plain_fields
-from fastpair._inference.wording import METHODS
+from fastpair._options import INFERENCE, checked
 from fastpair._stored import Stored
 
 
@@ -67,7 +68,7 @@ class Summary(ByEstimator[Performance]):
             f"{counted(self.draws, 'assignment')} with a true effect of {self.effect:.6g}",
             ["", "method", "bias", "RMSE", "mean SE", "coverage", "power"],
             [
-                [name, METHODS[name], *(significant(x, 3) for x in row.values())]
+                [name, ESTIMATORS[name].method, *(significant(x, 3) for x in row.values())]
                 for name, row in self.to_dict().items()
             ],
             [
@@ -88,6 +89,7 @@ class Replay(ByEstimator[Draws]):
     seed: int | None
     sampling: str = "independent"
 
+    @checked(INFERENCE)
     def summary(
         self,
         *,
@@ -145,7 +147,7 @@ def replay(
 
     rows, unavailable = {}, {}
     for name in ESTIMATORS:
-        if (fitted := solved.get(regression_of(name))) is None:
+        if (fitted := solved.get(ESTIMATORS[name].regression)) is None:
             unavailable[name] = factorizations.of(name).shortage(name)
         else:
             fitted = fitted.part(slice(stream.leading, None))

@@ -8,12 +8,14 @@ from typing import Any
 from fastpair._arrays import Floats, Signs, frozen
 from fastpair._checks import whole_number
 from fastpair._compute.engines import potential_outcomes, start_walker
-from fastpair._compute.factorization import Factorizations, regression_of
+from fastpair._compute.estimators import ESTIMATORS
+from fastpair._compute.factorization import Factorizations
 from fastpair._inference.coefficients import Variables
 from fastpair._inference.estimation import assemble
 from fastpair._inference.fit import Fit
 from fastpair._inference.results import Description
 from fastpair._migration import from_walk_arguments
+from fastpair._options import INFERENCE, checked
 from fastpair._stored import State, Stored
 
 
@@ -73,6 +75,7 @@ class Walk(Stored):
             walker.flip(i)
         self._v[i] = -self._v[i]
 
+    @checked(INFERENCE)
     def fit(self, *, level: float = 0.95, reference: str = "t") -> Fit:
         """The estimates under the current assignment."""
         solved = {name: walker.current() for name, walker in self._walkers.items()}
@@ -88,6 +91,7 @@ class Walk(Stored):
         )
         return replace(fit, _variables=self._variables and replace(self._variables, y=y))
 
+    @checked(INFERENCE)
     def leverage(self, estimator: str = "R2") -> Floats:
         """The hat values under the current assignment."""
-        return self._walkers[regression_of(estimator)].leverage()
+        return self._walkers[ESTIMATORS[estimator].regression].leverage()

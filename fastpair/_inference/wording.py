@@ -1,17 +1,5 @@
 """What the output says in words, for a reader who has not seen the paper."""
 
-METHODS = {
-    "C": "unadjusted",
-    "R1": "adjusted",
-    "R2": "adjusted, effect may vary",
-    "R2P": "as R2, with a wider SE",
-}
-TARGETS = {
-    "C": "sample or population",
-    "R1": "sample or population",
-    "R2": "sample only",
-    "R2P": "population",
-}
 ADJUSTED = "Adjusted: for the chance differences in the covariates between the arms."
 MAY_VARY = "R2 and R2P also let the effect vary with the covariates."
 R2_CAVEAT = "R2's SE is too small for the population effect: for that, read R2P."

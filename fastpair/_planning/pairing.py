@@ -8,19 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._arrays import Floats, Integers, frozen
-from fastpair._checks import one_of
 from fastpair._compute.progress import Progress, ProgressMeter
 from fastpair._data.alignment import order_notes, row_labels
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, counted, warn
+from fastpair._options import PAIRING, arguments_for, checked
 from fastpair._planning.distances import given_matrix, mahalanobis
 from fastpair._planning.matching import MAX_OPTIMAL, Distances, lengths_of, match, work_of
 from fastpair._stored import Stored
 
 if TYPE_CHECKING:
     from fastpair._data.covariates import Covariates
-
-METRICS = ("mahalanobis", "rank")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,18 +76,10 @@ def pair_units(
     progress
         As in `Experiment.test`.
     """
-    return match_units(
-        X,
-        covariates=covariates,
-        factors=factors,
-        distance=distance,
-        strata=strata,
-        numeric=numeric,
-        na_values=na_values,
-        progress=progress,
-    ).pairs.copy()
+    return match_units(X, **arguments_for(match_units, locals())).pairs.copy()
 
 
+@checked(PAIRING)
 def match_units(
     X: Any = None,
     *,
@@ -116,7 +106,7 @@ def match_units(
         raise InputError("give X, or a matrix as distance")
     else:
         names, values = units.columns(strata)
-        between = mahalanobis(values, one_of(distance, "distance", METRICS) == "rank")
+        between = mahalanobis(values, ranked={"mahalanobis": False, "rank": True}[distance])
 
     n = values.shape[1]
     groups = units.groups(strata, n)

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from fastpair import _rule
 from fastpair._arrays import Floats
-from fastpair._checks import as_outcome, check_kept, one_of, probability, real_number, whole_number
+from fastpair._checks import as_outcome, check_kept, whole_number
 from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
-from fastpair._compute.factorization import REGRESSIONS, Factorizations, factorize
+from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS
+from fastpair._compute.factorization import Factorizations, factorize
+from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._core.columns import largest_of
 from fastpair._design import Design
@@ -18,10 +20,9 @@ from fastpair._display.numbers import Numeral, significant
 from fastpair._display.tables import DisplayTable
 from fastpair._errors import InputError, counted, warn
 from fastpair._experiment import Experiment
-from fastpair._inference.options import SIDES
 from fastpair._inference.replay import replay
 from fastpair._inference.results import ByEstimator, plain_fields
-from fastpair._inference.wording import METHODS
+from fastpair._options import POWER, SIDES, checked
 from fastpair._planning.sample_size import Variances, pairs_needed
 from fastpair._stored import Stored
 
@@ -62,7 +63,7 @@ class Power(ByEstimator[Sensitivity]):
         rows = [
             [
                 name,
-                METHODS[name],
+                ESTIMATORS[name].method,
                 Numeral(f"{row.power:.3f}"),
                 significant(row.mc_error, 1),
                 significant(row.detectable_effect, 3),
@@ -93,6 +94,7 @@ class Power(ByEstimator[Sensitivity]):
         )
 
 
+@checked(POWER)
 def power(
     source: int | Design | Experiment,
     effect: float,
@@ -127,13 +129,10 @@ def power(
         The level of the test, and the power that the detectable effect and the pairs needed have.
     alternative : "two-sided", "greater" or "less"
     """
-    effect = real_number(effect, "effect")
-    alpha, target = probability(alpha, "alpha"), probability(target, "target")
-    side = SIDES[one_of(alternative, "alternative", SIDES)]
+    side = SIDES[alternative]
     if side and alpha >= 0.5:
         raise InputError(f"alpha must be below 0.5 for a one-sided test, not {alpha}")
     level = 1 - alpha * (2 if side else 1)
-    samples = whole_number(samples, "samples", 2, 10**6)
     if isinstance(source, Experiment):
         design = source.design
         delta, predicted, noise = _learn_from(source)
@@ -144,13 +143,13 @@ def power(
             raise InputError("give sd, the standard deviation of a pair's difference, or a pilot")
         source._matrices.description.require_pairs("power")
         design, delta, predicted = source, *np.zeros((2, 1, source.n_pairs))
-    noise = noise if sd is None else real_number(sd, "sd")
+    noise = noise if sd is None else sd
     if noise < 0:
         raise InputError(f"sd must not be negative, but it is {noise}")
     if eta is not None:
         design._order_notes(eta=eta)
         predicted = as_outcome(eta, "eta", design.n_pairs)
-    n = design.n_pairs if pairs is None else whole_number(pairs, "pairs", 2, 10**8)
+    n = design.n_pairs if pairs is None else pairs
     check_kept(n * (len(design._matrices.D) + len(design._matrices.M)), "plan for fewer pairs")
 
     seed = as_seed(rng)
@@ -210,14 +209,11 @@ def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
         raise InputError(data.factorizations["C"].shortage("C"))
     if factorization.df != data.factorizations["R2"].df:
         warn("the pilot is too small for all its covariates, so some are taken to predict nothing")
-    columns, kd = (
-        np.concatenate([factorization.Q * data.v, factorization.W]),
-        len(factorization.Q),
-    )
-    slopes, _, rank, _ = np.linalg.lstsq(columns.T, data.y[0], rcond=1e-7)
-    residual = data.y[0] - slopes @ columns
-    sd = float(np.sqrt(residual @ residual / (len(residual) - rank)))
-    return (slopes[kd:] @ factorization.W)[None], (slopes[:kd] @ factorization.Q)[None], sd
+    Q, W = factorization.Q, factorization.W
+    model = LeastSquares(np.concatenate([W, Q * data.v]))
+    of_W, of_Q = np.split(model.coefficients(data.y), [len(W)], axis=1)
+    sd = float(np.sqrt(np.square(model.residuals(data.y)).sum() / model.df))
+    return of_W @ W, of_Q @ Q, sd
 
 
 def _resampled(design: Design, rows: Any) -> Factorizations:

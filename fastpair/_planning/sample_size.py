@@ -7,13 +7,16 @@ of those to come, and allows for the chance imbalance that adjustment pays for.
 from __future__ import annotations
 
 import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fastpair._arrays import Floats
+from fastpair._compute.distributions import critical_values
+from fastpair._compute.estimators import STANDARD_ERRORS
 from fastpair._compute.factorization import Factorization
-from fastpair._inference.distributions import critical_values
+from fastpair._compute.least_squares import LeastSquares
 
 MAX_PAIRS = 10**12
 
@@ -29,7 +32,7 @@ class Variances(NamedTuple):
     @classmethod
     def of(cls, factorization: Factorization, delta: Floats, eta: Floats, sd: float) -> Variances:
         def left(values: Floats, basis: Floats) -> float:
-            return float(np.square(values - values @ basis.T @ basis).mean())
+            return float(np.square(LeastSquares(basis).residuals(values)).mean())
 
         of_eta, of_delta = left(eta, factorization.Q), left(delta, factorization.W)
         return cls(sd**2 + of_eta, of_delta, len(factorization.D), len(factorization.M))
@@ -42,6 +45,7 @@ def pairs_needed(
     from scipy.stats import nct
 
     size = side * effect if side else abs(effect)
+    kind = STANDARD_ERRORS[se]
     fewest = variances.K_D + variances.K_M + 2
 
     def has_power(n: int) -> bool:
@@ -50,12 +54,14 @@ def pairs_needed(
         df = n - fewest + 1
         inflation = 1 + variances.K_D / max(df - 1, 1)
         shift = size / (variances.of_eta * inflation / n) ** 0.5
-        widening = (1 + variances.of_delta / variances.of_eta) * {"HC0": df / n, "HC3": n / df}.get(
-            se, 1
-        )
+        widening = 1 + variances.of_delta / variances.of_eta
+        if kind.is_sandwich:  # each leverage is about 1 − df / n
+            widening *= (n / df) ** (kind.df_power + kind.leverage_power - 1)
         critical = critical_values(np.array([float(df)]), level, "t").item() * widening**0.5
         above, below = np.array(nct.sf(critical, df, [shift, -shift])).tolist()
-        return not above + (0 if side or below != below else below) < target  # NaN lies far out
+        if side or math.isnan(below):
+            below = 0
+        return math.isnan(above) or above + below >= target  # NaN lies far out
 
     if size <= 0:
         return None

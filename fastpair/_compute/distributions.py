@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from fastpair._arrays import Floats
-from fastpair._checks import one_of, probability
+
+_USES_DF = {"t": True, "normal": False}
 
 
 def ratio(estimate: Floats, error: Floats) -> Floats:
@@ -17,9 +18,9 @@ def ratio(estimate: Floats, error: Floats) -> Floats:
 
 
 def critical_values(df: Floats, level: float, reference: str) -> Floats:
-    tail = (1 - probability(level, "level")) / 2
-    normal = one_of(reference, "reference", ("t", "normal")) == "normal"
-    found = [_upper_quantile(tail, None if normal else x) for x in df.ravel().tolist()]
+    """Give the multiple of an SE that is half of an interval."""
+    tail, uses_df = (1 - level) / 2, _USES_DF[reference]
+    found = [_upper_quantile(tail, x if uses_df else None) for x in df.ravel().tolist()]
     return np.array(found).reshape(df.shape)
 
 
@@ -39,4 +40,4 @@ def two_sided_p(statistic: Floats, df: Floats | int, reference: str) -> Floats:
     from scipy.special import ndtr, stdtr
 
     below = -np.abs(statistic)
-    return np.asarray(2 * (stdtr(df, below) if reference == "t" else ndtr(below)))
+    return np.asarray(2 * (stdtr(df, below) if _USES_DF[reference] else ndtr(below)))
