@@ -8,15 +8,14 @@ from fastpair._data.example import load_tv
 from fastpair._design import Design
 from fastpair._errors import FastpairWarning, InputError
 from fastpair._experiment import Experiment
-from fastpair._inference.balance import Balance
-from fastpair._inference.coefficients import Coefficients
-from fastpair._inference.fit import Estimate, Fit
-from fastpair._inference.interval import Interval
-from fastpair._inference.randomization import RandomizationTest
-from fastpair._inference.replay import Draws, Performance, Replay, Summary
 from fastpair._inference.walk import Walk
-from fastpair._planning.pairing import Pairing, match_units, pair_units
-from fastpair._planning.power import Power, Sensitivity, power
+from fastpair._planning.pairing import match_units, pair_units
+from fastpair._planning.power import power
+from fastpair._results.balance import Balance
+from fastpair._results.fit import Coefficients, Estimate, Fit
+from fastpair._results.planning import Pairing, Power, Sensitivity
+from fastpair._results.randomization import Interval, RandomizationTest
+from fastpair._results.replay import Draws, Performance, Replay, Summary
 
 __version__ = "0.2.0"
 

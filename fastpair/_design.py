@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,22 +21,20 @@ from fastpair._checks import (
     as_signs,
     check_kept,
 )
-from fastpair._compute.draws import DrawPlan, Rng, Stream, assignments, given_draws
-from fastpair._compute.progress import Progress
+from fastpair._compute.coefficients import Variables
+from fastpair._compute.draws import DrawPlan, Stream, assignments, given_draws
 from fastpair._compute.runner import Runner
 from fastpair._compute.sets import Sets
 from fastpair._core.columns import largest_of
 from fastpair._data.alignment import column_order, order_notes, row_labels
 from fastpair._errors import InputError, counted, warn
-from fastpair._inference.coefficients import Variables
 from fastpair._inference.matrices import DesignMatrices, Regressors
-from fastpair._inference.replay import Replay, replay
+from fastpair._inference.replay import replay
 from fastpair._inference.walk import Walk
 from fastpair._options import INFERENCE, checked
+from fastpair._results.replay import Replay
 from fastpair._stored import State, Stored
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from fastpair._typing import Progress, Rng
 
 Transform: TypeAlias = Callable[[Floats], ArrayLike]
 

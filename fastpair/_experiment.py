@@ -3,40 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpair._arrays import Floats, Signs, frozen
 from fastpair._checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs
-from fastpair._compute.draws import Rng
-from fastpair._compute.progress import Progress
 from fastpair._compute.runner import Runner
 from fastpair._core.columns import magnitude_of
 from fastpair._data.alignment import null_order_notes
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
-from fastpair._inference.balance import Balance, balance
+from fastpair._inference.balance import balance
 from fastpair._inference.estimation import fit_observed, weak_dose_note
-from fastpair._inference.fit import Fit
-from fastpair._inference.interval import Interval, invert_test, work_of
+from fastpair._inference.interval import invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.members import member_assignments, member_table
 from fastpair._inference.observations import Observations
-from fastpair._inference.options import InferenceOptions
 from fastpair._inference.preparation import prepare
-from fastpair._inference.randomization import RandomizationTest, randomization_test
-from fastpair._inference.results import Result, estimand_of
+from fastpair._inference.randomization import randomization_test
 from fastpair._options import DATA, INFERENCE, arguments_for, checked
+from fastpair._results.balance import Balance
+from fastpair._results.base import Result
+from fastpair._results.description import estimand_of
+from fastpair._results.fit import Fit
+from fastpair._results.options import InferenceOptions
+from fastpair._results.randomization import Interval, RandomizationTest
 from fastpair._rounding import precision
 from fastpair._stored import State, Stored
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from fastpair._data.covariates import Covariates
+from fastpair._typing import Covariates, Progress, Rng
 
 _Result = TypeVar("_Result", bound=Result)
 

@@ -91,5 +91,5 @@ def install_old_modules(package: ModuleType) -> None:
         **{old: {x: getattr(package, x) for x in names} for old, names in public.items()},
     }
     for old, members in modules.items():
-        module = sys.modules[f"fastpair.{old}"] = ModuleType(f"fastpair.{old}")
-        vars(module).update(members)
+        name = f"fastpair.{old}"
+        vars(sys.modules.setdefault(name, ModuleType(name))).update(members)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpair import _arrays, _checks, _design, _experiment, _stored
+from fastpair import _arrays, _checks, _design, _experiment, _stored, _typing
 from fastpair._compute import draws as _draws
 
 __all__ = ["SURFACES", "Population", "generate"]
@@ -36,13 +36,13 @@ class Population(_stored.Stored):
         """The sample average treatment effect."""
         return float(self.delta.mean())
 
-    def randomize(self, *, rng: _draws.Rng = None) -> _experiment.Experiment:
+    def randomize(self, *, rng: _typing.Rng = None) -> _experiment.Experiment:
         """Assign treatment at random, and observe the outcomes."""
         v = self.design.assignments(1, rng=rng)[0]
         return _experiment.Experiment(self.delta + v * self.eta, v, self.design)
 
 
-def generate(n: int, *, surface: str = "nonparallel", rng: _draws.Rng = None) -> Population:
+def generate(n: int, *, surface: str = "nonparallel", rng: _typing.Rng = None) -> Population:
     """Draw n pairs. Effects are constant on the "parallel" surface and vary on the other.
 
     Outcomes are linear in four hidden covariates w, of which the analyst sees only nonlinear

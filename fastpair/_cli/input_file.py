@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fastpair._checks import whole_number
-from fastpair._data.covariates import Covariates
 from fastpair._data.formula_names import formula_uses
 from fastpair._data.missing import MissingMarkers
 from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.files import open_file
 from fastpair._errors import InputError, counted
+from fastpair._typing import Covariates
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:

@@ -8,9 +8,8 @@ from typing import Any
 
 from fastpair._display.plots import height_of
 from fastpair._errors import InputError, quoted, require
-from fastpair._inference.fit import Fit
-from fastpair._inference.interval import Interval
-from fastpair._inference.randomization import RandomizationTest
+from fastpair._results.fit import Fit
+from fastpair._results.randomization import Interval, RandomizationTest
 
 KINDS = ("all", "estimates", "null", "curve", "forest")
 ENDINGS = (".png", ".pdf", ".svg")

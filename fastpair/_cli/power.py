@@ -10,9 +10,9 @@ from fastpair._cli.flags import add_flags, add_seed_flag, given_by
 from fastpair._cli.input_file import add_file_flags
 from fastpair._cli.report import FORMAT_VERSION, strict
 from fastpair._errors import InputError
-from fastpair._inference.results import plain_fields
 from fastpair._options import POWER, arguments_for
 from fastpair._planning.power import power
+from fastpair._results.base import plain_fields
 
 PURPOSE = "find the power of a number of pairs, and the pairs that a power takes"
 EXAMPLES = """examples:

@@ -11,11 +11,9 @@ from typing import Any
 
 from fastpair._arrays import per_outcome
 from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
-from fastpair._inference.balance import Balance
-from fastpair._inference.coefficients import Coefficients
-from fastpair._inference.fit import Fit
-from fastpair._inference.interval import Interval
-from fastpair._inference.randomization import RandomizationTest
+from fastpair._results.balance import Balance
+from fastpair._results.fit import Coefficients, Fit
+from fastpair._results.randomization import Interval, RandomizationTest
 
 FORMAT_VERSION = 1
 ON_EVERY_ROW = ("n_pairs", "n_dropped", "design", "estimand", "contrast")

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.random import Generator
 
 from fastpair._arrays import Signs
 from fastpair._checks import one_of, whole_number
@@ -15,11 +15,7 @@ from fastpair._core.engine import fill_signs, pack_signs
 from fastpair._core.sets import Layout
 from fastpair._core.values import AllDraws, DrawSource, GivenDraws, HadamardDraws, RandomDraws
 from fastpair._errors import InputError
-
-if TYPE_CHECKING:  # NumPy imports its random module only when it is used
-    from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
-
-Rng: TypeAlias = "ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None"
+from fastpair._typing import Rng
 
 MAX_EXACT_PAIRS = 36
 MAX_DRAWS = 2**53

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeAlias
 
 from fastpair._errors import InputError, quoted
-
-Progress: TypeAlias = Callable[[int, int], object] | bool | None
+from fastpair._typing import Progress
 
 BAR_DELAY = 1.0  # seconds
 WARNING_FROM = 3600.0  # seconds that it will take, to be said off a terminal too

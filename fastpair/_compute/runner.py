@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import advice, seconds_per_draw
 from fastpair._compute.machine import usable_cores
-from fastpair._compute.progress import Progress, ProgressMeter
+from fastpair._compute.progress import ProgressMeter
 from fastpair._core.engine import BLOCK
 from fastpair._core.regression import Regression
 from fastpair._errors import InputError
+from fastpair._typing import Progress
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,7 @@ from fastpair._data.formulas import Formula
 from fastpair._data.limits import check_covariates
 from fastpair._data.variables import Variable, VariableReader
 from fastpair._errors import as_text, counted
-
-Covariates: TypeAlias = Iterable[Any] | str | None
+from fastpair._typing import Covariates
 
 
 def of_rows(values: NDArray[Any], rows: Integers) -> NDArray[Any]:

@@ -6,10 +6,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from fastpair._data.covariates import Covariates
 from fastpair._data.table import DataTable
 from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, quoted
+from fastpair._typing import Covariates
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""Tables and plots, from plain values."""
+"""Reads results, and gives tables and plots."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from fastpair._arrays import Floats
 from fastpair._display import numbers
 from fastpair._display.tables import without_controls
 from fastpair._errors import require
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fastpair._typing import Axes
 
 MAIN, ACCENT, GREY = "#1f5fa8", "#c8501e", "#777777"
 MAX_LABELS = 175

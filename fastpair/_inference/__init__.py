@@ -1,1 +1,1 @@
-"""Estimates, tests and intervals, and the results that hold them."""
+"""Estimates, tests and intervals."""

@@ -8,17 +8,17 @@ import numpy as np
 
 from fastpair import _rule
 from fastpair._arrays import Floats, Signs, frozen
+from fastpair._compute.coefficients import Variables
 from fastpair._compute.distributions import critical_values, ratio, two_sided_p
 from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS, STANDARD_ERRORS
 from fastpair._compute.factorization import Factorizations
 from fastpair._core.regression import Regression
 from fastpair._core.values import Fitted
 from fastpair._errors import InputError, counted
-from fastpair._inference.coefficients import Variables
-from fastpair._inference.fit import Estimate, Fit
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations
-from fastpair._inference.results import Description
+from fastpair._results.description import Description
+from fastpair._results.fit import Estimate, Fit
 
 
 def fit_observed(

@@ -6,86 +6,32 @@ finds. A value is accepted where enough ranges overlap.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._arrays import Floats, PerOutcome, entry, frozen
+from fastpair._arrays import Floats, frozen
 from fastpair._compute.engines import start_engine
 from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
 from fastpair._core.values import Comparison, DrawSource, ObservedCurve, Ranges
-from fastpair._display import numbers
-from fastpair._display.tables import DisplayTable
 from fastpair._errors import counted, quoted
 from fastpair._inference.null_line import NoFirstStage, lines_of
 from fastpair._inference.observations import Observations
-from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
 from fastpair._inference.randomization import randomization_test
 from fastpair._inference.rank_interval import ROUNDS, RankInversion
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fastpair._inference.sharp_null import notes_on_test
+from fastpair._results.options import InferenceOptions
+from fastpair._results.randomization import Interval
 
 MAX_HELD_DRAWS = 2**20  # draws whose ranges are held at once; more take two passes
 MAX_SHARED_OUTCOMES = 4  # outcomes; the kernel solves ten at once, and each takes two beside u
 CURVE_POINTS = 401
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Interval(RandomizationResult):
-    """The result of `Experiment.interval`. With several outcomes, the numbers are arrays.
-
-    `low` and `high` bound the constant effects with p > 1 − level, and are infinite where
-    there is no bound. `has_gaps` is true if the test rejects some values between them.
-    `estimate` is the estimator's own, or for signed ranks the Hodges-Lehmann estimate.
-    """
-
-    level: float
-    low: PerOutcome
-    high: PerOutcome
-    has_gaps: PerOutcome
-    _curve_nulls: Floats  # outcomes × points
-    _curve_p_values: Floats
-    estimate: PerOutcome = None
-
-    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
-        """Draw the p-value against the null value. Needs the extra ``plot``."""
-        from fastpair._display.plots import plot_p_curve
-
-        j = self._description.index_of(outcome)
-        return plot_p_curve(
-            ax,
-            self._curve_nulls[j],
-            self._curve_p_values[j],
-            low=entry(self.low, j),
-            high=entry(self.high, j),
-            level=self.level,
-            statistic=self._options.statistic_name(self._description),
-            outcome=self.outcomes[j],
-        )
-
-    def _table(self) -> DisplayTable:
-        rows: list[list[object]] = []
-        for j, outcome in enumerate(self.outcomes):
-            low, high = entry(self.low, j), entry(self.high, j)
-            estimate = math.nan if self.estimate is None else entry(self.estimate, j)
-            write = numbers.to_error(
-                [(high - low) / 4, (high - estimate) / 2, (estimate - low) / 2]
-            )
-            rows.append([outcome, *map(write, (estimate, low, high))])
-        by_ranks = self._options.statistic == "signed_rank"
-        header = ["Hodges-Lehmann estimate" if by_ranks else "estimate", "low", "high"]
-        notes = ["It spans the null values that the randomization test does not reject."]
-        effect = self._description.effect
-        title = f"{100 * self.level:g}% randomization interval for a constant {effect}"
-        return self._description.table(title, header, rows, notes + self._footer())
 
 
 class _Inverted(NamedTuple):
@@ -120,7 +66,7 @@ def invert_test(
     ]
     hulls = [one.hull for one in found]
 
-    notes = options.notes(data)
+    notes = notes_on_test(data, options)
     for outcome, hull in zip(data.description.outcomes, hulls, strict=True):
         subject = "the interval" + (f" for {quoted(outcome)}" if data.description.several else "")
         if hull.has_gaps:

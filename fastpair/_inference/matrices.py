@@ -14,7 +14,7 @@ from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.sets import Sets
 from fastpair._core.columns import largest_of
 from fastpair._errors import listed
-from fastpair._inference.results import Description
+from fastpair._results.description import Description
 from fastpair._rounding import ROUNDING
 from fastpair._stored import State
 

@@ -13,7 +13,8 @@ from fastpair._core.regression import Regression
 from fastpair._core.values import ObservedCurve, Tolerance
 from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
-from fastpair._inference.options import InferenceOptions
+from fastpair._inference.sharp_null import factorization_for, sharp_null
+from fastpair._results.options import InferenceOptions
 from fastpair._rounding import (
     NO_FIRST_STAGE_TO_INVERT,
     error_of_kernel,
@@ -55,13 +56,13 @@ def lines_of(
     data: Observations, options: InferenceOptions, which: slice
 ) -> tuple[Regression, list[Line]]:
     """For a few outcomes, which share u. The regression is as `extreme_ranges` takes it."""
-    factorization = options.factorization(data)
+    factorization = factorization_for(data, options)
     eta, u = data.eta(which), data.u()[None]
     magnitude, magnitude_of_u = data.magnitude[which], largest_of(u)
     unweighted = data.members is None and bool((data.weights == 1).all())
 
     # Unweighted, the intercept fits Vu = 1 exactly, which would cost a refit.
-    of_u = options.sharp_null(factorization, u, magnitude_of_u)
+    of_u = sharp_null(options, factorization, u, magnitude_of_u)
     first_stage = 1.0 if unweighted else data.solve(of_u).estimate.item()
     if (
         data.description.dose
@@ -75,7 +76,7 @@ def lines_of(
         )
     centre = np.zeros(len(eta))
     for _ in range(2):  # the second removes the rounding that a large effect leaves
-        of_eta = options.sharp_null(factorization, eta, magnitude)
+        of_eta = sharp_null(options, factorization, eta, magnitude)
         fitted = data.solve(of_eta)
         centre += fitted.estimate / first_stage
         eta = eta - (fitted.estimate / first_stage)[:, None] * u
@@ -90,7 +91,8 @@ def lines_of(
     unit_of_u = np.copysign(_spread(of_u, magnitude_of_u) / root_n, first_stage)
     eta, magnitude = eta / unit[:, None], magnitude / unit
     u, magnitude_of_u = u / unit_of_u, magnitude_of_u / np.abs(unit_of_u)
-    regression = options.sharp_null(
+    regression = sharp_null(
+        options,
         factorization,
         np.concatenate([u, eta, eta + u]),
         np.concatenate([magnitude_of_u, magnitude, magnitude + magnitude_of_u]),

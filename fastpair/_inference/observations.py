@@ -10,7 +10,7 @@ import numpy as np
 
 from fastpair import _rule
 from fastpair._arrays import Floats, Integers, Signs
-from fastpair._compute.draws import DrawPlan, Rng, Stream, given_draws
+from fastpair._compute.draws import DrawPlan, Stream, given_draws
 from fastpair._compute.engines import leverage, start_engine
 from fastpair._compute.estimators import STANDARD_ERRORS
 from fastpair._compute.factorization import Factorization, Factorizations, factorize
@@ -21,8 +21,9 @@ from fastpair._core.regression import Regression
 from fastpair._core.sets import SetRegression
 from fastpair._core.values import AllDraws, Fitted
 from fastpair._errors import listed
-from fastpair._inference.results import Description
+from fastpair._results.description import Description
 from fastpair._stored import State
+from fastpair._typing import Rng
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from fastpair._core.columns import largest_of, magnitude_of
 from fastpair._errors import counted
 from fastpair._inference.matrices import ArmSummary, DesignMatrices, Regressors, spread_of
 from fastpair._inference.observations import Observations, SetMembers
-from fastpair._inference.results import Description, estimand_of
+from fastpair._results.description import Description, estimand_of
 from fastpair._units import Columns, Units
 
 USE_TOTALS = (

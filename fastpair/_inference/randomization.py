@@ -1,16 +1,14 @@
 """The randomization test of a constant effect."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastpair import _rule
-from fastpair._arrays import Floats, Integers, Mask, PerOutcome, entry, frozen, per_outcome
+from fastpair._arrays import Floats, Integers, Mask, frozen
 from fastpair._checks import check_kept
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import start_engine
@@ -19,74 +17,12 @@ from fastpair._core.columns import largest_of
 from fastpair._core.regression import Regression
 from fastpair._core.tally import observe, tally
 from fastpair._core.values import Comparison, Counts, DrawSource
-from fastpair._display import numbers
-from fastpair._display.tables import DisplayTable
-from fastpair._errors import InputError
 from fastpair._inference.observations import Observations
-from fastpair._inference.options import InferenceOptions, RandomizationResult
 from fastpair._inference.ranks import SignedRanks
+from fastpair._inference.sharp_null import factorization_for, notes_on_test, sharp_null
+from fastpair._results.options import InferenceOptions
+from fastpair._results.randomization import RandomizationTest
 from fastpair._rounding import error_of_kernel, error_of_residuals, tie_width
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RandomizationTest(RandomizationResult):
-    """The result of `Experiment.test`. With several outcomes, the numbers are arrays."""
-
-    null: PerOutcome
-    statistic: PerOutcome
-    p_value: PerOutcome
-    mc_error: PerOutcome
-    p_adjusted: Floats | None
-    null_distribution: Floats | None
-
-    def plot(self, *, ax: "Axes | None" = None, outcome: int | str = 0) -> "Axes":
-        """Draw the null distribution. Needs ``keep=True`` and the extra ``plot``."""
-        from fastpair._display.plots import plot_null_distribution
-
-        if self.null_distribution is None:
-            raise InputError("the plot needs the draws: run the test with keep=True")
-        j = self._description.index_of(outcome)
-        return plot_null_distribution(
-            ax,
-            self.null_distribution.reshape(self.draws, -1)[:, j],
-            observed=entry(self.statistic, j),
-            p_value=entry(self.p_value, j),
-            alternative=self.alternative,
-            statistic=self._options.statistic_name(self._description),
-            outcome=self.outcomes[j],
-        )
-
-    def _table(self) -> DisplayTable:
-        def written(values: PerOutcome, write: Callable[[float], str]) -> list[str]:
-            return [write(x) for (x,) in per_outcome(values)]
-
-        is_t = self._options.studentized
-        columns = {
-            "null value": written(self.null, partial(numbers.significant, digits=10)),
-            "statistic": written(
-                self.statistic, partial(numbers.significant, digits=3 if is_t else 6)
-            ),
-            "p": written(self.p_value, numbers.p_value),
-        }
-        if not self.exact:
-            columns["Monte Carlo SE"] = written(
-                self.mc_error, partial(numbers.significant, digits=1)
-            )
-        if self.p_adjusted is not None:
-            columns["max-T adjusted p"] = written(self.p_adjusted, numbers.p_value)
-        rows = [list(row) for row in zip(self.outcomes, *columns.values(), strict=True)]
-        effect = self._description.effect
-        notes = [
-            f"It tests that the {effect} is the null value in every unit of this sample.",
-            *["The adjusted p allows for testing all these outcomes."]
-            * (self.p_adjusted is not None),
-            *self._footer(),
-        ]
-        title = f"Randomization test of a constant {effect}"
-        return self._description.table(title, list(columns), rows, notes)
 
 
 class _PValues(NamedTuple):
@@ -101,20 +37,20 @@ def randomization_test(
     plan = options.plan
     if keep:
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
-    factorization = options.factorization(data)
+    factorization = factorization_for(data, options)
     eta, magnitude = data.eta(), data.magnitude
     if np.count_nonzero(null):
         eta = _rule.under_null(eta, data.u(), null)
         magnitude = np.maximum(magnitude, np.abs(null) * data.largest_weight)
     noise = error_of_residuals(data.precision, magnitude, factorization.noise, largest_of(eta))
-    regression = options.sharp_null(factorization, eta, magnitude)
+    regression = sharp_null(options, factorization, eta, magnitude)
 
     ranks = None
     if options.statistic == "signed_rank":
         ranks = SignedRanks(regression, tolerance=tie_width(noise))
         factorization, eta = data.factorizations["C"], ranks.scaled()
         magnitude = noise = np.zeros(len(null))
-        regression = options.sharp_null(factorization, eta, magnitude)
+        regression = sharp_null(options, factorization, eta, magnitude)
     engine = data.engine(regression)
     observed = observe(engine, options.comparison, tie_width(noise), error_of_kernel(regression.n))
 
@@ -126,7 +62,7 @@ def randomization_test(
         # no hypothesis, so it comes last, where it affects no other.
         inert = (regression.spreads() == 0) & (observed.statistic == 0)
         order = np.lexsort((observed.threshold, inert))
-        regression = options.sharp_null(factorization, eta[order], magnitude[order])
+        regression = sharp_null(options, factorization, eta[order], magnitude[order])
         found = _p_values(regression, options, stream, observed.threshold[order], keep, runner)
         found = _step_down(found, order, inert)
 
@@ -134,7 +70,7 @@ def randomization_test(
     if ranks is not None:
         statistic = ranks.positive_sums(statistic[:, None]).ravel()
         drawn = ranks.positive_sums(drawn)
-    description = data.description.noted(options.notes(data))
+    description = data.description.noted(notes_on_test(data, options))
     p = description.shaped(found.single)
     variance = p * (1 - p) / (np.inf if plan.exact else plan.count)
     return RandomizationTest(

@@ -16,10 +16,11 @@ from fastpair._arrays import Floats, Integers, Mask
 from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._inference.observations import Observations
-from fastpair._inference.options import InferenceOptions
 from fastpair._inference.overlap import Hull
 from fastpair._inference.randomization import randomization_test
 from fastpair._inference.ranks import signed_ranks
+from fastpair._inference.sharp_null import factorization_for, sharp_null
+from fastpair._results.options import InferenceOptions
 from fastpair._rounding import error_of_null, simple_number_near
 
 MAX_PAIRS_ALL_BREAKS = 40  # distinct pairs
@@ -37,7 +38,7 @@ class RankInversion:
         self.data, self.options, self.need, self.runner = data, options, need, runner
         eta = np.concatenate([data.eta(), data.u()[None]])
         magnitude = np.append(data.magnitude, data.largest_weight)
-        regression = options.sharp_null(options.factorization(data), eta, magnitude)
+        regression = sharp_null(options, factorization_for(data, options), eta, magnitude)
         self.a, self.b = (regression.residual_eta(j) * data.v for j in range(2))
         size_of_b = float(np.abs(self.b).max()) or 1.0
         self.centre = LeastSquares(self.b[None]).coefficients(self.a[None]).item(0)

@@ -7,15 +7,15 @@ from typing import Any
 
 from fastpair._arrays import Floats, Signs, frozen
 from fastpair._checks import whole_number
+from fastpair._compute.coefficients import Variables
 from fastpair._compute.engines import potential_outcomes, start_walker
 from fastpair._compute.estimators import ESTIMATORS
 from fastpair._compute.factorization import Factorizations
-from fastpair._inference.coefficients import Variables
 from fastpair._inference.estimation import assemble
-from fastpair._inference.fit import Fit
-from fastpair._inference.results import Description
 from fastpair._migration import from_walk_arguments
 from fastpair._options import INFERENCE, checked
+from fastpair._results.description import Description
+from fastpair._results.fit import Fit
 from fastpair._stored import State, Stored
 
 

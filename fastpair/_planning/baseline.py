@@ -8,12 +8,13 @@ import numpy as np
 
 from fastpair._arrays import Floats, Integers
 from fastpair._checks import as_columns
-from fastpair._data.covariates import Covariates, Terms
+from fastpair._data.covariates import Terms
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.readers.frames import FrameTable, as_table
 from fastpair._data.table import DataTable
 from fastpair._data.variables import VariableReader, is_missing
 from fastpair._errors import InputError, quoted
+from fastpair._typing import Covariates
 
 
 class BaselineReader:

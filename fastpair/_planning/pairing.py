@@ -1,55 +1,26 @@
 """Form pairs before the experiment, as in Greevy et al. (2004)."""
 
 from contextlib import closing
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpair._arrays import Floats, Integers, frozen
-from fastpair._compute.progress import Progress, ProgressMeter
+from fastpair._arrays import Integers, frozen
+from fastpair._compute.progress import ProgressMeter
 from fastpair._data.alignment import order_notes, row_labels
-from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError, counted, warn
 from fastpair._options import PAIRING, arguments_for, checked
 from fastpair._planning.distances import given_matrix, mahalanobis
 from fastpair._planning.matching import MAX_OPTIMAL, Distances, lengths_of, match, work_of
-from fastpair._stored import Stored
-
-if TYPE_CHECKING:
-    from fastpair._data.covariates import Covariates
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Pairing(Tabular, Stored):
-    """`pairs` is n × 2 row indices, and `left_out` the rows that an odd count left over."""
-
-    pairs: Integers
-    distances: Floats
-    left_out: tuple[int, ...]
-    optimal: bool
-    notes: tuple[str, ...]
-    _names: list[str]
-    _columns: Floats
-
-    @property
-    def total_distance(self) -> float:
-        return float(self.distances.sum())
-
-    def _table(self) -> DisplayTable:
-        return DisplayTable(
-            "Optimal pairs" if self.optimal else "Pairs, not proven optimal",
-            ["pairs", "left out", "total distance", "longest"],
-            [[len(self.pairs), len(self.left_out), self.total_distance, self.distances.max()]],
-            [f"Note: {note}" for note in self.notes],
-        )
+from fastpair._results.planning import Pairing
+from fastpair._typing import Covariates, Progress
 
 
 def pair_units(
     X: Any = None,
     *,
-    covariates: "Covariates" = None,
+    covariates: Covariates = None,
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,
@@ -83,7 +54,7 @@ def pair_units(
 def match_units(
     X: Any = None,
     *,
-    covariates: "Covariates" = None,
+    covariates: Covariates = None,
     factors: Any = (),
     distance: str | ArrayLike = "mahalanobis",
     strata: Any = None,

@@ -1,6 +1,5 @@
 """Power and the smallest detectable effect, by replaying simulated experiments."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,89 +8,22 @@ from numpy.typing import ArrayLike
 from fastpair import _rule
 from fastpair._arrays import Floats
 from fastpair._checks import as_outcome, check_kept, whole_number
-from fastpair._compute.draws import DrawPlan, Rng, as_generator, as_seed, key_of
-from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS
+from fastpair._compute.draws import DrawPlan, as_generator, as_seed, key_of
+from fastpair._compute.estimators import REGRESSIONS
 from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._core.columns import largest_of
 from fastpair._design import Design
-from fastpair._display.numbers import Numeral, significant
-from fastpair._display.tables import DisplayTable
-from fastpair._errors import InputError, counted, warn
+from fastpair._errors import InputError, warn
 from fastpair._experiment import Experiment
 from fastpair._inference.replay import replay
-from fastpair._inference.results import ByEstimator, plain_fields
 from fastpair._options import POWER, SIDES, checked
 from fastpair._planning.sample_size import Variances, pairs_needed
-from fastpair._stored import Stored
+from fastpair._results.planning import Power, Sensitivity
+from fastpair._typing import Rng
 
 DRAWS_PER_SAMPLE = 64
-
-
-@dataclass(frozen=True)
-class Sensitivity(Stored):
-    """One estimator's power at the assumed effect, and what has the target power.
-
-    `pairs_needed` is None if no number of pairs has it.
-    """
-
-    power: float
-    mc_error: float
-    detectable_effect: float
-    pairs_needed: int | None = None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Power(ByEstimator[Sensitivity]):
-    """A `Sensitivity` for each of C, R1 and R2."""
-
-    n_pairs: int
-    effect: float
-    sd: float
-    alpha: float
-    target: float
-    seed: int
-    alternative: str = "two-sided"
-    _adjusts: bool = True
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: plain_fields(row) for name, row in self.items()}
-
-    def _table(self) -> DisplayTable:
-        target = f"{100 * self.target:g}%"
-        rows = [
-            [
-                name,
-                ESTIMATORS[name].method,
-                Numeral(f"{row.power:.3f}"),
-                significant(row.mc_error, 1),
-                significant(row.detectable_effect, 3),
-                Numeral(row.pairs_needed or ""),
-            ]
-            for name, row in self.items()
-            if self._adjusts or name == "C"
-        ]
-        sides = (
-            "Two-sided" if self.alternative == "two-sided" else f"One-sided ({self.alternative})"
-        )
-        return DisplayTable(
-            f"Power to detect an effect of {self.effect:g} with {counted(self.n_pairs, 'pair')}",
-            [
-                "",
-                "method",
-                "power",
-                "Monte Carlo SE",
-                f"effect for {target}",
-                f"pairs for {target}",
-            ],
-            rows,
-            [
-                f"{sides} t-tests at {self.alpha:g}; unexplained SD {self.sd:.4g}; "
-                f"seed {self.seed}.",
-                *self.unavailable.values(),
-            ],
-        )
 
 
 @checked(POWER)

@@ -11,10 +11,7 @@ from fastpair._compute.estimators import ESTIMATORS
 from fastpair._compute.factorization import Factorization
 from fastpair._compute.least_squares import LeastSquares
 from fastpair._core.columns import centred
-from fastpair._display import numbers
-from fastpair._display.tables import DisplayTable, Tabular
-from fastpair._inference import wording
-from fastpair._stored import State, Stored
+from fastpair._stored import State
 
 COLUMNS = ("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
 
@@ -38,37 +35,6 @@ class Variables:
         return cls(**state)
 
 
-class Coefficients(Tabular, Stored, dict[str, list[Any]]):
-    """A dict of columns under broom's names, with "df", "aliased" and "outcome"."""
-
-    _title = ""
-
-    def _restore(self, state: State) -> None:
-        self._title = state["title"]
-
-    def _table(self) -> DisplayTable:
-        several, rows = len(set(self["outcome"])) > 1, []
-        for values in zip(*self.values(), strict=True):
-            row = dict(zip(self, values, strict=True))
-            write = numbers.to_error([row["std.error"]])
-            rows.append(
-                [
-                    *[row["outcome"]] * several,
-                    row["term"],
-                    numbers.Numeral("aliased") if row["aliased"] else write(row["estimate"]),
-                    write(row["std.error"]),
-                    numbers.significant(row["statistic"], 3),
-                    numbers.p_value(row["p.value"]),
-                    write(row["conf.low"]),
-                    write(row["conf.high"]),
-                ]
-            )
-        header = [*["outcome"] * several, "term", "estimate", "SE", "t", "p", "low", "high"]
-        aliased = ["An aliased term adds nothing to those before it."] * any(self["aliased"])
-        slopes = [wording.SLOPES] * (len(set(self["term"])) > 1)
-        return DisplayTable(self._title, header, rows, [*slopes, *aliased])
-
-
 def slopes(
     variables: Variables,
     factorization: Factorization,
@@ -78,7 +44,7 @@ def slopes(
     level: float,
     reference: str,
 ) -> list[list[dict[str, Any]]]:
-    """For each outcome, a row for each term after the intercept."""
+    """Give, for each outcome, a row for each term after the intercept."""
     regression = ESTIMATORS[estimator].regression
     X, names = [np.ones((1, len(v)))], []
     if regression != "C":

@@ -1,0 +1,72 @@
+"""What the tables of an experiment's results say about its data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from fastpair._display import numbers
+from fastpair._display.tables import DisplayTable
+from fastpair._errors import counted
+
+if TYPE_CHECKING:
+    from fastpair._results.description import Description
+
+MAX_PRINTED_MEANS = 12  # outcomes whose arm means are printed
+
+
+def table_by_outcome(
+    about: Description,
+    title: str,
+    header: list[str],
+    rows: list[list[object]],
+    notes: Sequence[str],
+    lead: Sequence[str] = (),
+) -> DisplayTable:
+    """Make a table of rows that start with the outcome, which shows only if there are several."""
+    if about.several:
+        return DisplayTable(title, ["outcome", *header], rows, notes, lead)
+    return DisplayTable(title, header, [row[1:] for row in rows], notes, lead)
+
+
+def heading(about: Description) -> str:
+    outcome = "" if about.several else f" on {about.outcomes[0]}"
+    return f"{about.estimand[0].upper()}{about.estimand[1:]}{outcome} ({about.contrast})"
+
+
+def design_line(about: Description) -> str:
+    units = "" if "unit" in about.design else f", {counted(about.count_of_units(), 'unit')}"
+    return f"Design: {about.design}; {about.count_of_sets()}{units}"
+
+
+def mean_lines(about: Description, errors: Sequence[float]) -> list[str]:
+    """Write each outcome's arm means, as precisely as the error of its estimate allows."""
+    if not about.arm_means:
+        return []
+    lines = []
+    for j, outcome in enumerate(about.outcomes[:MAX_PRINTED_MEANS]):
+        write = numbers.to_error([errors[j]])
+        arms = ", ".join(f"{arm} {write(values[j])}" for arm, values in about.arm_means.items())
+        lines.append(f"Mean of {outcome}: {arms}")
+    if len(about.outcomes) > MAX_PRINTED_MEANS:
+        lines.append("The means of the other outcomes are in arm_means.")
+    return lines
+
+
+def covariate_lines(about: Description) -> list[str]:
+    lines = []
+    if about.covariates is not None:
+        lines.append(f"Covariates: {_codings(about.covariates)}")
+    if about.level_covariates is not None and about.level_covariates != about.covariates:
+        lines.append(
+            f"Covariates with which the effect may vary: {_codings(about.level_covariates)}"
+        )
+    return lines + [f"Formula: {text}" for text in about.formulas]
+
+
+def note_lines(notes: Sequence[str]) -> list[str]:
+    return [f"Note: {note}" for note in notes]
+
+
+def _codings(covariates: dict[str, str]) -> str:
+    return "; ".join(f"{name}: {coding}" for name, coding in covariates.items()) or "none"

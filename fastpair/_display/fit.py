@@ -1,0 +1,152 @@
+"""A fit, its regression and the covariates' balance, as tables and as a plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fastpair._arrays import entry
+from fastpair._compute.estimators import ESTIMATORS
+from fastpair._display import description, numbers, wording
+from fastpair._display.plots import ForestRow, plot_forest
+from fastpair._display.tables import DisplayTable
+from fastpair._typing import Axes
+
+if TYPE_CHECKING:
+    from fastpair._results.balance import Balance
+    from fastpair._results.fit import Coefficients, Estimate, Fit
+
+
+def fit_table(fit: Fit) -> DisplayTable:
+    about, shown = fit._description, fit._distinct()
+    rows: list[list[object]] = []
+    for j, outcome in enumerate(fit.outcomes):
+        write = numbers.to_error(entry(fit[name].std_error, j) for name in shown)
+        for name in shown:
+            x, estimator = fit[name]._of_outcome(j), ESTIMATORS[name]
+            words = [outcome, name, estimator.method, estimator.target]
+            test = [write(x.estimate), write(x.std_error), x.df, numbers.p_value(x.p_value)]
+            rows.append([*words, *test, write(x.conf_low), write(x.conf_high)])
+    header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
+    notes = [
+        *_advice(fit),
+        *_effects_of_assignment(fit),
+        f"Low to high: {100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs.",
+        *_meaning_of_rows(shown),
+        *description.note_lines(fit.notes),
+    ]
+    errors = [entry(fit[fit._headline()].std_error, j) for j in range(len(fit.outcomes))]
+    lead = [
+        description.design_line(about),
+        *description.mean_lines(about, errors),
+        *description.covariate_lines(about),
+    ]
+    title = description.heading(about)
+    return description.table_by_outcome(about, title, header, rows, notes, lead)
+
+
+def _meaning_of_rows(shown: list[str]) -> list[str]:
+    if "R2" in shown:
+        return [f"{wording.ADJUSTED} {wording.MAY_VARY}", wording.R2_CAVEAT]
+    return [wording.ADJUSTED] if len(shown) > 1 else []
+
+
+def _advice(fit: Fit) -> list[str]:
+    """Say which row to read."""
+
+    def row(name: str) -> str:
+        if fit._description.several:
+            return name
+        x = fit[name]
+        write = numbers.to_error(fit[other].std_error for other in fit._distinct())
+        return f"{name}: {write(x.estimate)} ({write(x.conf_low)} to {write(x.conf_high)})"
+
+    if fit._headline() == "C":
+        return []
+    if fit._headline() == "R1":
+        return [f"For the effect in this sample or its population, read {row('R1')}."]
+    return [
+        f"For the effect in this sample, read {row('R2')}.",
+        f"For the population that the sample was drawn from, read {row('R2P')}.",
+    ]
+
+
+def _effects_of_assignment(fit: Fit) -> list[str]:
+    if not (fit.effect_on_dose and fit.intention_to_treat):
+        return []
+    name = fit._headline()
+
+    def line(what: str, row: Estimate) -> str:
+        write = numbers.to_error([row.std_error])
+        return f"{what} ({name}): {write(row.estimate)}, SE {write(row.std_error)}."
+
+    lines = [line("Effect of assignment on the dose", fit.effect_on_dose[name])]
+    for j, outcome in enumerate(fit.outcomes):
+        row = fit.intention_to_treat[name]._of_outcome(j)
+        lines.append(line(f"Intention-to-treat effect on {outcome}", row))
+    return [*lines, wording.DOSE_ASSUMPTIONS]
+
+
+def plot_fit(fit: Fit, ax: Axes | None, outcome: int | str | None) -> Axes:
+    """Draw each estimator for one outcome, or the headline estimator for all."""
+
+    def forest_row(label: str, name: str, j: int) -> ForestRow:
+        x = fit[name]._of_outcome(j)
+        return ForestRow(label, x.estimate, x.conf_low, x.conf_high)
+
+    title = f"{100 * fit.level:g}% intervals from {fit.se} SEs"
+    effect = fit._description.effect
+    if outcome is None:
+        name = fit._headline()
+        rows = [forest_row(label, name, j) for j, label in enumerate(fit.outcomes)]
+        title = f"{name} ({ESTIMATORS[name].method}), for the {ESTIMATORS[name].target}\n{title}"
+        return plot_forest(ax, rows, title=title, axis=effect)
+    j = fit._description.index_of(outcome)
+    rows = [
+        forest_row(f"{x}: {ESTIMATORS[x].method}\n({ESTIMATORS[x].target})", x, j)
+        for x in fit._distinct()
+    ]
+    return plot_forest(ax, rows, title=title, axis=f"{effect} on {fit.outcomes[j]}", own=True)
+
+
+def coefficients_table(table: Coefficients) -> DisplayTable:
+    header = ["outcome", "term", "estimate", "SE", "t", "p", "low", "high"]
+    rows = []
+    for values in zip(*table.values(), strict=True):
+        row = dict(zip(table, values, strict=True))
+        write = numbers.to_error([row["std.error"]])
+        rows.append(
+            [
+                row["outcome"],
+                row["term"],
+                numbers.Numeral("aliased") if row["aliased"] else write(row["estimate"]),
+                write(row["std.error"]),
+                numbers.significant(row["statistic"], 3),
+                numbers.p_value(row["p.value"]),
+                write(row["conf.low"]),
+                write(row["conf.high"]),
+            ]
+        )
+    if len(set(table["outcome"])) == 1:
+        header, rows = header[1:], [row[1:] for row in rows]
+    notes = []
+    if len(set(table["term"])) > 1:
+        notes.append(wording.SLOPES)
+    if any(table["aliased"]):
+        notes.append("An aliased term adds nothing to those before it.")
+    return DisplayTable(table._title, header, rows, notes)
+
+
+def balance_table(balance: Balance) -> DisplayTable:
+    titles: dict[str, str] = {}
+    if balance.treated_mean is not None:
+        titles.update(treated_mean="treated mean", treated_sd="SD")
+        titles.update(control_mean="control mean", control_sd="SD")
+    titles["difference"] = "difference"
+    columns, rows = balance.tidy(), []
+    for i, name in enumerate(balance.covariate):
+        errors = [columns[x][i] / balance._n_pairs**0.5 for x in ("treated_sd", "control_sd")]
+        write = numbers.to_error(errors)
+        in_sds = numbers.to_error([0.1])(columns["standardized"][i])
+        rows.append([name, *(write(columns[x][i]) for x in titles), in_sds])
+    title = "Balance of the covariates (treated minus control)"
+    return DisplayTable(title, ["covariate", *titles.values(), "in SDs"], rows)

@@ -1,0 +1,1 @@
+"""What the calls return: frozen values, which `_display` prints and plots."""

@@ -1,0 +1,75 @@
+"""What was analysed, and what was left out on the way."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastpair._arrays import Floats, PerOutcome, frozen
+from fastpair._checks import one_of, whole_number
+from fastpair._errors import InputError, counted
+from fastpair._stored import State
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """The words and counts that every result of an experiment carries."""
+
+    n_pairs: int
+    outcomes: tuple[str, ...] = ("y",)
+    several: bool = False  # whether y came as a matrix, even of one column
+    design: str = "matched pairs"
+    estimand: str = "average treatment effect"
+    contrast: str = "treated minus control"
+    pair_ids: Sequence[Hashable] | None = None
+    dropped_pairs: tuple[Hashable, ...] = ()
+    dropped_covariates: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # notes that are no cause for a warning
+    dose: str | None = None
+    larger_sets: bool = False
+    n_units: int | None = None  # if not two for each pair
+    arm_means: dict[str, tuple[float, ...]] | None = None  # "treated" and "control", by outcome
+    covariates: dict[str, str] | None = None  # how each was coded; None if that is not known
+    level_covariates: dict[str, str] | None = None
+    formulas: tuple[str, ...] = ()
+
+    @property
+    def effect(self) -> str:
+        return f"effect of a unit of {self.dose}" if self.dose else "effect"
+
+    def count_of_sets(self) -> str:
+        return counted(self.n_pairs, "set" if self.larger_sets else "pair")
+
+    def require_pairs(self, what: str) -> None:
+        if self.larger_sets:
+            raise InputError(
+                f"{what} is for pairs, and this design has larger sets: use test, interval and "
+                "assignments of its Experiment"
+            )
+
+    def to_state(self) -> State:
+        return dict(vars(self))
+
+    @classmethod
+    def from_state(cls, state: State) -> "Description":
+        return cls(**state)
+
+    def noted(self, notes: Sequence[str]) -> "Description":
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
+
+    def index_of(self, outcome: int | str) -> int:
+        if isinstance(outcome, str):
+            return self.outcomes.index(one_of(outcome, "outcome", self.outcomes))
+        return whole_number(outcome, "outcome", 0, len(self.outcomes) - 1)
+
+    def shaped(self, values: Floats) -> PerOutcome:
+        return frozen(np.array(values)) if self.several else values.item(0)
+
+    def count_of_units(self) -> int:
+        return self.n_units or 2 * self.n_pairs
+
+
+def estimand_of(dose: str | None, over: str | None) -> str:
+    effect = f"average effect of a unit of {dose}" if dose else "average treatment effect"
+    return f"{effect} over {over}" if over else effect

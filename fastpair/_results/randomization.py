@@ -1,0 +1,163 @@
+"""The results of `Experiment.test` and `Experiment.interval`."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from fastpair._arrays import Floats, PerOutcome
+from fastpair._display import randomization as display
+from fastpair._display.tables import DisplayTable
+from fastpair._results.base import Result, plain_fields
+from fastpair._results.description import Description
+from fastpair._results.options import InferenceOptions
+from fastpair._typing import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomizationResult(Result):
+    """A test or an interval."""
+
+    _options: InferenceOptions
+
+    _PARTS: ClassVar = {"description": Description, "options": InferenceOptions}
+
+    @property
+    def estimator(self) -> str:
+        """The estimator behind the statistic."""
+        return self._options.estimator
+
+    @property
+    def alternative(self) -> str:
+        """Which side counts as extreme."""
+        return self._options.alternative
+
+    @property
+    def exact(self) -> bool:
+        """Whether all assignments were enumerated."""
+        return self._options.plan.exact
+
+    @property
+    def draws(self) -> int:
+        """The number of assignments."""
+        return self._options.plan.count
+
+    @property
+    def seed(self) -> int | None:
+        """What repeats the draws as ``rng``, or None if the result is exact."""
+        return self._options.plan.seed
+
+    @property
+    def sampling(self) -> str | None:
+        """How the draws were made, or None if the result is exact."""
+        return None if self.exact else self._options.plan.sampling
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give everything but the draws as plain Python values.
+
+        Returns
+        -------
+        dict
+            What the command writes as JSON.
+        """
+        return {
+            **plain_fields(self, without="null_distribution"),
+            "estimator": self.estimator,
+            "alternative": self.alternative,
+            "statistic_type": self._options.statistic,
+            "se": self._options.se if self._options.studentized else None,
+            "exact": self.exact,
+            "draws": self.draws,
+            "seed": self.seed,
+            "sampling": self.sampling,
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomizationTest(RandomizationResult):
+    """The result of `Experiment.test`. With several outcomes, the numbers are arrays.
+
+    Attributes
+    ----------
+    null : float
+        The constant effect that was tested.
+    statistic : float
+        Its observed value.
+    p_value, mc_error : float
+        The share of assignments that are as extreme, and its Monte Carlo standard error.
+    p_adjusted : ndarray or None
+        With several outcomes, the step-down max-T p-values.
+    null_distribution : ndarray or None
+        With ``keep=True``, the statistic of every draw.
+    """
+
+    null: PerOutcome
+    statistic: PerOutcome
+    p_value: PerOutcome
+    mc_error: PerOutcome
+    p_adjusted: Floats | None
+    null_distribution: Floats | None
+
+    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+        """Draw the null distribution. Needs ``keep=True`` and the extra ``plot``.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. A new figure by default.
+        outcome : int or str
+            The index or name of the outcome.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        return display.plot_test(self, ax, self._description.index_of(outcome))
+
+    def _table(self) -> DisplayTable:
+        return display.test_table(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(RandomizationResult):
+    """The result of `Experiment.interval`. With several outcomes, the numbers are arrays.
+
+    Attributes
+    ----------
+    level : float
+        The confidence level.
+    low, high : float
+        The bounds of the constant effects with p > 1 − level. Infinite where there is none.
+    has_gaps : bool
+        Whether the test rejects some values between them.
+    estimate : float
+        The estimator's own, or for signed ranks the Hodges-Lehmann estimate.
+    """
+
+    level: float
+    low: PerOutcome
+    high: PerOutcome
+    has_gaps: PerOutcome
+    _curve_nulls: Floats  # outcomes × points
+    _curve_p_values: Floats
+    estimate: PerOutcome = None
+
+    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
+        """Draw the p-value against the null value. Needs the extra ``plot``.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. A new figure by default.
+        outcome : int or str
+            The index or name of the outcome.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        return display.plot_interval(self, ax, self._description.index_of(outcome))
+
+    def _table(self) -> DisplayTable:
+        return display.interval_table(self)
