@@ -20,7 +20,7 @@ MAX_KEPT = 2**31  # values that a result may hold
 
 
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
-    """A real array, not yet copied. Missing values become NaN."""
+    """Make a real array, not yet copied, with NaN for what is masked."""
     try:
         if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
             values = np.where(values.mask, np.nan, values.data)
@@ -101,7 +101,7 @@ def one_of(value: object, name: str, options: Collection[str]) -> str:
 
 
 def whole_number(value: object, name: str, low: int, high: int) -> int:
-    """Floats such as 1e6 count, since R and scientific notation produce them."""
+    """Check a whole number. Floats such as 1e6 count, since R produces them."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int | np.integer) and not isinstance(value, bool) and low <= value <= high:

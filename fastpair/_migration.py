@@ -70,7 +70,7 @@ def from_walk_arguments(models: Any, study: Any, delta: Any, eta: Any, se: str, 
 
 
 def install_old_modules(package: ModuleType) -> None:
-    """Pickle imports the module that it stored, and finds these in `sys.modules`."""
+    """Register the modules that 0.1.0 stored, so that pickle can import them."""
     public = {
         "_balance": ["Balance"],
         "_example": ["load_tv"],

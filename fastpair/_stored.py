@@ -56,7 +56,7 @@ class Stored:
 
 
 def _frozen(value: Any) -> Any:
-    """Pickle makes arrays writeable. This freezes views, as `copy.copy` shares the originals."""
+    """Make unpickled arrays read-only again, as views, since `copy.copy` shares them."""
     if isinstance(value, dict):
         return {key: _frozen(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and value.flags.writeable:

@@ -50,12 +50,14 @@ def _say_defaults(command: argparse.ArgumentParser) -> None:
     for action in command._actions:
         if not action.option_strings or action.dest == "help" or "default" in (action.help or ""):
             continue
-        default = "off" if action.default is False else action.default
-        ending = (
-            "required"
-            if action.required
-            else f"default: {'none' if default in (None, []) else default}"
-        )
+        if action.required:
+            ending = "required"
+        elif action.default is False:
+            ending = "default: off"
+        elif action.default in (None, []):
+            ending = "default: none"
+        else:
+            ending = f"default: {action.default}"
         action.help = f"{action.help or ''} ({ending})".lstrip()
 
 

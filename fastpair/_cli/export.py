@@ -24,7 +24,9 @@ def as_csv(table: FileTable, added: dict[str, list[str]]) -> bytes:
             isinstance(x, str) and starts_a_formula(x) and not number_formats.is_number(x)
             for x in cells
         ]
-        columns.append(["'" * mark + _text(x) for x, mark in zip(cells, risky, strict=True)])
+        columns.append(
+            [f"'{x}" if mark else _text(x) for x, mark in zip(cells, risky, strict=True)]
+        )
         escaped += [x for x, mark in zip(cells, risky, strict=True) if mark]
     if escaped:
         warn(
@@ -43,7 +45,8 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float | np.floating):
         return str(cell).removesuffix(".0")
     if isinstance(cell, datetime.timedelta):
-        sign, span = "-" * (cell.days < 0), abs(cell)
+        sign = "-" if cell.days < 0 else ""
+        span = abs(cell)
         minutes, seconds = divmod(span.days * 86_400 + span.seconds, 60)
         fraction = f".{span.microseconds:06}".rstrip("0.")
         return f"{sign}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}{fraction}"

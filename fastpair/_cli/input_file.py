@@ -50,7 +50,7 @@ def _with_parts(names: list[str]) -> list[str]:
 def open_table(
     options: argparse.Namespace, ids: list[str | None], *specs: Covariates, whole: bool = False
 ) -> Iterator[FileTable]:
-    """`ids` and `specs` name the columns that will be used. A spec may be a formula."""
+    """Open the file for the columns that `ids` and `specs` name. A spec may be a formula."""
     wanted = [name for name in ids if name]
     for spec in specs:
         if isinstance(spec, str):

@@ -94,7 +94,7 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
 
 
 def _write(path: Path, data: bytes, overwrite: bool) -> None:
-    """An old file is replaced only by a whole new one."""
+    """Write the file, so that an old one is replaced only by a whole new one."""
     draft = path.with_name(f".{path.name}.{os.getpid()}") if overwrite else path
     with draft.open("xb") as file:
         try:

@@ -18,7 +18,7 @@ SCREEN_DPI, PRINT_DPI = 120, 300
 
 
 def check_plot_file(path: str) -> None:
-    """Before the run, which may be long."""
+    """Refuse a file that cannot be written, before a run that may be long."""
     if Path(path).suffix.lower() not in ENDINGS:
         raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {quoted(path)}")
     if not Path(path).parent.is_dir():
@@ -42,9 +42,13 @@ def save_plots(
         return
     if outcomes > MAX_PLOTTED:
         raise InputError(f"that plot takes up to {MAX_PLOTTED} outcomes, not {outcomes}")
-    results: dict[str, Any] = {"estimates": fit, "curve": interval}
-    names = ["estimates", "null", *["curve"] * (interval is not None)] if kind == "all" else [kind]
-    panels = [with_draws() if name == "null" else results[name] for name in names]
+    panels: list[Any] = []
+    if kind in ("all", "estimates"):
+        panels.append(fit)
+    if kind in ("all", "null"):
+        panels.append(with_draws())
+    if kind in ("all", "curve") and interval is not None:
+        panels.append(interval)
     figure = Figure(figsize=(5.6 * len(panels), 4 * outcomes), layout="constrained")
     for j, row in enumerate(figure.subplots(outcomes, len(panels), squeeze=False)):
         for result, ax in zip(panels, row, strict=True):

@@ -37,7 +37,7 @@ class Report:
     notes: list[str]
 
     def _tables(self) -> list[DisplayTable]:
-        """Each note is said once, and the command's own come last."""
+        """Make the tables, with each note once and the command's own last."""
         tables: list[DisplayTable] = []
         said: set[str] = set()
         for result in (self.fit, self.coefficients, self.test, self.interval, self.balance):
@@ -137,7 +137,7 @@ def _rows_of(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def strict(value: Any) -> Any:
-    """JSON has no infinity or NaN, so they become null."""
+    """Replace infinity and NaN, which JSON lacks, with None."""
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -148,8 +148,9 @@ def strict(value: Any) -> Any:
 def _inert(value: object) -> object:
     """A cell that a spreadsheet will not run as a formula."""
     if isinstance(value, float) and not math.isfinite(value):
-        value = "" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+        value = {math.inf: "Inf", -math.inf: "-Inf"}.get(value, "")
     if isinstance(value, str):
         text = value.replace("\r", " ").replace("\n", " ")
-        return "'" * starts_a_formula(text) + without_controls(text)
+        guard = "'" if starts_a_formula(text) else ""
+        return guard + without_controls(text)
     return value

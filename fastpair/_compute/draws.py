@@ -50,7 +50,7 @@ def key_of(seed: int) -> int:
 
 
 def _first_word(generator: Generator) -> int:
-    """From the raw stream, which is all that NumPy keeps stable."""
+    """Take 64 bits of the raw stream, which is all that NumPy keeps stable."""
     stream = generator.bit_generator
     word = int(stream.random_raw())
     return word << 32 | int(stream.random_raw()) if isinstance(stream, np.random.MT19937) else word
@@ -87,7 +87,7 @@ class DrawPlan:
 
     @classmethod
     def choose(cls, units: int | Sets, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:
-        """`units` is a number of pairs, or larger sets."""
+        """Plan for a number of pairs, or for larger sets: all assignments if they are no more."""
         if isinstance(units, Sets):
             n, every = len(units.sizes), units.count_assignments(MAX_DRAWS)
             if sampling == "hadamard":

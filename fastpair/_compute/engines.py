@@ -20,7 +20,7 @@ from fastpair._core.values import DrawSource, RandomDraws
 def potential_outcomes(
     factorization: Factorization, delta: Floats, eta: Floats, se: str, *, population: bool
 ) -> Regression:
-    """Y = Δ + Vη."""
+    """Set up the regression of Y = Δ + Vη."""
     return Regression(factorization, eta, delta, np.zeros(1), STANDARD_ERRORS[se].code, population)
 
 
@@ -52,7 +52,7 @@ def seconds_per_draw(regression: Regression, block: int = 1) -> float:
 
 
 def advice(regression: Regression, stream: Stream) -> str:
-    """For the progress line of a long run."""
+    """Name a faster option, for the progress line of a long run."""
     if isinstance(regression, SetRegression) or not isinstance(stream.source, RandomDraws):
         return ""
     by_blocks = seconds_per_draw(regression, 2 ** block_order(regression.n))

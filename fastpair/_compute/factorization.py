@@ -62,7 +62,7 @@ class Factorized(NamedTuple):
 
 
 def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorized:
-    """M is centred. Rounding is judged against the sizes, which are of the unit-level values."""
+    """Factorize D and the centred M. Rounding is judged against the sizes of units' values."""
     of_D = orthonormalize(D, size_D, ROUNDING, intercept=False)
     if len(M) and of_D.fits_a_pair:
         M = M * _survivors(M, size_M, np.flatnonzero(of_D.one_minus_hat == 0))[:, None]
@@ -89,12 +89,12 @@ def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorize
 
 
 def _survivors(M: Floats, sizes: Floats, pairs: Integers) -> Mask:
-    """VD spans these pairs' indicators under every v, so lm always drops what they explain."""
+    """Find the columns of M that lm keeps, given that VD always spans these pairs."""
     columns = np.concatenate([np.equal.outer(pairs, np.arange(M.shape[1])), M])
     sizes = np.concatenate([np.zeros(len(pairs)), sizes])
     return orthonormalize(columns, sizes, ROUNDING, intercept=True).shares[len(pairs) :] > 0
 
 
 def _min_rcond(basis: Basis, columns: int) -> float:
-    """The less of a column is new, the sooner a draw takes it past lm's tolerance of 1e-7."""
+    """Set when to refit: the less of a column is new, the sooner a draw can alias it."""
     return max(1e-4, (2e-6 / basis.least_share) ** 2) if columns else 0.0

@@ -27,7 +27,7 @@ def instruction_set() -> str:
 
 @cache
 def _checked(name: str) -> str:
-    """Once for each kernel, before its first use."""
+    """Check a kernel's arithmetic, once, before its first use."""
     if not engine.is_sound(one_of(name, "on this CPU, FASTPAIR_ISA", _AVAILABLE)):
         raise UnsoundBuild(
             f"the {name} kernel of this build fails its check of arithmetic, and would give wrong "

@@ -114,7 +114,7 @@ def _so_far(done: int, total: int, elapsed: float) -> str:
 
 
 def _say(text: str) -> None:
-    """A run must not fail for want of a standard error, nor write to standard output instead."""
+    """Write to standard error if there is one. A run must not fail for want of it."""
     if sys.stderr is not None:
         with suppress(OSError, ValueError):
             print(text, end="", file=sys.stderr, flush=True)

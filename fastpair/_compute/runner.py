@@ -85,7 +85,7 @@ class Runner:
 
         def finish(first: int, count: int, result: _Result) -> None:
             collect(first, result)
-            draws = count - stream.leading * (first == 0)
+            draws = count - stream.leading if first == 0 else count
             self.meter.advance(weight * draws * (2 if stream.mirror else 1))
 
         if self.executor is not None:
@@ -103,8 +103,10 @@ class Runner:
 
 
 def _marked(_: bytes, task: Task[_Result], first: int, count: int, stop: Event | None) -> _Result:
-    """Dask names a task by its arguments. Without a mark of its own, a repeated call would get
-    the tasks that Ctrl-C has just cancelled.
+    """Run the task. The first argument only makes the call unique.
+
+    Dask names a task by its arguments, so a repeated call would get the tasks that Ctrl-C has
+    just cancelled.
     """
     return task(first, count, stop)
 

@@ -58,7 +58,7 @@ class Sets:
         return 2 * self.of_member + ~self.is_treated
 
     def count_assignments(self, limit: int) -> int:
-        """Or some number above the limit."""
+        """Count the assignments, but stop once they are over the limit."""
         count = 1
         for size, treated in zip(self.sizes.tolist(), self.treated.tolist(), strict=True):
             count *= math.comb(size, treated)

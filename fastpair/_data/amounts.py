@@ -32,7 +32,7 @@ class Amount(NamedTuple):
 
 
 def split(text: object) -> Amount | None:
-    """None unless the text is one number with something before or after it."""
+    """Split a number from its unit, or give None if the text is no such amount."""
     match = _FORM.fullmatch(text) if isinstance(text, str) else None
     if match is None:
         return None
@@ -47,7 +47,7 @@ def split(text: object) -> Amount | None:
 
 
 def look_like_amounts(texts: Sequence[object]) -> Mask:
-    """Unlike "site 1" to "site 9", numbers after an unknown word count if they are far apart."""
+    """Find the amounts. Numbers after an unknown word, as in "site 3", must be far apart."""
     found = list(map(split, texts))
     named = number_formats.parse([x.number for x in found if x and x.is_name], ".")
     far_apart = len(named) > 1 and bool((np.diff(np.sort(named)) >= 5).all())

@@ -35,7 +35,7 @@ class Column:
 
     @classmethod
     def of_array(cls, array: NDArray[Any], present: Mask | None = None, **more: Any) -> Column:
-        """`array` has every row. NaN and NaT are missing too."""
+        """Make a column from an array of every row. NaN and NaT are missing too."""
         present = np.ones(len(array), dtype=bool) if present is None else present
         if array.ndim == 1 and array.dtype.kind in "fmM":
             present = present & (array == array)
@@ -44,7 +44,7 @@ class Column:
 
     @classmethod
     def of_values(cls, values: Sequence[Any], **more: Any) -> Column:
-        """From Python objects, of which None is missing."""
+        """Make a column from Python objects, of which None is missing."""
         present = np.fromiter((x is not None for x in values), bool, len(values))
         filled = values if present.all() else [x for x in values if x is not None]
         # NumPy would turn a list with one word in it wholly into text.
@@ -70,7 +70,7 @@ class Column:
         return self.values.ndim == 1
 
     def factor(self) -> Factor:
-        """Raises TypeError if the values cannot be compared."""
+        """Encode the values. Raises TypeError if they cannot be compared."""
         if self.encoded is not None:
             return self.encoded
         found = as_factor(self.values)

@@ -59,16 +59,15 @@ def from_seconds(seconds: Floats, epoch: str | None, *, utc: bool = False) -> Co
     in_range = np.abs(seconds) < 9e12
     spans = np.round(np.where(in_range, seconds, 0) * 1e6).astype("timedelta64[us]")
     values: NDArray[Any] = spans if epoch is None else np.datetime64(epoch) + spans
-    stored = [
-        x.replace(tzinfo=datetime.timezone.utc) if utc and isinstance(x, datetime.datetime) else x
-        for x in values.tolist()
-    ]
-    if epoch is not None and not utc and not (seconds[in_range] % DAY).any():
-        stored = list(values.astype("datetime64[D]"))
-    stored = [
-        (values[i] if isinstance(x, int) else x) if in_range[i] else None
-        for i, x in enumerate(stored)
-    ]
+    are_days = epoch is not None and not utc and not (seconds[in_range] % DAY).any()
+    stored: list[Any] = list(values.astype("datetime64[D]")) if are_days else values.tolist()
+    for i, x in enumerate(stored):
+        if not in_range[i]:
+            stored[i] = None
+        elif isinstance(x, int):  # beyond Python's years
+            stored[i] = values[i]
+        elif utc and isinstance(x, datetime.datetime):
+            stored[i] = x.replace(tzinfo=datetime.timezone.utc)
     if (~in_range & ~np.isnan(seconds)).any():
         cells = [x if fits else y for x, fits, y in zip(stored, in_range, seconds, strict=True)]
         return Column.of_array(np.array(cells, dtype=object), ~np.isnan(seconds))
@@ -76,7 +75,7 @@ def from_seconds(seconds: Floats, epoch: str | None, *, utc: bool = False) -> Co
 
 
 def parse(values: Sequence[Any]) -> Dates | None:
-    """None unless all are dates."""
+    """Read the values as days, or give None unless all are dates."""
     readings = []
     for day_first in (True, False):
         try:
@@ -94,7 +93,7 @@ def are_months(values: Sequence[Any]) -> bool:
 
 
 def day_of(value: Any) -> float | None:
-    """None unless it is a date that can be read in only one way."""
+    """Read one date as days, or give None unless it can be read in just one way."""
     found = parse([value])
     return float(found.days[0]) if found and found.open_order is None else None
 
@@ -130,7 +129,7 @@ def _written(text: str, day_first: bool) -> datetime.timedelta:
         year += 1900 if year >= 69 else 2000  # as POSIX has it
     hour = int(part["hour"] or 0)
     if part["half"]:
-        hour = hour % 12 + 12 * (part["half"].lower() == "pm")
+        hour = hour % 12 + {"am": 0, "pm": 12}[part["half"].lower()]
     zone_minutes = int(part["zone"][:1] + (part["zone_minutes"] or "0"))
     time = datetime.timedelta(
         hours=hour - int(part["zone"] or 0),

@@ -21,17 +21,17 @@ class Factor(NamedTuple):
         return np.append(per_level, np.array(fill, per_level.dtype))[self.codes]
 
     def renamed(self, names: Sequence[Any]) -> Factor:
-        """Levels that get the same name merge, and those named None become missing."""
+        """Rename the levels. Those with one name merge, and those named None become missing."""
         merged = as_factor(names)
         return Factor(self.spread(merged.codes, -1), merged.levels)
 
     def without(self, missing: Mask) -> Factor:
-        """These levels become missing."""
+        """Make these levels missing."""
         codes = self.spread(np.where(missing, -1, np.cumsum(~missing) - 1), -1)
         return Factor(codes, list(itertools.compress(self.levels, ~missing)))
 
     def sorted_as_numbers(self) -> Factor:
-        """For levels that are sorted as text."""
+        """Reorder levels that are sorted as text, if they are all numbers."""
         order = numbers_first(self.levels, np.arange(len(self.levels)))
         if (order[1:] > order[:-1]).all():
             return self
@@ -78,7 +78,7 @@ def combined(parts: Sequence[Factor]) -> Factor:
 
 
 def as_factor(values: Sequence[Any] | NDArray[Any]) -> Factor:
-    """Sorting the levels makes results independent of the order of rows."""
+    """Encode values, with sorted levels so that the order of rows does not matter."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "biufmM":
         unique, codes = np.unique(values, return_inverse=True)
         if unique.dtype.kind in "mM" and unique.dtype.name.endswith("[ns]"):
@@ -113,7 +113,7 @@ def _order(levels: list[Any]) -> Integers:
 
 
 def numbers_first(texts: Sequence[str], order: Integers) -> Integers:
-    """Text that is all numbers sorts as numbers, so that a file and a frame give one order."""
+    """Sort text that is all numbers as numbers, so that a file and a frame give one order."""
     try:
         return order[np.argsort(np.fromiter(map(float, texts), float)[order], kind="stable")]
     except ValueError:

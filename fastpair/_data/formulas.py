@@ -68,7 +68,7 @@ class Formula:
         return kind is not Kind.NUMBER and not use.texts.isdisjoint(self.reader.levels(name).levels)
 
     def _categories(self, name: str, use: Use) -> Factor:
-        """Cells that spell numbers are those numbers, unless the code takes them for text."""
+        """Read categories, as numbers if they spell them and the code does not use them as text."""
         factor = self.reader.categories(name)
         if self.reader.column(name).kind is not Kind.CELLS or self._spells(name, use):
             return factor
@@ -125,7 +125,7 @@ class Formula:
         return max(1, width)
 
     def _evaluate(self, variables: dict[str, Variable], rows: int) -> tuple[list[str], Floats]:
-        """Whole numbers go as floats where they can, since integers overflow without a word."""
+        """Run formulaic, on floats where it can, since integers overflow without a word."""
         errors = []
         for types in ("usual", "whole", "floats"):
             data = self._frame(variables, types).reindex(range(rows))

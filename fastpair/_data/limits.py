@@ -21,7 +21,7 @@ def check_width(columns: int) -> None:
 
 
 def check_covariates(widths: list[tuple[Any, int]], rows: int) -> None:
-    """`widths` are the names of the covariates, and the columns that each makes."""
+    """Refuse too many columns. `widths` has each covariate's name, and how many it makes."""
     total = sum(width for _, width in widths)
     if total > MAX_COVARIATES or total * rows > MAX_CELLS:
         name, widest = max(widths, key=lambda entry: entry[1])

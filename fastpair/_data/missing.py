@@ -66,7 +66,7 @@ class MissingMarkers:
         return cls(True, frozenset({"", *texts}), known, tuple(days))
 
     def in_text(self, texts: Sequence[str]) -> Mask:
-        """`texts` are stripped."""
+        """Find the markers among stripped texts."""
         found = np.zeros(len(texts), dtype=bool)
         if not self.texts.isdisjoint(texts):
             found[:] = list(map(self.texts.__contains__, texts))

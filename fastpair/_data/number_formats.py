@@ -37,12 +37,12 @@ def votes(texts: Iterable[str]) -> dict[str, int]:
 
 
 def is_number(text: str) -> bool:
-    """Under either mark."""
+    """Tell whether the text is a number under either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
 def parse(texts: Sequence[str], mark: str) -> Floats:
-    """NaN for what is not a number."""
+    """Read numbers, with NaN for what is not one."""
     matches = _NUMBER[mark].fullmatch
     plain = {**dict.fromkeys(MARKS + _SPACING), mark: ".", "−": "-"}
     table = str.maketrans(plain)

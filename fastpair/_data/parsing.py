@@ -54,7 +54,7 @@ class ColumnParser:
         return np.where(markers.in_numbers(values), np.nan, values)
 
     def column(self, name: Hashable) -> Column:
-        """Without the numbers and dates that mark missing values. Other markers go in `levels`."""
+        """Load a column without its numeric and date markers. `levels` drops those in text."""
         column, markers = self.table.column(name), self.markers(name)
         if column.kind is Kind.NUMBER and markers.given:
             labelled = [code for code, text in column.value_labels.items() if text in markers.texts]

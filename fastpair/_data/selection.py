@@ -87,7 +87,7 @@ def _ids_of(sets: Factor, which: Mask) -> tuple[Hashable, ...]:
 def _larger_sets_to_drop(
     roles: Roles, pairs: Factor, arm: Signs, clusters: Factor | None, counts: ArmCounts
 ) -> Mask:
-    """Raises for the sets that are not pairs, unless `larger_sets` provides for them."""
+    """Find the larger sets to leave out, and refuse those that `larger_sets` does not allow."""
     members = counts.members
     larger = members > 2
     wrong = (counts.treated > 1) | (counts.control > 1) | larger
@@ -159,7 +159,7 @@ def _complete_sets(
         )
 
     def marker(names: list[Any], row: int) -> str:
-        """If a marker made it missing, it may have been meant as a value."""
+        """Name the marker that made a value missing, as it may have been meant as data."""
         for name in names:
             if (found := reader.marker_in(name, row)) is not None:
                 return (

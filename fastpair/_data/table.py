@@ -13,7 +13,7 @@ from fastpair._errors import InputError, listed, quoted
 
 
 def as_list(names: Any) -> list[Any]:
-    """One name or several."""
+    """List one name or several."""
     if names is None:
         return []
     return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
@@ -59,7 +59,7 @@ class DataTable:
         return [j for j, found in enumerate(self.names) if found == name]
 
     def names_in(self, names: Any) -> list[Any]:
-        """One name or several. A tuple is one if a column has it, as under a MultiIndex."""
+        """List one name or several. A tuple is one if a column has it, as under a MultiIndex."""
         return [names] if isinstance(names, tuple) and self.matches(names) else as_list(names)
 
     def position(self, name: Hashable) -> int:
@@ -111,7 +111,7 @@ class DataTable:
         return {self.spelling(name)}
 
     def notes(self) -> list[str]:
-        """On the columns that have been loaded."""
+        """Give the notes on the columns that have been loaded."""
         return []
 
     def release(self) -> None:

@@ -51,7 +51,7 @@ class VariableReader(ColumnParser):
         return not self.table.spellings(name).isdisjoint(map(self.table.spelling, self.numeric))
 
     def check_listed(self, covariates: list[Any], others: list[Any]) -> None:
-        """An option that names an unused column is probably a slip."""
+        """Refuse an option that names an unused column, as that is probably a slip."""
         for names, what, used in (
             (self.factors, "a factor", covariates),
             (self.numeric, "numeric", covariates + others),
@@ -63,7 +63,7 @@ class VariableReader(ColumnParser):
                     raise InputError(f"{quoted(name)} is listed as {what}, but not as {role}")
 
     def ids(self, names: Any, *, rows_each: int | None = 2) -> Factor:
-        """One column or several. Spellings merge only if that gives an id `rows_each` rows."""
+        """Read ids from one column or several. Spellings merge if that gives `rows_each` rows."""
         parts = self.table.names_in(names)
         if not parts:
             raise InputError("name the column of ids, or a list of columns")
@@ -106,7 +106,7 @@ class VariableReader(ColumnParser):
         return factor.renamed(list(map(as_text, factor.levels)))
 
     def numbers(self, name: Hashable) -> NDArray[Any]:
-        """Floats, in the precision that they came in."""
+        """Read a column as floats, in the precision that they came in."""
         if (plain := self.plain_numbers(name)) is not None:
             return plain
         column, asked = self.column(name), self.is_numeric(name)
@@ -208,7 +208,7 @@ class VariableReader(ColumnParser):
             )
 
     def covariate(self, name: Hashable) -> Variable:
-        """Numbers or categories. What looks like damaged numbers is refused."""
+        """Read numbers or categories, and refuse what looks like damaged numbers."""
         if self.is_factor(name):
             return self.categories(name)
         if (plain := self.plain_numbers(name)) is not None:
@@ -288,7 +288,7 @@ class VariableReader(ColumnParser):
         return self._undeclared_categories(name)
 
     def _undeclared_categories(self, name: Hashable) -> Factor:
-        """Of a column that the user has not listed as a factor."""
+        """Read the categories of a column that is not listed as a factor."""
         factor = self.categories(name)
         if not self.markers(name).given and (found := possible_markers(factor.levels)):
             self.note(

@@ -118,7 +118,7 @@ def _fits_float32(values: Any) -> bool:
 
 
 def _by_label(column: Column) -> Column:
-    """For two columns whose codes mean different things."""
+    """Replace codes with their labels, for two columns whose codes mean different things."""
     if not all_labelled(column):
         return replace(column, value_labels={})
     texts = [column.value_labels.get(x, as_text(x)) for x in column.values.tolist()]

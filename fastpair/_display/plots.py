@@ -37,21 +37,21 @@ def _literal(text: str) -> str:
 
 
 def _legend(ax: Axes) -> None:
-    """Between the title and the axes, where no line runs."""
+    """Put the legend between the title and the axes, where no line runs."""
     handles, _ = ax.get_legend_handles_labels()
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles), frameon=False)
     ax.set_title(ax.get_title(), pad=28)
 
 
 def height_of(rows: int) -> float:
-    """In inches."""
+    """Give the height of a forest plot in inches."""
     return min(max(4, 1.2 + 0.22 * rows), 40)
 
 
 def plot_forest(
     ax: Axes | None, rows: Sequence[ForestRow], *, title: str, axis: str, own: bool = False
 ) -> Axes:
-    """`own` labels are ours, and the others the user's."""
+    """Draw estimates with intervals. Labels are escaped unless they are our `own`."""
     ax = _axes(ax, height_of(len(rows)))
     for place, row in enumerate(rows[:MAX_LABELS]):
         ax.plot([row.low, row.high], [place, place], color=MAIN, linewidth=2)
@@ -84,7 +84,8 @@ def plot_null_distribution(
     ax.hist(finite, bins=int(np.clip(len(finite) ** 0.5 * 2, 10, 80)), color=MAIN, alpha=0.75)
     label = f"observed {observed:.3g}, {alternative} p = {numbers.p_value(p_value)}"
     ax.axvline(observed if np.isfinite(observed) else np.nan, color=ACCENT, label=label)
-    infinite = f" ({len(drawn) - len(finite)} infinite not shown)" * (len(finite) < len(drawn))
+    hidden = len(drawn) - len(finite)
+    infinite = f" ({hidden} infinite not shown)" if hidden else ""
     ax.set(xlabel=statistic.replace(" (", "\n(", 1), ylabel="assignments" + infinite)
     ax.set_title(f"Null distribution for {_literal(outcome)}")
     _legend(ax)

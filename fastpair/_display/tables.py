@@ -40,9 +40,9 @@ class DisplayTable:
             for text, width in zip(self._is_text(), widths, strict=True)
         ]
         lines = ["  ".join(map(format, row, layout)).rstrip() for row in cells]
-        gap = [""] * bool(self.lead)
+        blank = [""] if self.lead else []
         top = [printable(self.title), *wrapped(self.lead)]
-        return "\n".join([*top, *gap, *lines, *gap, *wrapped(self.notes)])
+        return "\n".join([*top, *blank, *lines, *blank, *wrapped(self.notes)])
 
     def markdown(self) -> str:
         def line(cells: Iterable[str]) -> str:
@@ -73,10 +73,10 @@ class DisplayTable:
             rf"\begin{{tabular}}{{{sides}}}",
             *(r"\toprule", line(self.header), r"\midrule", *map(line, self.rows), r"\bottomrule"),
             r"\end{tabular}",
-            *[rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}"] * bool(notes),
-            r"\end{table}",
         ]
-        return "\n".join(lines) + "\n"
+        if notes:
+            lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{{notes}}}")
+        return "\n".join([*lines, r"\end{table}"]) + "\n"
 
     def html(self) -> str:
         from html import escape
@@ -133,7 +133,7 @@ def printable(text: str) -> str:
 
 
 def without_controls(text: str) -> str:
-    """The same for a file or a picture, where spaces and joiners of any kind may stay."""
+    """Spell out control characters for a file or a picture, where any space may stay."""
     return re.sub(
         r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda x: repr(x[0])[1:-1], text
     )

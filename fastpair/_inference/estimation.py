@@ -56,7 +56,7 @@ def _fit_regression(
 
 
 def weak_dose_note(data: Observations) -> list[str]:
-    """By the usual rule that the first stage's F should be at least 10."""
+    """Warn if the first stage's F is below the usual 10."""
     name = next((x for x in reversed(REGRESSIONS) if data.factorizations[x].df > 0), None)
     if name is None:
         return []
@@ -79,7 +79,7 @@ def assemble(
     level: float,
     reference: str,
 ) -> Fit:
-    """`solved` has, for each regression, an entry for each outcome."""
+    """Make a `Fit` from each regression's estimates, which have an entry for each outcome."""
     # Each array is estimators × outcomes.
     fitted = {name: solved[ESTIMATORS[name].regression] for name in ESTIMATORS}
     estimate = np.array([x.estimate for x in fitted.values()])

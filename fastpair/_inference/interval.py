@@ -176,7 +176,9 @@ def _by_ranks(inversion: RankInversion) -> _Inverted:
 def _whole_line(
     data: Observations, options: InferenceOptions, j: int, need: int, runner: Runner
 ) -> _Inverted:
-    """Far out, the observed statistic vanishes beside the others. Any gap lies about the null
+    """Give the unbounded interval of a dose with no first stage, and look for a gap in it.
+
+    Far out, the observed statistic vanishes beside the others. Any gap lies about the null
     value that leaves the least of η, so a few tests there find it.
     """
     eta, u = data.eta(slice(j, j + 1)), data.u()[None]
@@ -203,7 +205,7 @@ def _ranges(
     count: int,
     stop: Event | None,
 ) -> object:
-    """For each outcome; or, reduced, for the only one."""
+    """Find the extreme ranges of some draws: for each outcome, or reduced for the only one."""
     engine = start_engine(regression, source, count, stop)
     ranges = extreme_ranges(engine, first, count, seen, comparison)
     return reduce(*ranges) if reduce else ranges

@@ -13,7 +13,7 @@ from fastpair._inference.observations import Observations
 
 
 def _order(data: Observations) -> Integers:
-    """That of the table's rows. Members are stored set by set."""
+    """Order the members, which are stored set by set, as the table's rows are."""
     return np.arange(2 * len(data.v)) if data.rows is None else np.argsort(data.rows)
 
 

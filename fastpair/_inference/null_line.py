@@ -55,7 +55,7 @@ class Line:
 def lines_of(
     data: Observations, options: InferenceOptions, which: slice
 ) -> tuple[Regression, list[Line]]:
-    """For a few outcomes, which share u. The regression is as `extreme_ranges` takes it."""
+    """Set up a few outcomes, which share u, as `extreme_ranges` takes them."""
     factorization = factorization_for(data, options)
     eta, u = data.eta(which), data.u()[None]
     magnitude, magnitude_of_u = data.magnitude[which], largest_of(u)
@@ -120,6 +120,6 @@ def lines_of(
 
 
 def _spread(regression: Regression, magnitude: Floats) -> Floats:
-    """Never 0, so that it can be divided by."""
+    """Give the spread of each η, but never 0, so that it can be divided by."""
     spread = regression.spreads()
     return np.where(spread > 0, spread, np.where(magnitude > 0, magnitude, 1))

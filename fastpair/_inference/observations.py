@@ -70,7 +70,7 @@ class Observations:
     cluster_ids: list[Any] | None = None  # of each cluster
 
     def to_state(self) -> State:
-        """Without the factorizations, which the design stores."""
+        """Give the plain form, without the factorizations, which the design stores."""
         state = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "factorizations"}
         members = self.members and self.members.to_state()
         return {**state, "description": self.description.to_state(), "members": members}
@@ -85,7 +85,7 @@ class Observations:
         return (self.members or self).factorizations[regression]
 
     def eta(self, which: slice = slice(None)) -> Floats:
-        """At τ₀ = 0. In larger sets, it has an entry for each member."""
+        """Give η at τ₀ = 0. In larger sets, it has an entry for each member."""
         if self.members:
             return _rule.deviations(self.members.y[which], self.members.sets)
         return self.y[which] * self.v.astype(np.float64)  # mixed types start slowly
@@ -121,7 +121,7 @@ class Observations:
         return plan.stream(self.v, of_pairs=self.members is None)
 
     def engine(self, regression: Regression) -> Engine:
-        """One whose draw 0 is the observed assignment."""
+        """Start an engine whose draw 0 is the observed assignment."""
         source = AllDraws() if isinstance(regression, SetRegression) else given_draws(self.v)
         return start_engine(regression, source, 1)
 

@@ -80,7 +80,7 @@ def _joined(batches: list[Ranges]) -> Ranges:
 
 
 def _hull(starts: Floats, ends: Floats, need: int, touch: float) -> Hull:
-    """With both sorted, `need` ranges overlap exactly from starts[j + need − 1] to ends[j]."""
+    """Find the hull: `need` ranges overlap from sorted starts[j + need − 1] to ends[j]."""
     if need <= 0:
         return Hull(-np.inf, np.inf, False)
     lows = starts[need - 1 :]
@@ -98,7 +98,7 @@ def _widened(ends: Floats, touch: float) -> Floats:
 
 
 def _bins(touch: float, scale: float, ranges: Ranges) -> _Bins:
-    """Bins are finest near 0. The first holds only −∞ and the last only +∞."""
+    """Bin the starts and ends, finest near 0. The outer bins hold only ±∞."""
     found = []
     for x in (ranges.starts, _widened(ranges.ends, touch)):
         squashed = np.copysign(1 - 1 / (1 + np.abs(x) / scale), x)

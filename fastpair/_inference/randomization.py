@@ -73,6 +73,8 @@ def randomization_test(
     description = data.description.noted(notes_on_test(data, options))
     p = description.shaped(found.single)
     variance = p * (1 - p) / (np.inf if plan.exact else plan.count)
+    if not description.several:
+        drawn = drawn[0]
     return RandomizationTest(
         description,
         options,
@@ -81,12 +83,12 @@ def randomization_test(
         p_value=p,
         mc_error=frozen(np.sqrt(variance)) if description.several else math.sqrt(variance),
         p_adjusted=description.shaped(found.adjusted) if description.several else None,
-        null_distribution=frozen(drawn.T if description.several else drawn[0]) if keep else None,
+        null_distribution=frozen(drawn.T) if keep else None,
     )
 
 
 def _step_down(found: _PValues, order: Integers, inert: Mask) -> _PValues:
-    """From outcomes in `order` to the user's order."""
+    """Make the adjusted p-values monotone, and go back from `order` to the user's order."""
     tested = len(order) - int(inert.sum())
     adjusted = found.single.copy()
     adjusted[:tested] = np.maximum.accumulate(found.adjusted[:tested][::-1])[::-1]
@@ -102,7 +104,7 @@ def _p_values(
     keep: bool,
     runner: Runner,
 ) -> _PValues:
-    """Each is adjusted for the outcomes before it."""
+    """Run the draws. An adjusted p-value allows for the outcomes before it."""
     plan = options.plan
     single: Any = plan.added - stream.leading
     family = single

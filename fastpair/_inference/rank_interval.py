@@ -74,7 +74,7 @@ class RankInversion:
         return self._tidied(sum(ends) / 2)
 
     def _break_at(self, null: float) -> float:
-        """Bisection stops where residuals begin to count as tied, just short of the break."""
+        """Snap to the nearest break, as bisection stops where residuals begin to count as tied."""
         breaks = self._breaks_about(null, reach=2)
         close = breaks[np.abs(breaks - null) <= self.rounding + 1e-9 * self.scale]
         return float(close[np.abs(close - null).argmin()]) if len(close) else null
@@ -120,7 +120,7 @@ class RankInversion:
         return breaks[outward * (breaks - start) > self.rounding][::outward][:NEAR_BREAKS]
 
     def _breaks_about(self, null: float, reach: int) -> Floats:
-        """Residuals that are about to swap are near each other in size: within `reach` places."""
+        """Find the breaks of residuals that are within `reach` places of each other in size."""
         order = np.argsort(np.abs(self.a - null * self.b)[self.distinct])
         steps = range(min(len(order), reach))
         first = np.concatenate([order[: len(order) - step] for step in steps])

@@ -29,7 +29,7 @@ class SignedRanks:
 
 
 def signed_ranks(values: Floats, tolerance: float) -> Floats:
-    """Ties share mid-ranks, and zeros are left out."""
+    """Rank the sizes and keep the signs. Ties share mid-ranks, and zeros are left out."""
     order = np.argsort(np.abs(values))
     sorted_sizes = np.abs(values[order])
     steps = np.diff(sorted_sizes, prepend=0)

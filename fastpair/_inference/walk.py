@@ -23,7 +23,7 @@ class Walk(Stored):
     """The fit of Y = Δ + vη as v changes. `Design.walk` makes one. Use it from one thread."""
 
     def __init__(self, *stored: Any) -> None:
-        """Only the pickles of 0.1.0 call this."""
+        """Restore a walk. Only the pickles of 0.1.0 call this."""
         self._restore(from_walk_arguments(*stored))
 
     def _start(

@@ -80,7 +80,7 @@ class BaselineReader:
         )
 
     def _note_totals(self, numbers: list[Floats]) -> None:
-        """A row of totals has the sum of a column whose values have one sign, or of all columns."""
+        """Warn of a first or last row that has the sums of the others."""
         if not numbers or len(numbers[0]) < 4:
             return
         values = np.array(numbers, dtype=float)

@@ -33,7 +33,7 @@ def given_matrix(distance: ArrayLike) -> Floats:
 
 
 def mahalanobis(values: Floats, ranked: bool) -> Distances:
-    """With a pseudo-inverse, so that constant and collinear columns do no harm."""
+    """Measure with a pseudo-inverse, so that constant and collinear columns do no harm."""
     from scipy.spatial.distance import cdist
     from scipy.stats import rankdata
 

@@ -12,7 +12,7 @@ BITS = 118  # leaves room for the matcher's sums
 
 
 def plain_steps(costs: Floats) -> list[int]:
-    """For costs of one order of size."""
+    """Scale costs of one order of size to integers."""
     return list(map(int, np.ldexp(costs / (costs.max(initial=0) or 1), 96).tolist()))
 
 

@@ -73,7 +73,7 @@ def _on_full_graph(units: Integers, between: Distances) -> Integers:
 
 
 def _without_penalties(pairs: Integers, units: Integers, between: Distances) -> Integers:
-    """The search works in parts, and may miss a way round a forbidden or penalized pair."""
+    """Look for a way round forbidden or penalized pairs, which a search in parts may miss."""
     lengths = lengths_of(pairs, between)
     if lengths.max() < PENALTY:
         return pairs

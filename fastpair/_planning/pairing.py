@@ -104,7 +104,9 @@ def match_units(
     optimal = max(map(len, groups)) <= MAX_OPTIMAL
     warned = len(notes)
     if left_out:
-        where = ", ".join(map(units.where, left_out[:20])) + " and others" * (len(left_out) > 20)
+        where = ", ".join(map(units.where, left_out[:20]))
+        if len(left_out) > 20:
+            where += " and others"
         notes.append(f"an odd count leaves out {counted(len(left_out), 'unit')}: {where}")
     if not optimal:
         notes.append(

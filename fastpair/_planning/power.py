@@ -156,7 +156,7 @@ def _resampled(design: Design, rows: Any) -> Factorizations:
 def _sensitivity(
     errors: Floats, margins: Floats, effect: float, target: float, side: int, needed: int | None
 ) -> Sensitivity:
-    """A constant effect shifts each estimate and leaves its SE, so one replay serves all."""
+    """Find the power of any effect from one replay: it shifts estimates, and leaves SEs."""
 
     def power_by_sample(shift: float) -> Any:
         estimates = errors + shift

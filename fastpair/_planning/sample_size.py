@@ -41,7 +41,7 @@ class Variances(NamedTuple):
 def pairs_needed(
     variances: Variances, effect: float, level: float, target: float, side: int, se: str
 ) -> int | None:
-    """`level` is that of the two-sided interval whose end decides the test."""
+    """Find the fewest pairs. `level` is of the two-sided interval whose end decides the test."""
     from scipy.stats import nct
 
     size = side * effect if side else abs(effect)

@@ -31,6 +31,10 @@ class ReadOptions:
     skip_rows: int = 0  # below the header
 
 
+def encoding_hint(error: Exception) -> str:
+    return ": name the encoding with --encoding" if "encod" in repr(error).lower() else ""
+
+
 def sample_rows(width: int) -> int:
     """How many of the first rows show a file's conventions."""
     return max(100, min(5000, 200_000 // max(width, 1)))
@@ -56,9 +60,10 @@ class FileTable(DataTable):
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each library has its own errors
-            hint = ": name the encoding with --encoding" * ("encod" in repr(error).lower())
             name = quoted(self.names[position])
-            raise InputError(f"cannot read column {name} ({error}){hint}") from error
+            raise InputError(
+                f"cannot read column {name} ({error}){encoding_hint(error)}"
+            ) from error
 
     def row_numbers(self, count: int) -> Sequence[int]:
         return range(1, count + 1) if self.lines is None else self.lines
@@ -71,7 +76,7 @@ class FileTable(DataTable):
         return super().matches(name) or list(loose)
 
     def first_cells(self, position: int) -> Sequence[Any]:
-        """None of a column that has no text, or that cannot be read."""
+        """Give the first cells of a column, or none if it has no text or cannot be read."""
         try:
             column = self.column_at(position)
         except InputError:

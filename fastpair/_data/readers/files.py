@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from fastpair._data.readers import formats
 from fastpair._data.readers.arrow import read_feather, read_parquet
-from fastpair._data.readers.file_table import FileTable, ReadOptions
+from fastpair._data.readers.file_table import FileTable, ReadOptions, encoding_hint
 from fastpair._data.readers.labelled import read_labelled
 from fastpair._data.readers.r import read_r
 from fastpair._data.readers.sheets import read_sheet
@@ -46,7 +46,7 @@ READERS: dict[str, Callable[[Path, ReadOptions], FileTable]] = {
 
 @contextmanager
 def open_file(name: str, options: ReadOptions) -> Iterator[FileTable]:
-    """ "-" is standard input. Columns are read as they are used, so only within the context."""
+    """Open a file, or standard input for "-". Its columns can be read only in the context."""
     if options.encoding is not None:
         check_encoding(options.encoding)
     with TemporaryDirectory(prefix="fastpair", ignore_cleanup_errors=True) as scratch:
@@ -76,5 +76,5 @@ def _read(path: Path, name: str, folder: Path, options: ReadOptions) -> FileTabl
     except Exception as error:  # each library has its own errors for a damaged file
         ending = formats.ending_of(name)
         what = ending if ending in formats.ENDINGS else found
-        hint = ": name its encoding with --encoding" * ("encod" in repr(error).lower())
+        hint = encoding_hint(error)
         raise InputError(f"cannot read {quoted(name)} as a {what} file ({error}){hint}") from error

@@ -61,7 +61,7 @@ def _match(path: Path, starts: dict[bytes, str]) -> str | None:
 
 
 def format_of(path: Path, name: str) -> str:
-    """By the content, then by the ending of `name`; or else it is text."""
+    """Tell the format by the content, then by the ending of `name`; or else it is text."""
     if known := _match(path, _STARTS) or _match(path, {rb"PK\x03\x04": "sheet"}):
         return known
     if other := _match(path, _NOT_READ):
@@ -110,7 +110,7 @@ def unpacked(path: Path, folder: Path) -> Path:
 
 
 def _only_member(names: list[str]) -> str | None:
-    """None for a workbook, which is an archive too."""
+    """Name the one file of an archive, or give None for a workbook."""
     if any(name.startswith("xl/workbook") or name == "content.xml" for name in names):
         return None
     if "[Content_Types].xml" in names:

@@ -36,7 +36,7 @@ class FrameTable(DataTable):
         return self.index.get_level_values(level).to_series(index=self.index)
 
     def matches(self, name: Any) -> list[int]:
-        """Under a MultiIndex, a column with no lower name goes by its first too."""
+        """Find a column. Under a MultiIndex, one with no lower name goes by its first too."""
         padded = (
             j
             for j, found in enumerate(self.names)
@@ -62,7 +62,7 @@ class FrameTable(DataTable):
 
 
 def _columns_in(frame: Any) -> list[tuple[Any, Callable[[], Any]]]:
-    """Names and getters. Narwhals is not asked where it would refuse a repeated name."""
+    """List names and getters, without narwhals where it would refuse a repeated name."""
     if isinstance(frame, Mapping):
         return [(name, partial(frame.__getitem__, name)) for name in frame]
     import narwhals.stable.v2 as nw
@@ -87,7 +87,7 @@ def _columns_in(frame: Any) -> list[tuple[Any, Callable[[], Any]]]:
 
 
 def column_of(values: Any) -> Column:
-    """From a sequence, an array, or a series of any frame library."""
+    """Make a column from a sequence, an array, or a series of any frame library."""
     if isinstance(values, np.ndarray):
         array = values[:, 0] if values.shape[1:] == (1,) else values
         present = ~np.ma.getmaskarray(array) if array.ndim == 1 else None

@@ -45,7 +45,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
 
 
 def to_grid(records: Iterable[tuple[int, list[str]]], unit: str, skip: int) -> Grid:
-    """Records are a number and cells, the header first. Empty ones are passed over."""
+    """Turn numbered records, the header first, into columns. Empty ones are passed over."""
     filled = (record for record in records if "".join(record[1]).strip())
     number, header = next(filled, (0, []))
     skipped = list(itertools.islice(filled, skip))
@@ -74,7 +74,9 @@ def to_grid(records: Iterable[tuple[int, list[str]]], unit: str, skip: int) -> G
     )
     if extra and not row_names:
         raise _ragged(unit, lines[extra[0]], widths[extra[0]], len(header))
-    names = [""] * row_names + [name.strip() for name in header]
+    names = [name.strip() for name in header]
+    if row_names:
+        names.insert(0, "")
     return Grid(names, columns[: len(names)], lines, widths, row_names, skipped)
 
 

@@ -42,7 +42,7 @@ class RValue:
         return [] if found is None else found.items()
 
     def items(self) -> list[Any]:
-        """With None for NA."""
+        """List the entries, with None for NA."""
         if self.type == "STR":
             return list(map(self._text, self.node.value))
         if self.type == "VEC":
@@ -60,7 +60,7 @@ class RValue:
         if node.value is None:
             return None
         latin1, utf8 = 4, 8  # R's flags
-        marked = "utf-8" if node.info.gp & utf8 else "cp1252" if node.info.gp & latin1 else None
+        marked = {latin1: "cp1252", utf8: "utf-8"}.get(node.info.gp & (latin1 | utf8))
         return str(node.value.decode(marked or self.encoding))
 
     def is_frame(self) -> bool:
@@ -90,7 +90,8 @@ def read_r(path: Path, options: ReadOptions) -> FileTable:
 
 
 def _parse_with_raw_vectors(parser: Any, content: bytes) -> Any:
-    """rdata has no raw vectors, as in a blob column, but R stores one as it does a string.
+    """Parse raw vectors, as in a blob column, as strings: rdata lacks them.
+
     This needs its private class, so it is only a second try. None if that cannot be had.
     """
     base: Any = getattr(getattr(parser, "_xdr", None), "ParserXDR", None)
@@ -157,7 +158,7 @@ def _value_labels(value: RValue) -> dict[Any, str]:
 
 
 def _clock_seconds(fields: list[RValue]) -> Floats:
-    """Since 1970, from what strptime returns."""
+    """Count the seconds since 1970, from what strptime returns."""
     second, minute, hour, day, month, year = (np.array(x.items(), dtype=float) for x in fields[:6])
     months = 12 * (year - 70) + month
     starts = (
@@ -172,7 +173,7 @@ def _clock_seconds(fields: list[RValue]) -> Floats:
 
 
 def _compound(value: RValue, rows: int) -> Column:
-    """A matrix or a list. No role can use its rows, but they can be written out."""
+    """Keep a matrix or a list, which no role can use, so that it can be written out."""
 
     def flat(x: Any) -> list[Any]:
         return [y for item in x.items() for y in flat(item)] if isinstance(x, RValue) else [x]

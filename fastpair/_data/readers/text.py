@@ -114,7 +114,7 @@ def blocks_of(path: Path, start: int = 0) -> Iterator[bytes]:
 
 
 def check_lines(path: Path) -> None:
-    """Before the file is taken into memory."""
+    """Refuse a line that is too long, before the file is taken into memory."""
     with path.open("rb") as file:  # a line that is too long covers one of these samples
         offsets = range(0, path.stat().st_size, MAX_LINE_BYTES // 2)
         for offset in offsets:
