@@ -41,7 +41,7 @@ def power(
     rng: Rng = None,
     alternative: str = "two-sided",
 ) -> Power:
-    """The power of the t-tests of C, R1 and R2, the least effect they detect, and the pairs needed.
+    """Find the power of the t-tests, the least effect that they detect, and the pairs needed.
 
     Each simulated sample has η = `eta` + normal noise, and is replayed under 64 assignments.
 
@@ -59,7 +59,25 @@ def power(
         Plan for this many pairs, drawn with replacement from those of `source`.
     alpha, target : float
         The level of the test, and the power that the detectable effect and the pairs needed have.
-    alternative : "two-sided", "greater" or "less"
+    se : {"classical", "HC0", "HC1", "HC2", "HC3"}
+        The kind of standard error.
+    samples : int
+        How many experiments to simulate.
+    rng : seed or NumPy generator, optional
+        One seed gives one result.
+    alternative : {"two-sided", "greater", "less"}
+        Of the test.
+
+    Returns
+    -------
+    Power
+        A `Sensitivity` for each of C, R1 and R2.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> fp.power(30, 0.5, sd=1, samples=100, rng=1)["C"].pairs_needed
+    34
     """
     side = SIDES[alternative]
     if side and alpha >= 0.5:
@@ -142,8 +160,12 @@ def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     if factorization.df != data.factorizations["R2"].df:
         warn("the pilot is too small for all its covariates, so some are taken to predict nothing")
     Q, W = factorization.Q, factorization.W
-    model = LeastSquares(np.concatenate([W, Q * data.v]))
-    of_W, of_Q = np.split(model.coefficients(data.y), [len(W)], axis=1)
+    columns = np.concatenate([W, Q * data.v])
+    model = LeastSquares(columns)
+    slopes = model.coefficients(data.y)
+    if not model.kept.all():  # the shortest solution shares what is aliased between Δ and η
+        slopes -= LeastSquares(columns.T).residuals(slopes)
+    of_W, of_Q = np.split(slopes, [len(W)], axis=1)
     sd = float(np.sqrt(np.square(model.residuals(data.y)).sum() / model.df))
     return of_W @ W, of_Q @ Q, sd
 
