@@ -47,7 +47,7 @@ __all__ = [
     "simulation",
 ]
 
-# Pickle stores this name, so private modules can move.
-for _name in set(__all__) - {"simulation"}:
-    globals()[_name].__module__ = __name__
+# Pickle stores a function under its module, and private modules may move.
+for _function in (instruction_set, instruction_sets, load_tv, match_units, pair_units, power):
+    _function.__module__ = __name__
 _migration.install_old_modules(_sys.modules[__name__])

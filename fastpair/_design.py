@@ -44,9 +44,9 @@ class Design(Stored):
 
     Parameters
     ----------
-    D : array_like, n × K_D
+    D : array_like of shape (n, K_D)
         Covariates of unit 1 minus those of unit 2. K_D may be 0.
-    M : array_like, n × K_M, optional
+    M : array_like of shape (n, K_M), optional
         Pair means of covariates. They are centred here.
 
     Examples
@@ -71,11 +71,27 @@ class Design(Stored):
     def from_units(
         cls, x1: ArrayLike, x2: ArrayLike, f: Transform | None = None, g: Transform | None = None
     ) -> Design:
-        """D = f(x1) − f(x2), and M from (g(x1) + g(x2)) / 2.
+        """Make D = f(x1) − f(x2), and M from (g(x1) + g(x2)) / 2.
 
-        `f` and `g` default to the identity. Each is called once, on all 2n units stacked, so
-        that a transform that learns from its input treats both units of a pair alike. Rows go by
-        position, and the columns of frames by name.
+        Parameters
+        ----------
+        x1, x2 : array_like of shape (n,) or (n, K)
+            The covariates of unit 1 and of unit 2. Rows go by position, and the columns of
+            frames by name.
+        f, g : callable, optional
+            The identity by default. Each is called once, on all 2n units stacked, so that a
+            transform that learns from its input treats both units of a pair alike.
+
+        Returns
+        -------
+        Design
+            With D and M factorized.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> fp.Design.from_units([5, 7, 6, 9], [4, 8, 6, 7]).D.ravel().tolist()
+        [1.0, -1.0, 0.0, 2.0]
         """
         first = _covariates(x1, "x1")
         second = _covariates(x2, "x2", first.shape[1])
@@ -136,6 +152,7 @@ class Design(Stored):
 
     @property
     def n_pairs(self) -> int:
+        """The number of pairs, or of sets."""
         return self._matrices.description.n_pairs
 
     @property
@@ -150,6 +167,7 @@ class Design(Stored):
 
     @property
     def dropped_covariates(self) -> tuple[str, ...]:
+        """The columns that were left out as constant or collinear."""
         return self._matrices.description.dropped_covariates
 
     def __repr__(self) -> str:
@@ -158,10 +176,22 @@ class Design(Stored):
 
     @checked(INFERENCE)
     def assignments(self, draws: int, *, rng: Rng = None, sampling: str = "independent") -> Signs:
-        """The draws × n array of ±1 that `test`, `interval` and `replay` use with this `rng`.
+        """Give the random assignments that `test`, `interval` and `replay` use with this `rng`.
 
-        With ``sampling="hadamard"``, draws round up as they do there, and the rows are flips:
-        `test` and `interval` multiply them by the observed v.
+        Parameters
+        ----------
+        draws : int
+            How many.
+        rng : seed or NumPy generator, optional
+            One seed gives one array.
+        sampling : {"independent", "hadamard"}
+            In Hadamard blocks, draws round up to whole blocks and the rows are flips: `test`
+            and `interval` multiply them by the observed v.
+
+        Returns
+        -------
+        ndarray
+            Draws × n, of ±1.
         """
         self._matrices.description.require_pairs("Design.assignments")
         plan = DrawPlan.random(self.n_pairs, draws, rng, sampling)
@@ -189,12 +219,24 @@ class Design(Stored):
         ----------
         delta, eta : array_like, one value for each pair or one for all
             The pair's average effect, and the level of unit 1 minus that of unit 2.
-        draws, rng
+        draws, rng : optional
             How many random assignments, 1,000 by default, and their seed.
-        v : array_like of ±1, draws × n, optional
+        v : array_like of ±1, of shape (draws, n), optional
             Your own assignments instead.
-        se, workers, executor, progress, sampling
+        se, workers, executor, progress, sampling : optional
             As in `Experiment.test`.
+
+        Returns
+        -------
+        Replay
+            Each estimator's estimates and SEs.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> pairs = fp.simulation.generate(100, rng=1)
+        >>> pairs.design.replay(pairs.delta, pairs.eta, rng=2)["R2"].estimate.shape
+        (1000,)
         """
         n = self.n_pairs
         self._matrices.description.require_pairs("replay")
@@ -220,7 +262,22 @@ class Design(Stored):
     def walk(
         self, delta: ArrayLike, eta: ArrayLike, v: ArrayLike | None = None, *, se: str = "classical"
     ) -> Walk:
-        """Start at assignment `v`, all +1 by default, and flip one pair at a time."""
+        """Start at one assignment, to flip one pair at a time.
+
+        Parameters
+        ----------
+        delta, eta : array_like, one value for each pair or one for all
+            The pair's average effect, and the level of unit 1 minus that of unit 2.
+        v : array_like of ±1, optional
+            The first assignment. All +1 by default.
+        se : {"classical", "HC0", "HC1", "HC2", "HC3"}
+            The kind of standard error.
+
+        Returns
+        -------
+        Walk
+            It has the fit under its current assignment.
+        """
         n = self.n_pairs
         self._matrices.description.require_pairs("walk")
         self._order_notes(delta=delta, eta=eta, v=v)

@@ -8,12 +8,14 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from fastpair._public import PublicClass
 
-class InputError(ValueError):
+
+class InputError(ValueError, metaclass=PublicClass):
     """The input cannot be analysed. The message names the cause and the way out."""
 
 
-class FastpairWarning(UserWarning):
+class FastpairWarning(UserWarning, metaclass=PublicClass):
     """Something was dropped or is not what was asked for. The result records it too."""
 
 

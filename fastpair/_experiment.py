@@ -44,13 +44,13 @@ class Experiment(Stored):
 
     Parameters
     ----------
-    y : array_like, (n,) or (n, outcomes)
+    y : array_like of shape (n,) or (n, outcomes)
         The treated unit's outcome minus the control's.
     v : array_like of ±1, optional
         +1 where unit 1 was treated. All +1 by default, so that D is treated minus control.
     design : Design, optional
         The covariates. Without it, every estimator is C.
-    dose : array_like, (n,), optional
+    dose : array_like of shape (n,), optional
         The dose that the unit assigned to treatment took, minus the control's. The effect is
         then that of a unit of the dose.
 
@@ -127,36 +127,53 @@ class Experiment(Stored):
         Parameters
         ----------
         frame : pandas, Polars or PyArrow table, or dict of columns
-        outcome, treatment, pair
-            Column names, or levels of a pandas index. `outcome` may be a list of them, and so
-            may `pair`, as where ids restart in each site.
-        covariates : list of column names, or formula string
+            The data. A level of a pandas index counts as a column.
+        outcome : column name, or list of them
+            What was measured.
+        treatment : column name
+            Each unit's arm.
+        pair : column name, or list of them
+            The id of the pair. Give several where ids restart in each site.
+        covariates : list of column names, or formula, optional
             They give D and M. Text and categorical columns become indicators. Names are never
             evaluated. A formula is Python code and needs the extra ``formula``.
-        level_covariates : the same, optional
-            Gives M instead. An empty list means no M.
+        level_covariates : list of column names, or formula, optional
+            They give M instead. An empty list means no M.
         factors : list of column names
             Numeric covariates to treat as categorical.
-        treated : optional
-            The label of the treated arm. Not needed for 0/1 or booleans.
-        missing : "raise" or "drop"
-            "drop" leaves out whole pairs that have a missing value, and warns.
-        cluster : column name, optional
-            Pairs are of clusters, and rows are reduced to cluster means.
-        weights : "clusters", "totals" or "units"
-            "clusters" averages the effect over clusters, and "totals" over their units. "units"
-            is estimatr's, which does that only if the clusters of a pair have one size.
-        dose : column name, optional
-            How much treatment each unit took. The effect is then that of a unit of the dose.
-        control : optional
-            With `treated`, picks two arms of several.
-        larger_sets : "raise", "keep" or "drop"
+        treated : label, optional
+            The treated arm. Not needed for 0/1 or booleans.
+        missing : {"raise", "drop"}
+            With "drop", whole pairs that have a missing value are left out, with a warning.
+        cluster : column name, or list of them, optional
+            Pairs are of clusters, and this is their id.
+        weights : {"clusters", "totals", "units"}
+            The effect is averaged over clusters, or with "totals" over their units. "units" is
+            estimatr's, which does that only if the clusters of a pair have one size.
+        larger_sets : {"raise", "keep", "drop"}
             What to do with sets of more than two units or clusters.
         numeric : list of column names
             Outcomes and covariates to read as numbers: amounts without their unit, dates as
             days, and ordered categories as 1, 2, 3.
         na_values : list, or dict of lists by column name, optional
             What marks a missing value, in place of the usual text such as NA. Blanks always do.
+        dose : column name, optional
+            How much treatment each unit took. The effect is then that of a unit of the dose.
+        control : label, optional
+            With `treated`, picks two arms of several.
+
+        Returns
+        -------
+        Experiment
+            With its pairs in the order of their ids.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+        >>> tv = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
+        >>> tv
+        Experiment(1 outcome, Design(8 pairs, K_D=1, K_M=1))
         """
         from fastpair._data.long import read_long
         from fastpair._data.readers.frames import as_table
@@ -188,18 +205,36 @@ class Experiment(Stored):
         """Read one row for each pair.
 
         A variable is a tuple of two column names, for the first and the second unit. A single
-        name is a covariate that both units share. Other options are those of `from_frame`.
+        name is a covariate that both units share.
 
         Parameters
         ----------
+        frame : pandas, Polars or PyArrow table, or dict of columns
+            The data.
         outcome : tuple of two column names, or list of such tuples
-        treatment : optional
-            The column with the first unit's arm, or a tuple with both units' arms. Without
-            it, the first unit is the treated one.
+            What was measured.
+        treatment : column name or tuple of two, optional
+            The first unit's arm, or both units' arms. Without it, the first unit is the treated.
         pair : column name, optional
             Ids for messages and for the order of pairs. Row numbers by default.
+        covariates, level_covariates, factors : optional
+            As in `from_frame`.
         variables : dict, optional
             Names for tuples, such as ``{"age": ("age_a", "age_b")}``, for use in a formula.
+        treated, missing, numeric, na_values, dose, control : optional
+            As in `from_frame`.
+
+        Returns
+        -------
+        Experiment
+            The same as from one row for each unit.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> wide = {"drug": [5, 2, 9], "placebo": [3, 6, 6]}
+        >>> fp.Experiment.from_wide(wide, outcome=("drug", "placebo")).y.tolist()
+        [2.0, -4.0, 3.0]
         """
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
@@ -234,10 +269,12 @@ class Experiment(Stored):
 
     @property
     def design(self) -> Design:
+        """The covariates, factorized."""
         return self._design
 
     @property
     def n_pairs(self) -> int:
+        """The number of pairs, or of sets."""
         return self._design.n_pairs
 
     @property
@@ -247,6 +284,7 @@ class Experiment(Stored):
 
     @property
     def v(self) -> Signs:
+        """The observed assignment, +1 where unit 1 was treated."""
         return frozen(self._data.v[:])
 
     @property
@@ -267,9 +305,17 @@ class Experiment(Stored):
     def assignments(
         self, draws: int | str, *, rng: Rng = None, sampling: str = "independent"
     ) -> Signs:
-        """The assignments that `test` and `interval` use with these options.
+        """Give the assignments that `test` and `interval` use with these options.
 
-        They are draws × `members`, with 1 for the treated and 0 for the others.
+        Parameters
+        ----------
+        draws, rng, sampling : optional
+            As in `test`.
+
+        Returns
+        -------
+        ndarray
+            Draws × `members`, with 1 for the treated and 0 for the others.
         """
         return member_assignments(self._data, self._data.plan(draws, rng, sampling))
 
@@ -277,7 +323,13 @@ class Experiment(Stored):
         return f"Experiment({counted(len(self._data.y), 'outcome')}, {self._design!r})"
 
     def balance(self) -> Balance:
-        """Each covariate's treated-minus-control difference."""
+        """Compare the arms on each covariate.
+
+        Returns
+        -------
+        Balance
+            The means and differences, which print as a table.
+        """
         return balance(self._design._matrices, self._data.v, self._data.assigned)
 
     @checked(INFERENCE)
@@ -286,11 +338,25 @@ class Experiment(Stored):
 
         Parameters
         ----------
-        se : "classical", "HC0", "HC1", "HC2" or "HC3"
+        se : {"classical", "HC0", "HC1", "HC2", "HC3"}
+            The kind of standard error.
         level : float
             Of the intervals.
-        reference : "t" or "normal"
+        reference : {"t", "normal"}
             The distribution for the intervals and p-values.
+
+        Returns
+        -------
+        Fit
+            An `Estimate` under each estimator's name.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+        >>> tv = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
+        >>> round(tv.fit()["R2"].estimate, 3)
+        8.522
         """
         return self._announced(
             fit_observed(self._design._matrices, self._data, se, level, reference)
@@ -317,12 +383,15 @@ class Experiment(Stored):
 
         Parameters
         ----------
-        estimator : "C", "R1", "R2" or "R2P"
+        estimator : {"C", "R1", "R2", "R2P"}
+            The one behind the statistic.
         null : float, or one for each outcome
-        alternative : "two-sided", "greater" or "less"
+            The constant effect to test.
+        alternative : {"two-sided", "greater", "less"}
             Two-sided compares absolute values. Ties count as extreme.
-        statistic : "t", "estimate" or "signed_rank"
-        se : "classical" or "HC0" to "HC3"
+        statistic : {"t", "estimate", "signed_rank"}
+            What is compared between assignments.
+        se : {"classical", "HC0", "HC1", "HC2", "HC3"}
             The denominator of "t".
         draws : int or "exact"
             All 2ⁿ assignments are used if they are no more than this. "exact" takes up to
@@ -333,14 +402,28 @@ class Experiment(Stored):
             Threads; by default, the cores that the process may use. With an executor, its
             number of workers, twice as many tasks being kept in flight.
         executor : concurrent.futures.Executor or Dask client, optional
+            Runs the draws in place of threads.
         keep : bool
             Whether to keep the statistic of every draw, as ``null_distribution``.
         progress : bool or function of (done, total), optional
             By default, a long run shows a bar if standard error is a terminal. If it is not,
             a run of over an hour says how long it will take.
-        sampling : "independent" or "hadamard"
+        sampling : {"independent", "hadamard"}
             Hadamard blocks are as exact and as precise, and far faster with many pairs. Their
             draws round up to whole blocks.
+
+        Returns
+        -------
+        RandomizationTest
+            The p-value, and how it was found.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+        >>> tv = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
+        >>> tv.test(estimator="C").p_value
+        0.03125
         """
         nulls, data = as_nulls(null, len(self._data.y)), self._data
         if notes := null_order_notes(null, data.description.outcomes):
@@ -367,10 +450,31 @@ class Experiment(Stored):
         progress: Progress = None,
         sampling: str = "independent",
     ) -> Interval:
-        """The hull of the null values that `test`, with the same options, does not reject.
+        """Find the hull of the null values that `test`, with the same options, does not reject.
 
         There is no grid: one set of draws serves every null value. Several outcomes each
         get their own interval, unadjusted.
+
+        Parameters
+        ----------
+        estimator : {"C", "R1", "R2", "R2P"}
+            The one behind the statistic.
+        level : float
+            The confidence level.
+        alternative, statistic, se, draws, rng, workers, executor, progress, sampling : optional
+            As in `test`.
+
+        Returns
+        -------
+        Interval
+            The bounds, and whether there are gaps between them.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> interval = fp.Experiment([1, 2, 3, 4, 5, 6]).interval()
+        >>> interval.low, interval.high
+        (1.0, 6.0)
         """
         plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)

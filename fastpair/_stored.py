@@ -8,6 +8,7 @@ import numpy as np
 
 from fastpair._errors import InputError, quoted
 from fastpair._migration import from_unversioned, from_version_1
+from fastpair._public import PublicClass
 
 State: TypeAlias = dict[str, Any]
 
@@ -15,7 +16,7 @@ State: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 2
 
 
-class Stored:
+class Stored(metaclass=PublicClass):
     """By default the state is the attributes, without their underscores.
 
     It may hold built-in values, arrays and public classes. A private class is listed in

@@ -19,10 +19,16 @@ _CONTROL = {"parallel": _TREATED, "nonparallel": np.array([13.7, 13.7, 3.0, 27.4
 
 @dataclass(frozen=True, eq=False)
 class Population(_stored.Stored):
-    """n pairs with known potential outcomes. The effect in the superpopulation is 0.
+    """Pairs with known potential outcomes. The effect in the superpopulation is 0.
 
-    `x1` and `x2` are the observed covariates of the two units. Under assignment v, the
-    treated-minus-control differences are ``delta + v * eta``.
+    Attributes
+    ----------
+    x1, x2 : ndarray
+        The observed covariates of the two units.
+    delta, eta : ndarray
+        Under assignment v, the treated-minus-control differences are ``delta + v * eta``.
+    design : Design
+        Of `x1` and `x2`.
     """
 
     x1: _arrays.Floats
@@ -37,7 +43,18 @@ class Population(_stored.Stored):
         return float(self.delta.mean())
 
     def randomize(self, *, rng: _typing.Rng = None) -> _experiment.Experiment:
-        """Assign treatment at random, and observe the outcomes."""
+        """Assign treatment at random, and observe the outcomes.
+
+        Parameters
+        ----------
+        rng : seed or NumPy generator, optional
+            One seed gives one assignment.
+
+        Returns
+        -------
+        Experiment
+            What the analyst would see.
+        """
         v = self.design.assignments(1, rng=rng)[0]
         return _experiment.Experiment(self.delta + v * self.eta, v, self.design)
 
@@ -47,6 +64,20 @@ def generate(n: int, *, surface: str = "nonparallel", rng: _typing.Rng = None) -
 
     Outcomes are linear in four hidden covariates w, of which the analyst sees only nonlinear
     functions x, so every regression is misspecified.
+
+    Parameters
+    ----------
+    n : int
+        The number of pairs.
+    surface : {"nonparallel", "parallel"}
+        How the two potential outcomes depend on w.
+    rng : seed or NumPy generator, optional
+        One seed gives one population.
+
+    Returns
+    -------
+    Population
+        The covariates and the potential outcomes.
 
     Examples
     --------

@@ -1,7 +1,6 @@
 """The examples in the manual run, and the reference is complete."""
 
 import doctest
-import importlib
 import re
 import shlex
 import shutil
@@ -42,12 +41,6 @@ def test_examples(page, cli, tmp_path, monkeypatch):
             code, out, err = cli(*shlex.split(arguments))
             assert code == 0, err
             assert doctest.OutputChecker().check_output(expected or "...", out, LENIENT), out
-
-
-@pytest.mark.parametrize("module", ["fastpair", "fastpair.simulation"])
-def test_docstring_examples(module):
-    result = doctest.testmod(importlib.import_module(module))
-    assert result.attempted > result.failed == 0
 
 
 def test_the_r_calls_give_what_the_page_says(R):

@@ -15,12 +15,24 @@ _AVAILABLE = engine.instruction_sets()
 
 
 def instruction_sets() -> tuple[str, ...]:
-    """The kernels that this CPU can run, widest first."""
+    """List the kernels that this CPU can run.
+
+    Returns
+    -------
+    tuple of str
+        Some of "avx512", "avx2" and "portable", widest first.
+    """
     return _AVAILABLE
 
 
 def instruction_set() -> str:
-    """The kernel in use: the widest, unless the variable ``FASTPAIR_ISA`` names another."""
+    """Name the kernel in use.
+
+    Returns
+    -------
+    str
+        The widest, unless the variable ``FASTPAIR_ISA`` names another.
+    """
     chosen = os.environ.get("FASTPAIR_ISA") or _AVAILABLE[0]
     return _checked(chosen)
 

@@ -8,11 +8,15 @@ TV_FILE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "examples", "
 
 
 def load_tv() -> dict[str, list[float]]:
-    """Eight pairs of classes from the Children's Television Workshop experiment.
+    """Load eight pairs of classes from the Children's Television Workshop experiment.
 
-    The columns are pair, treated, pretest and posttest. The data are from Ball et al. (1973),
-    as tabulated by Imbens and Rubin (2015, ch. 10) and by Ding, *A First Course in Causal
-    Inference*, §7.5.2.
+    The data are from Ball et al. (1973), as tabulated by Imbens and Rubin (2015, ch. 10) and by
+    Ding, *A First Course in Causal Inference*, §7.5.2.
+
+    Returns
+    -------
+    dict of lists
+        The columns pair, treated, pretest and posttest.
     """
     with open(TV_FILE, encoding="ascii") as file:
         header, *rows = (line.split(",") for line in file.read().split())

@@ -110,11 +110,23 @@ class Tabular:
         return self._table().text()
 
     def to_markdown(self) -> str:
-        """The table as it prints, for a report."""
+        """Write the printed table as Markdown.
+
+        Returns
+        -------
+        str
+            With your text escaped.
+        """
         return self._table().markdown()
 
     def to_latex(self) -> str:
-        """The same as a LaTeX table, which needs the package booktabs."""
+        """Write the printed table as LaTeX, which needs the package booktabs.
+
+        Returns
+        -------
+        str
+            A ``table`` environment, with your text escaped.
+        """
         return self._table().latex()
 
     def _repr_html_(self) -> str:

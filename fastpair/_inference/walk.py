@@ -20,7 +20,15 @@ from fastpair._stored import State, Stored
 
 
 class Walk(Stored):
-    """The fit of Y = Δ + vη as v changes. `Design.walk` makes one. Use it from one thread."""
+    """The fit of Y = Δ + vη as v changes. Use it from one thread.
+
+    `Design.walk` makes one.
+
+    Attributes
+    ----------
+    v : ndarray
+        A copy of the current assignment.
+    """
 
     def __init__(self, *stored: Any) -> None:
         """Restore a walk. Only the pickles of 0.1.0 call this."""
@@ -69,7 +77,13 @@ class Walk(Stored):
         return self._v.copy()
 
     def flip(self, i: int) -> None:
-        """Swap treatment and control in pair `i`: a rank-one update, whatever n is."""
+        """Swap treatment and control in one pair: a rank-one update, whatever n is.
+
+        Parameters
+        ----------
+        i : int
+            The index of the pair.
+        """
         i = whole_number(i, "the index of the pair", 0, len(self._v) - 1)
         for walker in self._walkers.values():
             walker.flip(i)
@@ -77,7 +91,18 @@ class Walk(Stored):
 
     @checked(INFERENCE)
     def fit(self, *, level: float = 0.95, reference: str = "t") -> Fit:
-        """The estimates under the current assignment."""
+        """Give the estimates under the current assignment.
+
+        Parameters
+        ----------
+        level, reference : optional
+            As in `Experiment.fit`.
+
+        Returns
+        -------
+        Fit
+            An `Estimate` under each estimator's name.
+        """
         solved = {name: walker.current() for name, walker in self._walkers.items()}
         y = self._delta + self._v * self._eta
         fit = assemble(
@@ -93,5 +118,16 @@ class Walk(Stored):
 
     @checked(INFERENCE)
     def leverage(self, estimator: str = "R2") -> Floats:
-        """The hat values under the current assignment."""
+        """Compute the hat values under the current assignment.
+
+        Parameters
+        ----------
+        estimator : {"C", "R1", "R2", "R2P"}
+            Whose regression is meant.
+
+        Returns
+        -------
+        ndarray
+            One for each pair.
+        """
         return self._walkers[ESTIMATORS[estimator].regression].leverage()

@@ -28,7 +28,7 @@ def pair_units(
     na_values: Any = None,
     progress: Progress = None,
 ) -> Integers:
-    """The n × 2 row indices of the pairs that minimize the total distance.
+    """Find the pairs that minimize the total distance.
 
     Needs the extra ``pairing``. Up to 500 units in a stratum, the result is optimal; above
     that it is close, and a warning says so. A warning also names any unit that an odd count
@@ -36,16 +36,30 @@ def pair_units(
 
     Parameters
     ----------
-    X : array_like or frame, one row for each unit
-    covariates, factors, numeric, na_values
+    X : array_like or frame, optional
+        One row for each unit.
+    covariates, factors : optional
         For a frame, as in `Experiment.from_frame`. All columns by default.
-    distance : "mahalanobis", "rank", or a symmetric matrix
-        "rank" is the Mahalanobis distance of ranks, which outliers do not sway. A matrix
+    distance : {"mahalanobis", "rank"} or symmetric matrix
+        With "rank" it is the Mahalanobis distance of ranks, which outliers do not sway. A matrix
         takes the place of X, and ``inf`` in it forbids a pair.
     strata : column name, or one label for each unit, optional
         Pair only within these.
-    progress
+    numeric, na_values : optional
+        As in `Experiment.from_frame`.
+    progress : optional
         As in `Experiment.test`.
+
+    Returns
+    -------
+    ndarray
+        The n × 2 row indices.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> fp.pair_units([1, 9, 2, 8]).tolist()
+    [[0, 2], [1, 3]]
     """
     return match_units(X, **arguments_for(match_units, locals())).pairs.copy()
 
@@ -62,7 +76,24 @@ def match_units(
     na_values: Any = None,
     progress: Progress = None,
 ) -> Pairing:
-    """`pair_units`, with the distances, the units left out, and whether the pairs are optimal."""
+    """Pair units as `pair_units` does, and report on the pairs.
+
+    Parameters
+    ----------
+    X, covariates, factors, distance, strata, numeric, na_values, progress : optional
+        As in `pair_units`.
+
+    Returns
+    -------
+    Pairing
+        The pairs, their distances, the units left out, and whether the pairs are optimal.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> fp.match_units([1, 9, 2, 8]).optimal
+    True
+    """
     from fastpair._planning.baseline import BaselineReader
 
     units = BaselineReader(X, covariates, factors=factors, numeric=numeric, na_values=na_values)
