@@ -77,7 +77,7 @@ cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
 
 
 def centred(const double[:, :] rows not None, const double[::1] weights=None):
-    """Each row less its mean, which may be weighted. A constant gives exactly 0."""
+    """Each row less its mean, which may be weighted."""
     cdef Py_ssize_t n = rows.shape[1], i, j
     if weights is None:
         weights = np.ones(n)
@@ -88,10 +88,8 @@ def centred(const double[:, :] rows not None, const double[::1] weights=None):
     cdef double[::1] terms = np.empty(n)
     cdef double total = pairwise_sum(&weights[0], n), mean
     for j in range(rows.shape[0]):
-        # Starting from one value removes a large offset before it can round the mean.
-        for i in range(n):
-            out[j, i] = rows[j, i] - rows[j, 0]
-        for _ in range(2):  # the second removes the rounding that the first leaves
+        out[j, :] = rows[j, :]
+        for _ in range(2):  # the second removes the rounding that a large offset leaves
             for i in range(n):
                 terms[i] = weights[i] * out[j, i]
             mean = pairwise_sum(&terms[0], n) / total
