@@ -25,6 +25,10 @@ frame.round(3).assign(z=np.where(rows % 2, "1", "placebo"), id=ids).to_csv(sys.a
 """
 PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 OURS = "import sys, fastpair._cli; sys.exit(fastpair._cli.main())"
+READ = (
+    "import sys, fastpair._cli as cli; from fastpair._cli.experiment_file import load_experiment;"
+    "load_experiment(cli.build_parser().parse_args())"
+)
 FLAGS = ["--outcome=y", "--treatment=z", "--treated=1", "--pair=id", "--covariates", *"abcd"]
 
 
@@ -44,15 +48,15 @@ def measured(code: str, *arguments: str) -> tuple[float, float]:
 
 def rows(files: dict[str, str]) -> Iterator[list[str]]:
     for name, path in files.items():
-        for draws in (9, 99):
+        for work, code in {"reading": READ, "all, with 99 draws": OURS}.items():
             rounds = []
             for _ in range(5):
-                seconds, mb = measured(OURS, "analyze", path, *FLAGS, f"--draws={draws}")
+                seconds, mb = measured(code, "analyze", path, *FLAGS, "--draws=99")
                 their_seconds, their_mb = measured(PANDAS, path)
                 rounds.append((seconds, seconds / their_seconds, mb, mb / their_mb))
             seconds, slower, mb, larger = map(statistics.median, zip(*rounds, strict=True))
             times = [duration(seconds), f"{number(slower)}×"]
-            yield [name, str(draws), *times, f"{mb:.0f} MB", f"{number(larger)}×"]
+            yield [name, work, *times, f"{mb:.0f} MB", f"{number(larger)}×"]
 
 
 if __name__ == "__main__":
@@ -61,5 +65,5 @@ if __name__ == "__main__":
         names = ["17 digits, integer ids", "3 decimals, text ids and arms"]
         files = {name: str(Path(folder, f"{i}.csv")) for i, name in enumerate(names)}
         subprocess.run([sys.executable, "-c", WRITE, *files.values()], check=True)
-        header = ["file", "draws", "time", "over pandas", "memory", "over pandas"]
+        header = ["file", "work", "time", "over pandas", "memory", "over pandas"]
         print_table(header, rows(files))

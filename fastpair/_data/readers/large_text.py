@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from fastpair._arrays import Floats
 from fastpair._data.column import Column, Kind
-from fastpair._data.factor import Factor
+from fastpair._data.factor import Factor, as_factor
 from fastpair._data.limits import MAX_LINE_BYTES
 from fastpair._data.missing import MissingMarkers
 from fastpair._data.readers.file_table import FileTable, ReadOptions, sample_rows
@@ -99,9 +99,10 @@ class LargeTextTable(FileTable):
         block = ""
         for block in self._blocks():
             newlines += block.count("\n")
-            quotes += block.count('"')
-            if ' "' in block and _SPACE_BEFORE_QUOTE.search(block):
-                raise IrregularText
+            if '"' in block:
+                quotes += block.count('"')
+                if ' "' in block and _SPACE_BEFORE_QUOTE.search(block):
+                    raise IrregularText
         if quotes % 2:
             raise IrregularText
         newlines -= block.count("\n", len(block.rstrip("\r\n")))
@@ -120,11 +121,8 @@ class LargeTextTable(FileTable):
         return self._texts[position]
 
     def _cells(self, position: int) -> Column:
-        encoded = pc.dictionary_encode(self._text(position).combine_chunks())
-        order = np.from_dlpack(pc.sort_indices(encoded.dictionary))
-        codes = np.argsort(order)[np.asarray(np.from_dlpack(encoded.indices), np.int64)]
-        levels = encoded.dictionary.take(order).to_pylist()
-        factor = Factor(codes, levels).sorted_as_numbers()
+        text = self._text(position)
+        factor = _whole_numbers_as_factor(text) or _text_as_factor(text)
         return Column.of_factor(factor, Kind.CELLS)
 
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
@@ -163,6 +161,25 @@ class LargeTextTable(FileTable):
         super().release()
         self._texts.clear()
         pa.default_memory_pool().release_unused()
+
+
+def _whole_numbers_as_factor(text: Any) -> Factor | None:
+    """Encode plain whole numbers, which sort far faster than text. None for anything else."""
+    try:
+        numbers = text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    if not numbers.cast(pa.string()).equals(text):  # as 01 is not 1
+        return None
+    factor = as_factor(np.from_dlpack(numbers.combine_chunks()))
+    return Factor(factor.codes, list(map(str, factor.levels)))
+
+
+def _text_as_factor(text: Any) -> Factor:
+    encoded = pc.dictionary_encode(text.combine_chunks())
+    order = np.from_dlpack(pc.sort_indices(encoded.dictionary))
+    codes = np.argsort(order)[np.asarray(np.from_dlpack(encoded.indices), np.int64)]
+    return Factor(codes, encoded.dictionary.take(order).to_pylist()).sorted_as_numbers()
 
 
 def _has_blank_row(columns: Any) -> bool:
