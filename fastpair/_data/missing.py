@@ -58,26 +58,19 @@ class MissingMarkers:
             if not isinstance(value, (str, numbers.Real, *dates.TYPES)):
                 raise InputError(f"na_values must be numbers, text or dates, not {quoted(value)}")
         texts = [as_text(value).strip() for value in values]
-        parsed = number_formats.parse(
-            [x for x in texts if number_formats.is_number(x) or "inf" in x], "."
-        )
+        parsed = number_formats.parse_either(_numerals(texts), ".")
         days = [x for x in map(dates.day_of, values) if x is not None]
         known = tuple(parsed[parsed == parsed].tolist())
         return cls(True, frozenset({"", *texts}), known, tuple(days))
 
-    def in_text(self, texts: Sequence[str]) -> Mask:
-        """Find the markers among stripped texts."""
+    def in_text(self, texts: Sequence[str], mark: str = ".") -> Mask:
+        """Find the markers among stripped texts, whose decimal mark is likely this one."""
         found = np.zeros(len(texts), dtype=bool)
         if not self.texts.isdisjoint(texts):
             found[:] = list(map(self.texts.__contains__, texts))
-        for number in self.numbers:  # however it is spelled: -99.0 or -99,00
-            start = as_text(abs(number)).partition(".")[0].lstrip("0")[:1]
-            near = [i for i, x in enumerate(texts) if x.lstrip("-−+0")[:1] in (start, ".", ",", "")]
-            spelled = [texts[i] for i in near]
-            found[near] |= number_formats.parse(spelled, ".") == number
-            found[near] |= (
-                number_formats.parse([x.replace(".", "?") for x in spelled], ",") == number
-            )
+        if self.numbers:  # however each is spelled: -99.0 or -99,00
+            numbers = number_formats.parse_either(_numerals(self.texts), mark)
+            found |= np.isin(number_formats.parse_either(texts, mark), numbers)
         return found
 
     def in_numbers(self, values: Any) -> Mask:
@@ -88,3 +81,7 @@ class MissingMarkers:
     def common_spellings(self) -> list[str]:
         """Markers for a parser that knows only exact text."""
         return sorted(self.texts) if self.given else ["", "NA", "NaN", "nan", ".", "N/A", "NULL"]
+
+
+def _numerals(texts: Iterable[str]) -> list[str]:
+    return [x for x in texts if number_formats.is_number(x) or "inf" in x]

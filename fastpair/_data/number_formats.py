@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +29,26 @@ POINT_ZERO = re.compile(r"^(-?\d+)\.00?$")
 DECORATED = re.compile(r"[-+−]?[$€£¥<>~(]? ?-?\d[\d., ]*[%$€£)*]?|-?\d+[.,]\d+ ?[^\W\d]{1,4}")
 
 
-def votes(texts: Iterable[str]) -> dict[str, int]:
-    """For each decimal mark, how many texts are numbers under it alone."""
-    marked = [text for text in texts if "." in text or "," in text]
-    point, comma = (
-        np.fromiter(map(bool, map(_NUMBER[mark].fullmatch, marked)), bool) for mark in MARKS
-    )
-    return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+class Evidence(NamedTuple):
+    """What some texts show of their decimal mark."""
+
+    mark: str | None  # under which most are numbers, if any text tells
+    telling: list[str]  # numbers under that mark alone
+    ambiguous: list[str]  # other numbers under each mark
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> Evidence:
+        marked = [text for text in texts if "." in text or "," in text]
+        ambiguous = list(filter(AMBIGUOUS.fullmatch, marked))
+        clear = list(itertools.filterfalse(AMBIGUOUS.fullmatch, marked))
+        telling = {mark: list(filter(_NUMBER[mark].fullmatch, clear)) for mark in MARKS}
+        mark = max(MARKS, key=lambda x: len(telling[x]))
+        return cls(mark if telling[mark] else None, telling[mark], ambiguous)
+
+    @property
+    def settled(self) -> str | None:
+        """The mark, unless it rests on a cell or two that may be slips among many."""
+        return self.mark if len(self.telling) > min(2, len(self.ambiguous) - 1) else None
 
 
 def is_number(text: str) -> bool:
@@ -53,3 +68,9 @@ def parse(texts: Sequence[str], mark: str) -> Floats:
         ],
         dtype=float,
     )
+
+
+def parse_either(texts: Sequence[str], mark: str) -> Floats:
+    """Read numbers under this mark, or else under the other."""
+    first = parse(texts, mark)
+    return np.where(np.isnan(first), parse(texts, MARKS.replace(mark, "")), first)

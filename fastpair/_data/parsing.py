@@ -17,6 +17,8 @@ from fastpair._data.missing import NA_VALUES, MissingMarkers
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, quoted
 
+SAY_DECIMAL = "say --decimal . or --decimal ,"
+
 
 class ColumnParser:
     """`na_values` are the markers of a missing value, for all columns or in a dict by column."""
@@ -90,10 +92,9 @@ class ColumnParser:
 
     def _missing_among(self, name: Hashable, levels: list[Any], only_text: bool) -> Mask:
         markers = self.markers(name)
-        if only_text:
-            missing = markers.in_text(levels)
-        else:
-            missing = markers.in_text([x if isinstance(x, str) else "\0" for x in levels])
+        texts = levels if only_text else [x if isinstance(x, str) else "\0" for x in levels]
+        missing = markers.in_text(texts, self._likely_mark(texts) if markers.numbers else ".")
+        if not only_text:
             missing |= [_number(x) in markers.numbers for x in levels]
         if markers.days:
             missing |= [dates.day_of(x) in markers.days for x in levels]
@@ -115,6 +116,10 @@ class ColumnParser:
                     )
         return missing
 
+    def _likely_mark(self, texts: list[str]) -> str:
+        stated = self.table.stated_decimal_mark() or number_formats.Evidence.of(texts).settled
+        return stated or self.table.usual_decimal_mark([]) or "."
+
     def parse(
         self, name: Hashable, factor: Factor, levels: Sequence[Any] = (), *, money: bool = False
     ) -> Floats:
@@ -129,25 +134,29 @@ class ColumnParser:
         return parsed
 
     def _mark(self, name: Hashable, factor: Factor, levels: Sequence[Any], money: bool) -> str:
-        """The decimal mark, by the column's own text or else by the rest of the table."""
-        texts = {code: x for code, x in enumerate(levels) if isinstance(x, str)}
-        votes = number_formats.votes(texts.values())
-        if any(votes.values()):  # those in the minority are then reported as not numbers
-            return max(votes, key=votes.__getitem__)
-        unclear = {code: x for code, x in texts.items() if number_formats.AMBIGUOUS.fullmatch(x)}
-        if not unclear:
-            return "."
-        if mark := self.table.usual_decimal_mark(list(unclear.values())):
+        """Find the decimal mark, by the column's own text or else by the rest of the table."""
+        texts = [x for x in levels if isinstance(x, str)]
+        evidence = number_formats.Evidence.of(texts)
+        if evidence.settled or not evidence.ambiguous:
+            return evidence.mark or "."  # any under the other mark are reported as not numbers
+        if mark := self.table.usual_decimal_mark(evidence.ambiguous):
             return mark
-        if money and not any("." in text for text in unclear.values()):  # as in $1,200
+        if money and not any("." in text for text in evidence.ambiguous):  # as in $1,200
             return "."
-        row = int(np.isin(factor.codes, list(unclear)).argmax())
-        remedy = "say --decimal . or --decimal ," if self.table.is_file else "convert it to numbers"
-        raise InputError(
-            f"column {quoted(self.table.source(name, row))} has "
-            f"{quoted(factor.levels[factor.codes[row]])} in {self.table.where(row)}, and nothing "
-            f"shows whether that mark is decimal or groups thousands: {remedy}"
-        )
+
+        code = list(levels).index((evidence.telling or evidence.ambiguous)[0])
+        row = int((factor.codes == code).argmax())
+        found = f"has {quoted(factor.levels[code])} in {self.table.where(row)}"
+        cause = "and nothing shows whether that mark is decimal or groups thousands"
+        if evidence.mark:
+            cause = f"which alone says how to read {quoted(evidence.ambiguous[0])}"
+        remedy = SAY_DECIMAL if self.table.is_file else "convert it to numbers"
+        # Beside 980, a 1,250 is hardly 1.25.
+        if evidence.mark and not any(len(x) > 2 and x.lstrip("-").isdigit() for x in texts):
+            self.note(name, f"{found}, {cause}: if that is a slip, correct it; or else {remedy}")
+            return evidence.mark
+        source = quoted(self.table.source(name, row))
+        raise InputError(f"column {source} {found}, {cause}: correct it, or {remedy}")
 
 
 def _number(value: Any) -> float:

@@ -17,7 +17,7 @@ from fastpair._data import amounts, dates, number_formats, value_labels
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor, combined, folded, merge_spellings
 from fastpair._data.missing import NA_VALUES, possible_markers
-from fastpair._data.parsing import ColumnParser
+from fastpair._data.parsing import SAY_DECIMAL, ColumnParser
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, as_text, listed, quoted
 
@@ -170,6 +170,7 @@ class VariableReader(ColumnParser):
         shown = int(np.abs(parsed).argmax())
         example = f"{quoted(factor.levels[shown])} is {quoted(float(parsed[shown]))}"
         self._unless_asked(name, f"is read as numbers without their unit, so that {example}")
+        parsed[self.markers(name).in_numbers(parsed)] = np.nan
         return factor.spread(parsed, np.nan)
 
     def _days(self, name: Hashable, factor: Factor) -> Floats:
@@ -301,6 +302,8 @@ class VariableReader(ColumnParser):
     def _stray(self, name: Hashable, factor: Factor, word: Mask, remedy: str) -> InputError:
         rows = np.flatnonzero(factor.spread(word, False))
         row = int(rows[0])
+        if self.table.is_file and number_formats.is_number(str(factor.levels[factor.codes[row]])):
+            remedy = f"it has the other decimal mark, so correct it, or {SAY_DECIMAL}"
         more = f" (as in {len(rows) - 1:,} more)" if len(rows) > 1 else ""
         return InputError(
             f"column {quoted(self.table.source(name, row))} has "

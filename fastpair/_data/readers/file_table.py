@@ -92,7 +92,8 @@ class FileTable(DataTable):
         marks = set()
         for cells in map(self.first_cells, range(len(self.names))):
             texts = {x.strip() for x in cells if isinstance(x, str)}  # typed cells have no mark
-            marks |= {mark for mark, count in number_formats.votes(texts).items() if count}
+            if mark := number_formats.Evidence.of(texts).settled:
+                marks.add(mark)
         return marks
 
     def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:

@@ -63,10 +63,8 @@ class TextTable(FileTable):
 
     def decimal_mark_of(self, position: int) -> str | None:
         """The mark of a column that has no other, if its first rows or the file show it."""
-        votes = number_formats.votes(self.first_cells(position)[:200])
-        if self.options.decimal or any(votes.values()):
-            return self.options.decimal or max(votes, key=votes.__getitem__)
-        return self.usual_decimal_mark([])
+        own = number_formats.Evidence.of(set(self.first_cells(position)[:200])).settled
+        return self.options.decimal or own or self.usual_decimal_mark([])
 
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         position, missing = self.position(name), set(markers.common_spellings())
