@@ -43,6 +43,8 @@ class Units:
     contrast: str | None  # if the arms have names
     codings: dict[str, str]  # how each variable enters `covariates`, in words
     level_codings: dict[str, str]
+    scores: dict[str, dict[str, int]]  # of each variable that came as ordered categories
+    reference_levels: dict[str, str]
     formulas: tuple[str, ...]
     notes: tuple[str, ...]
 

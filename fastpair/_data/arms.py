@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpair._arrays import Floats, Mask, Signs
+from fastpair._arrays import Mask, Signs
 from fastpair._data import number_formats
-from fastpair._data.factor import Factor, folded, merge_spellings
+from fastpair._data.factor import folded, merge_spellings
 from fastpair._data.variables import VariableReader
 from fastpair._errors import InputError, as_text, counted, listed, quoted
 
@@ -21,64 +21,109 @@ class Arms(NamedTuple):
     contrast: str | None  # if the arms have names
 
 
-def read_arms(reader: VariableReader, name: Hashable, treated: Hashable, control: Hashable) -> Arms:
-    factor = reader.levels(name)
-    if len(factor.levels) > 2:
-        factor = merge_spellings(factor, None)
-    stored = reader.parse(name, factor)
-    if value_labels := reader.column(name).value_labels:
-        factor = Factor(factor.codes, [value_labels.get(x, as_text(x)) for x in factor.levels])
-    levels, found = list(factor.levels), listed(factor.levels)
-    arms = levels if np.isnan(stored).any() else stored.tolist()  # 1 and 1.0 are one arm
-    if len(set(arms)) > 2 and (control is None or treated is None):
-        rarest = int(factor.counts().argmin())
-        row = reader.table.where(int((factor.codes == rarest).argmax()))
-        raise InputError(
-            f"the treatment column {quoted(name)} must have two arms, but it holds {found}, "
-            f"with {quoted(levels[rarest])} in {row}: correct the labels, or pick two arms "
-            "with treated= and control= (--treated, --control)"
-        )
-    if treated is not None:
-        is_treated = _levels_of_arm(name, "treated", treated, levels, stored, arms)
-    elif control is not None:
-        is_treated = ~_levels_of_arm(name, "control", control, levels, stored, arms)
-    elif np.isin(stored, (0, 1)).all():
-        is_treated = stored == 1
-    else:
-        raise InputError(
-            f"the treatment column {quoted(name)} holds {found}: say which is the treated "
-            "arm with treated= (--treated)"
-        )
-    is_control = ~is_treated
-    if control is not None:
-        is_control = _levels_of_arm(name, "control", control, levels, stored, arms)
+class TreatmentColumn:
+    """The arms that a column holds. A level has a label, and perhaps a number behind it."""
+
+    def __init__(self, reader: VariableReader, name: Hashable) -> None:
+        self.reader, self.name = reader, name
+        factor, column = reader.levels(name), reader.column(name)
+        if len(factor.levels) > 2:
+            factor = merge_spellings(factor, None)
+        self.numbers = reader.parse(name, factor)
+        self.dtype = column.values.dtype if column.values.dtype.kind == "f" else np.dtype(float)
+        # The arm of each level: 1 and 1.0 are one arm.
+        self.arms = list(factor.levels) if np.isnan(self.numbers).any() else self.numbers.tolist()
+        self.labels = [column.value_labels.get(x, x) for x in factor.levels]
+        self.has_value_labels = bool(column.value_labels)
+        self.factor = column.labelled(factor) if column.value_labels else factor
+
+    def pick(self, treated: Hashable, control: Hashable) -> Arms:
+        """Give each row's arm, and note the rows of any others."""
+        is_treated, is_control = self._two_arms(treated, control)
+        names, contrast = self.factor.levels, None
+        if is_treated.any() and is_control.any():
+            both = [as_text(names[is_treated.argmax()]), as_text(names[is_control.argmax()])]
+            if number_formats.parse_either(both, ".").tolist() != [1, 0]:
+                contrast = " minus ".join(both)
+        of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
+        of_rows = self.factor.spread(of_levels, MISSING)
+        if others := [name for name, arm in zip(names, of_levels, strict=True) if arm == OTHER]:
+            count = counted(int((of_rows == OTHER).sum()), "row")
+            left_out = f"has {count} in other arms, which are left out: {listed(others)}"
+            self.reader.note(self.name, left_out)
+        return Arms(of_rows, contrast)
+
+    def _two_arms(self, treated: Hashable, control: Hashable) -> tuple[Mask, Mask]:
+        holds = f"the treatment column {quoted(self.name)}"
+        if len(set(self.arms)) > 2 and (control is None or treated is None):
+            rarest = int(self.factor.counts().argmin())
+            row = self.reader.table.where(int((self.factor.codes == rarest).argmax()))
+            raise InputError(
+                f"{holds} must have two arms, but it holds {listed(self.factor.levels)}, with "
+                f"{quoted(self.factor.levels[rarest])} in {row}: correct the labels, or pick two "
+                "arms with treated= and control= (--treated, --control)"
+            )
+        by_code = self._means_codes([treated, control])
+        if treated is not None:
+            is_treated = self.levels_of("treated", treated, by_code=by_code)
+        elif control is not None:
+            is_treated = ~self.levels_of("control", control, by_code=by_code)
+        elif np.isin(self.numbers, (0, 1)).all():
+            is_treated = self.numbers == 1
+            self._means_codes([1], always=True)
+        else:
+            raise InputError(
+                f"{holds} holds {listed(self.factor.levels)}: say which is the treated arm with "
+                "treated= (--treated)"
+            )
+        if control is None:
+            return is_treated, ~is_treated
+        is_control = self.levels_of("control", control, by_code=by_code)
         if (is_control & is_treated).any():
             raise InputError(f"treated and control are the same arm, {quoted(control)}")
-    contrast = None
-    if is_treated.any() and is_control.any():
-        both = [as_text(levels[is_treated.argmax()]), as_text(levels[is_control.argmax()])]
-        if number_formats.parse([x.replace(",", ".") for x in both], ".").tolist() != [1, 0]:
-            contrast = " minus ".join(both)
-    of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
-    of_rows = factor.spread(of_levels, MISSING)
-    if others := [level for level, arm in zip(levels, of_levels, strict=True) if arm == OTHER]:
-        count = counted(int((of_rows == OTHER).sum()), "row")
-        reader.note(name, f"has {count} in other arms, which are left out: {listed(others)}")
-    return Arms(of_rows, contrast)
+        return is_treated, is_control
 
+    def _means_codes(self, given: Sequence[Any], *, always: bool = False) -> bool:
+        """Read all numbers that name arms in one way: as labels if each is one, else as codes."""
+        numbers = [x for x in given if number_formats.is_number(str(x))]
+        if not self.has_value_labels or not numbers:
+            return False
+        by_code = always or not all(self._by_label(x).any() for x in numbers)
+        for x in numbers:
+            as_label, as_code = self._by_label(x), self._by_number(x)
+            if as_label.any() and as_code.any() and (as_label != as_code).any():
+                taken = "code" if by_code else "label"
+                self.reader.note(
+                    self.name,
+                    f"has {quoted(x)} as the code of one arm and the label of another, and it is "
+                    f"taken as the {taken}: check the contrast in the heading",
+                )
+        return by_code
 
-def _levels_of_arm(
-    name: Hashable, role: str, wanted: Hashable, levels: list[Any], stored: Floats, arms: list[Any]
-) -> Mask:
-    """The levels that the label means: as it is, whatever its case, or as the number behind it."""
-    for matches in (
-        np.array([level == wanted for level in levels], dtype=bool),
-        np.array([folded(as_text(x)) == folded(as_text(wanted)) for x in levels], dtype=bool),
-        stored == number_formats.parse([str(wanted)], "."),
-    ):
-        if matches.any():
-            return np.array([arm == arms[matches.argmax()] for arm in arms])
-    raise InputError(
-        f"the {role} label {quoted(wanted)} is not in the treatment column {quoted(name)}, "
-        f"which holds {listed(levels)}"
-    )
+    def _by_label(self, wanted: Hashable) -> Mask:
+        """Find the levels with this label, as it is or else whatever its case."""
+        found = [label == wanted for label in self.labels]
+        if not any(found):
+            found = [folded(as_text(x)) == folded(as_text(wanted)) for x in self.labels]
+        if not any(found):
+            found = [name == wanted for name in self.factor.levels]
+        return np.array(found, dtype=bool)
+
+    def _by_number(self, wanted: Hashable) -> Mask:
+        with np.errstate(over="ignore"):
+            number = number_formats.parse_either([str(wanted)], ".").astype(self.dtype)
+        return np.asarray(self.numbers.astype(self.dtype) == number)
+
+    def levels_of(self, role: str, wanted: Hashable, *, by_code: bool = False) -> Mask:
+        """Find the levels of the one arm that a label or a code means."""
+        found = self._by_label(wanted)
+        if not found.any() or (by_code and number_formats.is_number(str(wanted))):
+            found = self._by_number(wanted)
+        meant = {arm for arm, is_meant in zip(self.arms, found, strict=True) if is_meant}
+        if len(meant) == 1:
+            return np.array([arm in meant for arm in self.arms])
+        fault = "is ambiguous" if meant else "is not"
+        raise InputError(
+            f"the {role} label {quoted(wanted)} {fault} in the treatment column "
+            f"{quoted(self.name)}, which holds {listed(self.factor.levels)}"
+        )

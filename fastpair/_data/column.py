@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from fastpair._arrays import Mask
 from fastpair._data.factor import Factor, as_factor
+from fastpair._data.number_formats import is_number
+from fastpair._errors import as_text
 
 
 class Kind(Enum):
@@ -79,6 +82,25 @@ class Column:
         codes = np.full(len(self), -1, dtype=np.int64)
         codes[self.present] = found.codes
         return Factor(codes, found.levels)
+
+    def without(self, rows: Mask) -> Column:
+        """Make these rows missing."""
+        gone, kind = rows[self.present], self.kind
+        if kind is Kind.TEXT and not all(is_number(str(x)) for x in self.values[gone]):
+            kind = Kind.CELLS  # it may be text only because of them
+        encoded = self.encoded and self.encoded.without_rows(rows)
+        present = self.present & ~rows
+        return replace(self, kind=kind, values=self.values[~gone], present=present, encoded=encoded)
+
+    def labelled(self, factor: Factor) -> Factor:
+        """Name the levels by their value labels, with the code where two share one."""
+        names = [self.value_labels.get(x, as_text(x)) for x in factor.levels]
+        counts = Counter(names)
+        distinct = [
+            name if counts[name] == 1 else f"{name} ({as_text(code)})"
+            for name, code in zip(names, factor.levels, strict=True)
+        ]
+        return Factor(factor.codes, distinct)
 
     def filled(self, fill: Any, dtype: Any) -> NDArray[Any]:
         """One value for each row. It may be the column's own array."""

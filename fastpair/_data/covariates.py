@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from fastpair._data.limits import check_covariates
 from fastpair._data.variables import Variable, VariableReader
 from fastpair._errors import as_text, counted
 from fastpair._typing import Covariates
+from fastpair._units import Columns
 
 
 def of_rows(values: NDArray[Any], rows: Integers) -> NDArray[Any]:
@@ -53,6 +55,23 @@ class Terms:
             if use and use.in_C and not isinstance(x, Factor):
                 ways.append(counted(len(np.unique(x[rows])), "level"))
             found[title] = " and ".join(ways)
+        return found
+
+    def references(self, rows: Integers, made: Columns) -> dict[str, str]:
+        """Name the level of each categorical variable that has no indicator among `made`."""
+        found = {}
+        for name, x in self.variables:
+            title = self.table.spelling(name)
+            own = "\n".join(column for column in made.names if title in column)
+            if "[" not in own:
+                continue
+            levels = (
+                x.of_rows(rows).levels if isinstance(x, Factor) else np.unique(x[rows]).tolist()
+            )
+            shown = set(re.findall(r"\[(?:T\.)?(.*?)\](?=:|\n|$)", own))
+            lacking = [as_text(x) for x in levels if shown.isdisjoint([as_text(x), str(x)])]
+            if len(lacking) == 1 < len(levels):
+                found[title] = lacking[0]
         return found
 
     def columns(self, rows: Integers) -> Iterator[tuple[str, NDArray[Any]]]:

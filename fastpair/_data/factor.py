@@ -46,6 +46,10 @@ class Factor(NamedTuple):
         unused = subset.counts() == 0
         return subset.without(unused) if unused.any() else subset
 
+    def without_rows(self, rows: Mask) -> Factor:
+        """Make these rows missing, and drop the levels that no other has."""
+        return Factor(np.where(rows, -1, self.codes), self.levels).of_rows(np.arange(len(rows)))
+
     def counts(self) -> Integers:
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
 
@@ -83,6 +87,8 @@ def as_factor(values: Sequence[Any] | NDArray[Any]) -> Factor:
         unique, codes = np.unique(values, return_inverse=True)
         if unique.dtype.kind in "mM" and unique.dtype.name.endswith("[ns]"):
             unique = unique.astype(unique.dtype.name.replace("ns", "us"))  # or they become integers
+        if unique.dtype.kind == "f" and unique.dtype.itemsize < 8:  # or 0.3 is 0.30000001192…
+            unique = np.where(unique == unique.round(), unique, unique.astype(str).astype(float))
         return Factor(codes.astype(np.int64, copy=False), unique.tolist())
     if isinstance(values, np.ndarray):
         values = values.tolist()

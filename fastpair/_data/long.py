@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._arrays import Integers, Signs
-from fastpair._data.arms import CONTROL, Arms, read_arms
+from fastpair._data.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._data.covariates import Terms, of_rows
 from fastpair._data.factor import Factor, dense_ranks
 from fastpair._data.roles import Roles
@@ -27,7 +27,7 @@ def read_long(table: DataTable, roles: Roles) -> Units:
     sets = reader.ids(roles.pair)
     if not len(sets.codes):
         raise InputError("the data have no rows, so there are no pairs")
-    arms = read_arms(reader, roles.treatment, roles.treated, roles.control)
+    arms = TreatmentColumn(reader, roles.treatment).pick(roles.treated, roles.control)
     units = read_units(reader, roles, sets, arms)
     table.release()  # in a large table, most of the memory
     return units
@@ -36,13 +36,15 @@ def read_long(table: DataTable, roles: Roles) -> Units:
 def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -> Units:
     """Read the variables of the rows that are analysed. Sets go in the order of their ids."""
     table = reader.table
+    clusters = None if roles.cluster is None else reader.ids(roles.cluster)
+    was_never_in = (sets.codes < 0) & (arms.of_rows == MISSING)
+    reader.leave_out((arms.of_rows == OTHER) | was_never_in)
     outcome_names = table.names_in(roles.outcome)
     outcomes = [(name, reader.numbers(name)) for name in outcome_names]
     doses = [] if roles.dose is None else [(roles.dose, reader.numbers(roles.dose))]
     f = Terms(reader, roles.covariates)
     g = f if roles.level_covariates is None else Terms(reader, roles.level_covariates)
     roles.check(reader, f.names + g.names)
-    clusters = None if roles.cluster is None else reader.ids(roles.cluster)
 
     variables: list[tuple[Any, Variable]] = [*outcomes, *doses, *f.variables]
     if g is not f:
@@ -56,6 +58,7 @@ def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -
 
     member, members = _find_members(rows, kept.sets, arms.of_rows, clusters)
     covariates = _stacked(f.columns(rows), len(rows))
+    levels = covariates if g is f else _stacked(g.columns(rows), len(rows))
     is_one_name = isinstance(roles.outcome, Hashable) and outcome_names == [roles.outcome]
     return Units(
         member=member,
@@ -64,13 +67,15 @@ def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -
         precision=np.array([precision(values) for _, values in outcomes]),
         dose=columns(doses) if doses else None,
         covariates=covariates,
-        level_covariates=covariates if g is f else _stacked(g.columns(rows), len(rows)),
+        level_covariates=levels,
         set_ids=kept.sets.levels,
         dropped_sets=kept.dropped,
         several=not is_one_name,
         contrast=arms.contrast,
         codings=f.codings(rows),
         level_codings=g.codings(rows),
+        scores=reader.scores,
+        reference_levels={**g.references(rows, levels), **f.references(rows, covariates)},
         formulas=tuple(dict.fromkeys(x.formula.text for x in (f, g) if x.formula)),
         notes=(*table.notes(), *reader.notes, *kept.notes),
     )

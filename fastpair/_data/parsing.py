@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,11 +26,17 @@ class ColumnParser:
         self.table = table
         self.notes: dict[str, None] = {}  # in order, and each once
         self.readings: dict[str, str] = {}  # of the numbers that are not plain ones
+        self.scores: dict[str, dict[str, int]] = {}  # that were given to ordered categories
+        self._left_out: Mask | None = None
         by_column = na_values if isinstance(na_values, Mapping) else {}
         for name in by_column:
             table.position(name)
         self._markers = MissingMarkers.of(None if isinstance(na_values, Mapping) else na_values)
         self._own_markers = {table.spelling(x): MissingMarkers.of(by_column[x]) for x in by_column}
+
+    def leave_out(self, rows: Mask) -> None:
+        """Read these rows as blank from now on, so that what they hold never matters."""
+        self._left_out = rows if rows.any() else None
 
     def note(self, name: Hashable, text: str) -> None:
         self.notes[f"column {quoted(self.table.spelling(name))} {text}"] = None
@@ -58,6 +63,8 @@ class ColumnParser:
     def column(self, name: Hashable) -> Column:
         """Load a column without its numeric and date markers. `levels` drops those in text."""
         column, markers = self.table.column(name), self.markers(name)
+        if self._left_out is not None:
+            column = column.without(self._left_out)
         if column.kind is Kind.NUMBER and markers.given:
             labelled = [code for code, text in column.value_labels.items() if text in markers.texts]
             marked = markers.in_numbers(column.values) | np.isin(column.values, labelled)
@@ -65,9 +72,9 @@ class ColumnParser:
             marked = np.isin(dates.days_of_array(column.values), markers.days)
         else:
             return column
-        present = column.present.copy()
-        present[column.present] = ~marked
-        return replace(column, values=column.values[~marked], present=present)
+        rows = np.zeros(len(column), dtype=bool)
+        rows[column.present] = marked
+        return column.without(rows)
 
     def levels(self, name: Hashable, *, strip: bool = True) -> Factor:
         column = self.column(name)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpair._data import amounts, number_formats
+
 YES_NO = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
 _NO_ANSWER = re.compile(
     r"refus|declin|missing|unknown|skip|invalid|n.?t know|not know|\b(dk|n/?a|niu)\b"
@@ -45,3 +47,17 @@ def reverses_yes_and_no(values: NDArray[Any], labels: Mapping[Any, str]) -> bool
     if not {0, 1} <= set(answers) or not np.isin(values, [answers[0], answers[1]]).all():
         return False
     return bool(answers[1] - answers[0] != 1)
+
+
+def spelling_other_numbers(values: NDArray[Any], labels: Mapping[Any, str]) -> list[Any]:
+    """List the codes in use whose label is another number or amount, as 1 labelled "3"."""
+
+    def differs(code: Any) -> bool:
+        text = labels[code].strip()
+        if (amount := amounts.split(text)) and not amount.is_name:
+            text = amount.number
+        return (
+            number_formats.is_number(text) and number_formats.parse_either([text], ".")[0] != code
+        )
+
+    return [code for code in np.unique(values).tolist() if code in labels and differs(code)]

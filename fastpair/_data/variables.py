@@ -78,9 +78,7 @@ class VariableReader(ColumnParser):
     def categories(self, name: Hashable) -> Factor:
         column, factor = self.column(name), self._spelled(name, self.levels(name))
         if column.value_labels:
-            return Factor(
-                factor.codes, [column.value_labels.get(x, as_text(x)) for x in factor.levels]
-            )
+            return column.labelled(factor)
         if column.kind is Kind.CELLS:  # 1.0 is 1, as it would be in a frame
             factor = factor.renamed(
                 [number_formats.POINT_ZERO.sub(r"\1", x) for x in factor.levels]
@@ -125,7 +123,8 @@ class VariableReader(ColumnParser):
         parsed = self.parse(name, factor)
         if np.isnan(parsed).any():
             return self._numbers_of_words(name, column, factor, np.isnan(parsed))
-        if not (asked or self.table.is_file) and str in set(map(type, factor.levels)):
+        is_untyped = self.table.is_file or column.kind is Kind.CELLS
+        if not (asked or is_untyped) and str in set(map(type, factor.levels)):
             raise InputError(
                 f"column {quoted(name)} holds numbers as text: convert it, or list it in {NUMERIC}"
             )
@@ -148,8 +147,25 @@ class VariableReader(ColumnParser):
         if not self.is_numeric(name):
             remedy = f"to number its categories in their order, list it in {NUMERIC}"
             raise self._stray(name, factor, word, remedy)
-        order = [x.strip() if isinstance(x, str) else x for x in column.categories]
-        self.readings[self.table.spelling(name)] = f"categories numbered 1 to {len(order)}"
+        return self._scores(name, column, factor)
+
+    def _scores(self, name: Hashable, column: Column, factor: Factor) -> Floats:
+        """Number the declared categories from 1, but for those that mark a missing value."""
+        declared = [x.strip() if isinstance(x, str) else x for x in column.categories or ()]
+        marked = self._missing_among(name, declared, only_text=False)
+        order = [
+            x for x, gone in zip(declared, marked, strict=True) if x in factor.levels or not gone
+        ]
+        if spelled := [x for x in order if number_formats.is_number(str(x))]:
+            words = [x for x in order if x not in spelled]
+            raise InputError(
+                f"column {quoted(name)} mixes words ({listed(words)}) with numbers "
+                f"({listed(spelled)}), so scores of 1, 2, 3 would not be its values: convert it, "
+                "as with convert_categoricals=False in pandas.read_stata"
+            )
+        title = self.table.spelling(name)
+        self.readings[title] = f"categories numbered 1 to {len(order)}"
+        self.scores[title] = {as_text(x): score for score, x in enumerate(order, 1)}
         if not column.ordered:
             self.note(
                 name, f"has no declared ranking, and is numbered in the order {listed(order)}"
@@ -201,6 +217,13 @@ class VariableReader(ColumnParser):
                 name,
                 f"has the labelled {found}, taken as data: list what marks a missing value in "
                 f"{NA_VALUES}, or give an empty list if nothing does",
+            )
+        if other := value_labels.spelling_other_numbers(column.values, labels):
+            self.note(
+                name,
+                f"is read by its codes, {listed(other)}, though their labels say "
+                f"{listed(labels[x] for x in other)}: if the labels are meant, store them as "
+                "numbers",
             )
         if value_labels.reverses_yes_and_no(column.values, labels):
             found = ", ".join(f"{quoted(x)} for {quoted(text)}" for x, text in labels.items())

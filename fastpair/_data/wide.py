@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastpair._arrays import Floats
-from fastpair._data.arms import CONTROL, MISSING, TREATED, Arms, read_arms
+from fastpair._data.arms import CONTROL, MISSING, TREATED, Arms, TreatmentColumn
 from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor
 from fastpair._data.long import read_units
@@ -170,7 +170,7 @@ def _ids(table: Stacked, reader: VariableReader, name: Any) -> Factor:
 def _arms(table: Stacked, reader: VariableReader, roles: Roles) -> Arms:
     if roles.treatment is None:
         return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n), None)
-    arms = read_arms(reader, roles.treatment, roles.treated, roles.control)
+    arms = TreatmentColumn(reader, roles.treatment).pick(roles.treated, roles.control)
     if len(set(table.sides(roles.treatment))) == 1:  # the column has the first unit's arm
         second = arms.of_rows[table.n :]
         second[:] = np.where(second <= MISSING, second, TREATED + CONTROL - second)

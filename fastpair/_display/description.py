@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from fastpair._display import numbers
@@ -61,7 +61,16 @@ def covariate_lines(about: Description) -> list[str]:
         lines.append(
             f"Covariates with which the effect may vary: {_codings(about.level_covariates)}"
         )
-    return lines + [f"Formula: {text}" for text in about.formulas]
+    lines += [f"Formula: {text}" for text in about.formulas]
+    for name, scores in about.scores.items():
+        given = ", ".join(f"{category} = {score}" for category, score in scores.items())
+        lines.append(f"Scores of {name}: {given}")
+    return lines + reference_lines(about.reference_levels)
+
+
+def reference_lines(levels: Mapping[str, str]) -> list[str]:
+    named = "; ".join(f"{level} for {name}" for name, level in levels.items())
+    return [f"Reference level: {named}"] if levels else []
 
 
 def note_lines(notes: Sequence[str]) -> list[str]:

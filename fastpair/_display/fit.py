@@ -128,7 +128,7 @@ def coefficients_table(table: Coefficients) -> DisplayTable:
         )
     if len(set(table["outcome"])) == 1:
         header, rows = header[1:], [row[1:] for row in rows]
-    notes = []
+    notes = description.reference_lines(table._reference_levels)
     if len(set(table["term"])) > 1:
         notes.append(wording.SLOPES)
     if any(table["aliased"]):

@@ -9,6 +9,6 @@ DOSE_ASSUMPTIONS = (
 )
 SLOPES = (
     "The intercept is the average effect. A slope on a level (M) is how much the effect grows with "
-    "one unit of that covariate, or differs in that category from the first; it describes, and "
+    "one unit of that covariate, or differs in that category from the reference; it describes, and "
     "does not show a cause. A slope on a difference (D) is how the covariate predicts the outcome."
 )

@@ -146,6 +146,8 @@ def _describe(
             "control": tuple(means.control_mean.tolist()),
         },
         formulas=units.formulas,
+        scores=units.scores,
+        reference_levels=units.reference_levels,
     )
 
 

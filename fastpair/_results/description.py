@@ -1,7 +1,7 @@
 """What was analysed, and what was left out on the way."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,9 @@ class Description:
     covariates: dict[str, str] | None = None  # how each was coded; None if that is not known
     level_covariates: dict[str, str] | None = None
     formulas: tuple[str, ...] = ()
+    scores: dict[str, dict[str, int]] = field(default_factory=dict)
+    reference_levels: dict[str, str] = field(default_factory=dict)
+    weighted: bool = False  # whether w differs from 1, even without a dose
 
     @property
     def effect(self) -> str:

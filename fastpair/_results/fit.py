@@ -1,6 +1,8 @@
 """The result of `Experiment.fit`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 from fastpair._arrays import Floats, PerOutcome, Signs, entry
@@ -65,9 +67,11 @@ class Coefficients(Tabular, Stored, dict[str, list[Any]]):
     """
 
     _title = ""
+    _reference_levels: Mapping[str, str] = MappingProxyType({})
 
     def _restore(self, state: State) -> None:
         self._title = state["title"]
+        self._reference_levels = state.get("reference_levels", {})
 
     def _table(self) -> DisplayTable:
         return coefficients_table(self)
@@ -151,6 +155,7 @@ class Fit(Result, ByEstimator[Estimate]):
         table._title = (
             f"Regression of {estimator} ({ESTIMATORS[estimator].method}), with {self.se} SEs"
         )
+        table._reference_levels = self._description.reference_levels if estimator != "C" else {}
         return table
 
     def tidy(self) -> dict[str, list[Any]]:
@@ -204,6 +209,8 @@ class Fit(Result, ByEstimator[Estimate]):
             "covariates": self.covariates,
             "level_covariates": self.level_covariates,
             "formulas": list(description.formulas),
+            "scores": description.scores,
+            "reference_levels": description.reference_levels,
             "dose": description.dose,
             "effect_on_dose": _plain(self.effect_on_dose),
             "intention_to_treat": _plain(self.intention_to_treat),
