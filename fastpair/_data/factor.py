@@ -61,6 +61,13 @@ def dense_ranks(keys: Integers) -> Integers:
     return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]  # with no sort
 
 
+def first_rows(ranks: Integers) -> Integers:
+    """Find where each of the dense ranks first stands."""
+    first = np.full(ranks.max(initial=-1) + 1, len(ranks))
+    np.minimum.at(first, ranks, np.arange(len(ranks)))
+    return first
+
+
 def folded(text: str) -> str:
     """What a header or a label means, whatever its spacing, accents' encoding and case."""
     import unicodedata

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastpair._arrays import Integers, Signs
 from fastpair._data.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._data.covariates import Terms, of_rows
-from fastpair._data.factor import Factor, dense_ranks
+from fastpair._data.factor import Factor, dense_ranks, first_rows
 from fastpair._data.roles import Roles
 from fastpair._data.selection import select_rows
 from fastpair._data.table import DataTable
@@ -100,8 +100,7 @@ def _find_members(
     else:
         member = dense_ranks(member)
 
-    first = np.full(member.max() + 1, len(rows))
-    np.minimum.at(first, member, np.arange(len(rows)))
+    first = first_rows(member)
     ids = None
     if clusters is not None:
         ids = [clusters.levels[code] for code in clusters.codes[rows[first]].tolist()]

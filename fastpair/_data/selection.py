@@ -11,7 +11,7 @@ import numpy as np
 from fastpair._arrays import Integers, Mask, Signs
 from fastpair._checks import MAX_SET_SIZE, MAX_VALUE
 from fastpair._data.arms import MISSING, OTHER, TREATED
-from fastpair._data.factor import Factor
+from fastpair._data.factor import Factor, dense_ranks, first_rows
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.roles import Roles
 from fastpair._data.variables import Variable, VariableReader, is_missing
@@ -37,7 +37,8 @@ class ArmCounts(NamedTuple):
         if clusters is not None:  # a row with a missing value there cannot be told from the others
             known = (clusters.codes >= 0) & (arm >= 0)
             width = max(1, len(clusters.levels))
-            cells = np.unique(cells[known] * width + clusters.codes[known]) // width
+            cells = cells[known]
+            cells = cells[first_rows(dense_ranks(cells * width + clusters.codes[known]))]
         return cls(*np.bincount(cells, minlength=3 * size).reshape(3, size)[:, 1:])
 
     @property
@@ -62,11 +63,16 @@ def select_rows(
 ) -> Selection:
     """Leave out the rows that the options say to, and refuse any other that cannot be used."""
     absent = arm == OTHER
+    notes = [] if clusters is None else _split_clusters(reader, sets, arm, clusters)
     if absent.any():
-        sets = Factor(np.where(absent, -1, sets.codes), sets.levels).of_rows(np.arange(len(arm)))
+        sets = sets.without_rows(absent)
+    if not sets.levels:
+        raise InputError(f"the column {listed(reader.table.names_in(roles.pair))} has no pair ids")
     counts = ArmCounts.of(sets, arm, clusters)
+    if roles.larger_sets == "raise" and (counts.members > 2).any():
+        _refuse_a_likelier_cause(reader, roles, sets, arm, counts, notes)
     larger = _larger_sets_to_drop(roles, sets, arm, clusters, counts)
-    dropped, notes = _ids_of(sets, larger), []
+    dropped = _ids_of(sets, larger)
     if larger.all():
         raise InputError("every set is larger than a pair: give larger_sets='keep'")
     if dropped:
@@ -78,6 +84,47 @@ def select_rows(
     rows = np.flatnonzero(sets.spread(complete, False))
     kept = sets if len(rows) == len(arm) else sets.of_rows(rows)
     return Selection(rows, kept, dropped + _ids_of(sets, ~complete), notes + more_notes)
+
+
+def _split_clusters(
+    reader: VariableReader, sets: Factor, arm: Signs, clusters: Factor
+) -> list[str]:
+    """Note the clusters that lie in two sets or arms, unless most do, as where ids restart."""
+    rows = np.flatnonzero((sets.codes >= 0) & (arm != MISSING) & (clusters.codes >= 0))
+    place = 4 * sets.codes[rows] + (arm[rows] - OTHER)
+    part = dense_ranks(place * len(clusters.levels) + clusters.codes[rows])
+    first, sizes = rows[first_rows(part)], np.bincount(part)
+    of_part = clusters.codes[first]
+    is_split = np.bincount(of_part)[of_part] > 1
+    if not 0 < 2 * is_split.sum() < len(first):
+        return []
+    row = int(first[is_split][sizes[is_split].argmin()])
+    names = dict.fromkeys(clusters.levels[code] for code in of_part[is_split].tolist())
+    return [
+        f"the cluster {listed(names)} has rows in more than one pair or arm, as in "
+        f"{reader.table.where(row)}, so each part would count as a cluster: correct those rows, or "
+        "give the parts ids of their own"
+    ]
+
+
+def _refuse_a_likelier_cause(
+    reader: VariableReader,
+    roles: Roles,
+    sets: Factor,
+    arm: Signs,
+    counts: ArmCounts,
+    split: list[str],
+) -> None:
+    """Name a split cluster or a row with no arm, if that is what makes a set too large."""
+    if split:
+        raise InputError(split[0])
+    if (blank := (arm == MISSING) & sets.spread(counts.members > 2, False)).any():
+        row = int(blank.argmax())
+        raise InputError(
+            f"column {quoted(roles.treatment)} has no value in {reader.table.where(row)}, so pair "
+            f"{quoted(sets.levels[sets.codes[row]])} has a row too many: fill in its arm, or "
+            f"remove it. {LARGER_HINT}"
+        )
 
 
 def _ids_of(sets: Factor, which: Mask) -> tuple[Hashable, ...]:
