@@ -21,6 +21,8 @@ _FORM = re.compile(
 _CURRENCIES = {"birr", "chf", "fr", "kr", "ksh", "kshs", "rm", "rp", "rs", "sh", "tk", "tsh"}
 _CURRENCIES |= {"ush", "zł", "kč", "gh¢", "s/", "bs", "lei"}
 _COMPOUND = re.compile(r"\d+ ?(?:[:/'′’]|h|hr|ft|lb|st|y|yr) ?\d+\D{0,6}(?::\d\d)?", re.IGNORECASE)
+_ACCOUNTANTS_NEGATIVE = re.compile(r"([^\d\s()]{0,5}\s*)\(([^()]+)\)")  # ($5.50) or $(5.50)
+_ACCOUNTANTS_ZERO = re.compile(r"([^\d\s-]{1,5})\s*-")  # $ -
 _ORDINALS = {"st", "nd", "rd", "th"}
 
 
@@ -31,14 +33,22 @@ class Amount(NamedTuple):
     is_name: bool  # more likely, as in P017 or 3rd
 
 
-def split(text: object) -> Amount | None:
+def split(text: object, *, needs_unit: bool = True) -> Amount | None:
     """Split a number from its unit, or give None if the text is no such amount."""
-    match = _FORM.fullmatch(text) if isinstance(text, str) else None
+    if not isinstance(text, str):
+        return None
+    if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(text):
+        text = "-" + "".join(negative.groups())
+    elif (zero := _ACCOUNTANTS_ZERO.fullmatch(text)) and _is_currency(zero[1], spaced=False):
+        text = zero[1] + "0"
+    match = _FORM.fullmatch(" ".join(filter(None, text.split(" "))))
     if match is None:
         return None
     before, after = match["before"], match["after"].strip()
     number = match["sign"] + match["number"]
-    if not (before or after) or set(before) & set("<>~≤≥(") or not number_formats.is_number(number):
+    if needs_unit and not (before or after):
+        return None
+    if set(before) & set("<>~≤≥(") or not number_formats.is_number(number):
         return None
     is_money = _is_currency(before, spaced=bool(match["space"]))
     is_name = (bool(before) and not is_money) or after.lower() in _ORDINALS

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fastpair._arrays import Floats
 from fastpair._data.column import Column
+from fastpair._errors import listed, quoted
 
 DAY = 86_400  # seconds
 TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -42,11 +43,12 @@ _MONTH_FORMS = [  # read as the first of the month
         r"(?P<name>[a-z]{3,9})[-. ]*(?P<year>(?:19|20)\d\d)",
     )
 ]
+_DURATION = re.compile(r"(-?)(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
 
 
 class Dates(NamedTuple):
     days: Floats
-    open_order: str | None  # a date that reads both day-first and month-first, as all the rest do
+    fault: str | None  # why they cannot be used, if they cannot
 
 
 def days_of_array(values: NDArray[Any]) -> Floats:
@@ -76,16 +78,37 @@ def from_seconds(seconds: Floats, epoch: str | None, *, utc: bool = False) -> Co
 
 def parse(values: Sequence[Any]) -> Dates | None:
     """Read the values as days, or give None unless all are dates."""
-    readings = []
-    for day_first in (True, False):
-        try:
-            readings.append(np.array([_days(value, day_first) for value in values], dtype=float))
-        except ValueError:
-            continue
-    if not readings:
+    if not all(isinstance(x, TYPES) or _match(str(x)) for x in values):
         return None
-    differ = readings[0] != readings[-1]
-    return Dates(readings[0], values[differ.argmax()] if differ.any() else None)
+    day_first, month_first = (
+        np.array([_days(x, order) for x in values]) for order in (True, False)
+    )
+    days = min(day_first, month_first, key=lambda x: np.isnan(x).sum())
+    if 2 * np.isnan(days).sum() > len(days):
+        return None  # codes that only look like dates
+    return Dates(days, _fault(values, days, day_first - month_first))
+
+
+def _fault(values: Sequence[Any], days: Floats, between_orders: Floats) -> str | None:
+    if np.isnan(days).any():
+        return f"has {quoted(values[np.isnan(days).argmax()])}, which is no real date or time"
+    if not np.isnan(between_orders).any() and between_orders.any():
+        example = quoted(values[np.flatnonzero(between_orders)[0]])
+        return f"has dates such as {example}, and none shows whether the day or the month is first"
+    if len(days) and np.ptp(days) > 50 * 365.25:
+        ends = [values[days.argmin()], values[days.argmax()]]
+        if any((match := _match(str(x))) and len(match["year"]) == 2 for x in ends):
+            return f"has {listed(ends)}, and years of two digits do not show their century"
+    return None
+
+
+def parse_durations(values: Sequence[Any]) -> Floats | None:
+    """Read hours, minutes and seconds such as 26:30:00 as days, or give None unless all are."""
+    found = [match for x in values if (match := _DURATION.fullmatch(str(x)))]
+    if len(found) < len(values):
+        return None
+    seconds = [3600 * int(x[2]) + 60 * int(x[3]) + float(x[4]) for x in found]
+    return np.where([bool(x[1]) for x in found], -1, 1) * np.array(seconds) / DAY
 
 
 def are_months(values: Sequence[Any]) -> bool:
@@ -95,12 +118,15 @@ def are_months(values: Sequence[Any]) -> bool:
 def day_of(value: Any) -> float | None:
     """Read one date as days, or give None unless it can be read in just one way."""
     found = parse([value])
-    return float(found.days[0]) if found and found.open_order is None else None
+    return float(found.days[0]) if found and found.fault is None else None
 
 
 def _days(value: Any, day_first: bool) -> float:
     if isinstance(value, str):
-        value = _written(value, day_first)
+        try:
+            value = _written(value, day_first)
+        except ValueError:
+            return np.nan
     if isinstance(value, np.datetime64 | np.timedelta64):
         return float(days_of_array(np.array(value)))
     if isinstance(value, datetime.timedelta):
@@ -110,11 +136,15 @@ def _days(value: Any, day_first: bool) -> float:
         return (value.replace(tzinfo=None) - _EPOCH - offset) / _DAY
     if isinstance(value, datetime.date):
         return (value - _EPOCH.date()).days
-    raise ValueError(value)
+    return np.nan
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text) for form in _FORMS + _MONTH_FORMS)), None)
 
 
 def _written(text: str, day_first: bool) -> datetime.timedelta:
-    match = next(filter(None, (form.fullmatch(text) for form in _FORMS + _MONTH_FORMS)), None)
+    match = _match(text)
     if match is None:
         raise ValueError(text)
     part = defaultdict(str, {"day": "1", **match.groupdict(default="")})
@@ -127,13 +157,16 @@ def _written(text: str, day_first: bool) -> datetime.timedelta:
     year = int(part["year"])
     if len(part["year"]) == 2:
         year += 1900 if year >= 69 else 2000  # as POSIX has it
-    hour = int(part["hour"] or 0)
+    hour, minute, second = (float(part[x] or 0) for x in ("hour", "minute", "second"))
+    latest = (12, 59, 61) if part["half"] else (24, 0, 0)  # a leap second is the 61st
+    if (hour, minute, second) > latest or minute >= 60 or second >= 61:
+        raise ValueError(text)
     if part["half"]:
         hour = hour % 12 + {"am": 0, "pm": 12}[part["half"].lower()]
     zone_minutes = int(part["zone"][:1] + (part["zone_minutes"] or "0"))
     time = datetime.timedelta(
         hours=hour - int(part["zone"] or 0),
-        minutes=int(part["minute"] or 0) - zone_minutes,
-        seconds=float(part["second"] or 0),
+        minutes=minute - zone_minutes,
+        seconds=second,
     )
     return datetime.datetime(year, int(part["month"]), int(part["day"])) - _EPOCH + time

@@ -163,7 +163,7 @@ class Formula:
     def _series(self, pandas: Any, name: str, x: Factor) -> Any:
         use, column = self.uses[name], self.reader.column(name)
         values = np.fromiter(x.levels, object, len(x.levels))[x.codes]
-        if "dt" in use.attributes and (found := dates.parse(x.levels)) and not found.open_order:
+        if "dt" in use.attributes and (found := dates.parse(x.levels)) and not found.fault:
             return pandas.to_datetime(found.days[x.codes], unit="D").round("ms")
         declared = column.kind is Kind.CATEGORY or self.reader.is_factor(name)
         if use.computed and not declared and all(isinstance(level, str) for level in x.levels):

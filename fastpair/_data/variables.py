@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -142,6 +143,10 @@ class VariableReader(ColumnParser):
             return values
         if self.is_numeric(name) and dates.parse(factor.levels):
             return self._days(name, factor)
+        if (durations := dates.parse_durations(factor.levels)) is not None:
+            self._unless_asked(name, "holds durations, which are read as days")
+            self.readings[self.table.spelling(name)] = "days"
+            return factor.spread(durations, np.nan)
         if column.categories is None:
             raise self._stray(name, factor, word, CORRECT_IT)
         if not self.is_numeric(name):
@@ -174,7 +179,8 @@ class VariableReader(ColumnParser):
 
     def _amounts(self, name: Hashable, factor: Factor) -> Floats | None:
         """The numbers of a column that has one unit throughout."""
-        found = [x for x in map(amounts.split, factor.levels) if x is not None]
+        split = partial(amounts.split, needs_unit=not self.is_numeric(name))
+        found = [x for x in map(split, factor.levels) if x is not None]
         if len(found) < len(factor.levels) or len({x.unit for x in found}) > 1:
             return None
         if found[0].is_name and not self.is_numeric(name):
@@ -183,7 +189,7 @@ class VariableReader(ColumnParser):
         if np.isnan(parsed).any():
             raise self._stray(name, factor, np.isnan(parsed), "correct it or leave it empty")
         self.readings[self.table.spelling(name)] = "number without its unit"
-        shown = int(np.abs(parsed).argmax())
+        shown = int(parsed.argmin() if parsed.min() < 0 else parsed.argmax())
         example = f"{quoted(factor.levels[shown])} is {quoted(float(parsed[shown]))}"
         self._unless_asked(name, f"is read as numbers without their unit, so that {example}")
         parsed[self.markers(name).in_numbers(parsed)] = np.nan
@@ -193,11 +199,9 @@ class VariableReader(ColumnParser):
         found = dates.parse(factor.levels)
         if found is None:
             raise InputError(f"column {quoted(name)} holds dates that are out of range")
-        if found.open_order is not None:
+        if found.fault:
             raise InputError(
-                f"column {quoted(name)} has dates such as {quoted(found.open_order)}, and none "
-                f"shows whether the day or the month is first: write them as 2024-01-31 or, "
-                f"{AS_FACTOR}"
+                f"column {quoted(name)} {found.fault}: write dates as 2024-01-31 or, {AS_FACTOR}"
             )
         self.readings[self.table.spelling(name)] = "days"
         return factor.spread(found.days, np.nan)
