@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,23 @@ MAX_SET_SIZE = 32  # members, as MAX_MEMBERS in _core/sets.pyx
 MAX_KEPT = 2**31  # values that a result may hold
 
 
+def unmasked(items: Iterable[Any], missing: Any) -> list[Any]:
+    """List the items, with `missing` for what is masked in them. NumPy would drop their masks."""
+    items = list(items)
+    kinds = {kind for kind in set(map(type, items)) if hasattr(kind, "mask")}
+    for i, x in enumerate(items if kinds else ()):
+        if isinstance(x, np.ma.MaskedArray):
+            items[i] = np.where(np.ma.getmaskarray(x), missing, x.data)[()]
+    return items
+
+
 def as_numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     """Make a real array, not yet copied, with NaN for what is masked."""
     try:
         if hasattr(values, "mask") and isinstance(values, np.ma.MaskedArray):
             values = np.where(values.mask, np.nan, values.data)
+        if isinstance(values, list | tuple):
+            values = unmasked(values, np.nan)
         array = np.asarray(values)
         if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
             array = array.astype(float)

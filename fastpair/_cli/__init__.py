@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from fastpair import __version__
 from fastpair._cli import analyze, pair, power
+from fastpair._compute.progress import to_standard_error
 from fastpair._display.tables import printable
 from fastpair._errors import FastpairWarning, InputError, MissingExtra, UnsoundBuild
 
@@ -65,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # argparse would drop this marker. Markers lose their spaces later.
     kept = {"--na-values=--": "--na-values= --"}
     arguments = [kept.get(x, x) for x in (sys.argv[1:] if argv is None else argv)]
+    if sys.stderr is None:  # or argparse would write its errors among the results
+        sys.stderr = io.StringIO()
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Windows would write a redirected report in its legacy code page.
@@ -75,9 +78,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     def say(kind: str, message: object) -> None:
         if str(message) not in said:  # the fit, the test and the interval may share a warning
             said.add(str(message))
-            print(f"fastpair: {kind}: {printable(str(message))}", file=sys.stderr)
+            to_standard_error(f"fastpair: {kind}: {printable(str(message))}\n")
 
     try:
+        if sys.stdout is None:
+            raise InputError("standard output is closed, so the results have nowhere to go")
         with warnings.catch_warnings():
             warnings.simplefilter("always", FastpairWarning)
             warnings.showwarning = lambda message, *_, **__: say("warning", message)

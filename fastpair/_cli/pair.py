@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import shutil
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -95,9 +96,12 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
 
 def _write(path: Path, data: bytes, overwrite: bool) -> None:
     """Write the file, so that an old one is replaced only by a whole new one."""
+    path = path.resolve()  # a link stays one
     draft = path.with_name(f".{path.name}.{os.getpid()}") if overwrite else path
     with draft.open("xb") as file:
         try:
+            if overwrite and path.exists():
+                shutil.copymode(path, draft)  # before there is anything to see
             file.write(data)
             file.flush()
         except BaseException:

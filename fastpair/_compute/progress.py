@@ -59,7 +59,9 @@ class ProgressMeter:
             self.bar.draw(self.done / self.total, self._advised(text) if is_long else text)
         elif self.may_warn and elapsed >= WARNING_AFTER and left > WARNING_FROM:
             self.may_warn = False
-            _say(self._advised(f"fastpair: this will take about {duration(left)}") + "\n")
+            to_standard_error(
+                self._advised(f"fastpair: this will take about {duration(left)}") + "\n"
+            )
 
     def _advised(self, text: str) -> str:
         return f"{text}; {self.advice}" if self.advice else text
@@ -82,12 +84,12 @@ class ProgressBar:
 
     def draw(self, share: float, text: str) -> None:
         line = f"[{'#' * int(self.WIDTH * share):.<{self.WIDTH}}] {text}"
-        _say("\r" + line.ljust(self.length))
+        to_standard_error("\r" + line.ljust(self.length))
         self.next_drawing, self.length = time.monotonic() + 0.1, max(self.length, len(line))
 
     def erase(self) -> None:
         if self.length:
-            _say("\r" + " " * self.length + "\r")
+            to_standard_error("\r" + " " * self.length + "\r")
 
 
 class LogLines:
@@ -101,7 +103,7 @@ class LogLines:
     def __call__(self, done: int, total: int) -> None:
         elapsed = time.monotonic() - self.start
         if elapsed >= self.next_line and done < total:
-            _say(self.prefix + _so_far(done, total, elapsed).strip() + "\n")
+            to_standard_error(self.prefix + _so_far(done, total, elapsed).strip() + "\n")
             self.next_line = 2 * elapsed
 
 
@@ -113,7 +115,7 @@ def _so_far(done: int, total: int, elapsed: float) -> str:
     return f"{done / total:4.0%}, {duration(_time_left(done, total, elapsed))} left"
 
 
-def _say(text: str) -> None:
+def to_standard_error(text: str) -> None:
     """Write to standard error if there is one. A run must not fail for want of it."""
     if sys.stderr is not None:
         with suppress(OSError, ValueError):

@@ -42,7 +42,7 @@ class TreatmentColumn:
         is_treated, is_control = self._two_arms(treated, control)
         names, contrast = self.factor.levels, None
         if is_treated.any() and is_control.any():
-            both = [as_text(names[is_treated.argmax()]), as_text(names[is_control.argmax()])]
+            both = [as_text(names[int(arm.argmax())]) for arm in (is_treated, is_control)]
             if number_formats.parse_either(both, ".").tolist() != [1, 0]:
                 contrast = " minus ".join(both)
         of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)

@@ -81,7 +81,7 @@ def parse(values: Sequence[Any]) -> Dates | None:
     if not all(isinstance(x, TYPES) or _match(str(x)) for x in values):
         return None
     day_first, month_first = (
-        np.array([_days(x, order) for x in values]) for order in (True, False)
+        np.array([_days(x, order) for x in values], dtype=float) for order in (True, False)
     )
     days = min(day_first, month_first, key=lambda x: np.isnan(x).sum())
     if 2 * np.isnan(days).sum() > len(days):
@@ -91,12 +91,12 @@ def parse(values: Sequence[Any]) -> Dates | None:
 
 def _fault(values: Sequence[Any], days: Floats, between_orders: Floats) -> str | None:
     if np.isnan(days).any():
-        return f"has {quoted(values[np.isnan(days).argmax()])}, which is no real date or time"
+        return f"has {quoted(values[int(np.isnan(days).argmax())])}, which is no real date or time"
     if not np.isnan(between_orders).any() and between_orders.any():
         example = quoted(values[np.flatnonzero(between_orders)[0]])
         return f"has dates such as {example}, and none shows whether the day or the month is first"
     if len(days) and np.ptp(days) > 50 * 365.25:
-        ends = [values[days.argmin()], values[days.argmax()]]
+        ends = [values[int(days.argmin())], values[int(days.argmax())]]
         if any((match := _match(str(x))) and len(match["year"]) == 2 for x in ends):
             return f"has {listed(ends)}, and years of two digits do not show their century"
     return None
@@ -108,7 +108,8 @@ def parse_durations(values: Sequence[Any]) -> Floats | None:
     if len(found) < len(values):
         return None
     seconds = [3600 * int(x[2]) + 60 * int(x[3]) + float(x[4]) for x in found]
-    return np.where([bool(x[1]) for x in found], -1, 1) * np.array(seconds) / DAY
+    days: Floats = np.array(seconds) / DAY
+    return np.where([bool(x[1]) for x in found], -days, days)
 
 
 def are_months(values: Sequence[Any]) -> bool:

@@ -8,8 +8,13 @@ from fastpair._checks import MAX_COVARIATES
 from fastpair._errors import InputError, quoted
 
 MAX_COLUMNS = 50_000
-MAX_CELLS = 5 * 10**8  # rows × columns: of the covariates with factors expanded, or of a sheet
-MAX_LINE_BYTES = 2**23  # bytes
+MAX_ROWS = 10**8  # that a binary file declares
+MAX_CELLS = 5 * 10**8  # rows × columns of the covariates, with factors expanded
+MAX_LINE_BYTES = 2**23
+MAX_UNPACKED_BYTES = 2**30
+# A sheet is laid out from A1 to its last value, at some 40 bytes a cell, even an empty one.
+MAX_SHEET_CELLS, MAX_SPARSE_SHEET_CELLS = 5 * 10**7, 5 * 10**6
+SPARSE = 20  # cells for each value
 
 
 def check_width(columns: int) -> None:
@@ -17,6 +22,19 @@ def check_width(columns: int) -> None:
         raise InputError(
             f"the file has {columns:,} columns and the limit is {MAX_COLUMNS:,}: "
             "save only those that you need"
+        )
+
+
+def check_rows(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"the file has {rows:,} rows and the limit is {MAX_ROWS:,}")
+
+
+def check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"the file unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes: save the "
+            "columns that you need as plain CSV, or as Parquet"
         )
 
 

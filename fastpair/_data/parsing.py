@@ -151,9 +151,9 @@ class ColumnParser:
         if money and not any("." in text for text in evidence.ambiguous):  # as in $1,200
             return "."
 
-        code = list(levels).index((evidence.telling or evidence.ambiguous)[0])
-        row = int((factor.codes == code).argmax())
-        found = f"has {quoted(factor.levels[code])} in {self.table.where(row)}"
+        suspects = set(evidence.telling or evidence.ambiguous)
+        row = int(factor.spread(np.array([x in suspects for x in levels]), False).argmax())
+        found = f"has {quoted(factor.levels[factor.codes[row]])} in {self.table.where(row)}"
         cause = "and nothing shows whether that mark is decimal or groups thousands"
         if evidence.mark:
             cause = f"which alone says how to read {quoted(evidence.ambiguous[0])}"

@@ -12,18 +12,20 @@ from tempfile import TemporaryDirectory
 
 from fastpair._data.readers import formats
 from fastpair._data.readers.arrow import read_feather, read_parquet
+from fastpair._data.readers.blocks import blocks_of, within_limits
 from fastpair._data.readers.file_table import FileTable, ReadOptions, encoding_hint
 from fastpair._data.readers.labelled import read_labelled
 from fastpair._data.readers.r import read_r
 from fastpair._data.readers.sheets import read_sheet
-from fastpair._data.readers.text import TextTable, check_encoding, check_lines, find_encoding
+from fastpair._data.readers.text import TextTable, check_encoding, find_encoding
 from fastpair._errors import InputError, MissingExtra, quoted
 
 LARGE = 2**20  # bytes of text
 
 
 def read_text(path: Path, options: ReadOptions) -> FileTable:
-    check_lines(path)
+    for _ in within_limits(blocks_of(path)):  # before the file is taken into memory
+        pass
     encoding = find_encoding(path, options.encoding)
     if path.stat().st_size >= LARGE and not options.whole and find_spec("pyarrow"):
         from fastpair._data.readers.large_text import IrregularText, LargeTextTable
@@ -52,6 +54,8 @@ def open_file(name: str, options: ReadOptions) -> Iterator[FileTable]:
     with TemporaryDirectory(prefix="fastpair", ignore_cleanup_errors=True) as scratch:
         folder, path = Path(scratch), Path(name)
         if name == "-":
+            if sys.stdin is None:
+                raise InputError("standard input is closed, so there is no file to read")
             path = formats.copy_into(folder, sys.stdin.buffer)
         elif not path.is_file():  # a pipe, or else this gives the usual message
             with path.open("rb") as source:

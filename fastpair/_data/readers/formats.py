@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import importlib
+import itertools
 import re
-import shutil
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from fastpair._data.limits import check_unpacked
+from fastpair._data.readers.blocks import read_blocks, within_limits
 from fastpair._errors import InputError, listed
 
 ENDINGS = {
@@ -29,6 +33,7 @@ _STARTS = {
     rb"ARROW1\x00|FEA1\x00": "feather",
 }
 _COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_PACKED = {**_COMPRESSED, rb"PK\x03\x04": "zip"}
 _NOT_READ = {
     rb"%PDF-": "a PDF document",
     rb"SQLite format 3": "an SQLite database",
@@ -56,7 +61,10 @@ MAX_LAYERS = 3
 
 def _match(path: Path, starts: dict[bytes, str]) -> str | None:
     with path.open("rb") as file:
-        start = file.read(512)
+        return _match_start(file.read(512), starts)
+
+
+def _match_start(start: bytes, starts: dict[bytes, str]) -> str | None:
     return next((name for pattern, name in starts.items() if re.match(pattern, start)), None)
 
 
@@ -79,41 +87,52 @@ def _not_read(what: str) -> InputError:
     return InputError(f"the file is {what}, which is not read: save the table as CSV")
 
 
-def copy_into(folder: Path, source: IO[bytes]) -> Path:
+def copy_into(folder: Path, source: IO[bytes], *, unpacking: bool = False) -> Path:
+    """Store a stream, and stop as soon as it passes a limit."""
+    start = source.read(512)
+    blocks: Iterator[bytes] = itertools.chain([start], read_blocks(source))
+    if not _match_start(start, {**_STARTS, **_PACKED, **_NOT_READ}):
+        blocks = within_limits(blocks)
     path = folder / str(len(list(folder.iterdir())))
     with path.open("wb") as file:
-        shutil.copyfileobj(source, file)
+        for block in blocks:
+            if unpacking:
+                check_unpacked(file.tell() + len(block))
+            file.write(block)
     return path
 
 
 def is_packed(path: Path) -> bool:
-    return _match(path, {**_COMPRESSED, rb"PK\x03\x04": "zip"}) is not None
+    return _match(path, _PACKED) is not None
 
 
 def unpacked(path: Path, folder: Path) -> Path:
     """The file itself, or a copy in `folder` of what it holds."""
-    import zipfile
-
     for _ in range(MAX_LAYERS):
         if module := _match(path, _COMPRESSED):
             with importlib.import_module(module).open(path) as source:
-                path = copy_into(folder, source)
+                path = copy_into(folder, source, unpacking=True)
         elif is_packed(path):
             with zipfile.ZipFile(path) as archive:
-                if (member := _only_member(archive.namelist())) is None:
+                check_unpacked(sum(entry.file_size for entry in archive.infolist()))
+                if (member := _only_member(archive)) is None:
                     return path
                 with archive.open(member) as source:
-                    path = copy_into(folder, source)
+                    path = copy_into(folder, source, unpacking=True)
         else:
             return path
     raise InputError(f"the file is compressed over {MAX_LAYERS - 1} times: unpack it first")
 
 
-def _only_member(names: list[str]) -> str | None:
+def _only_member(archive: zipfile.ZipFile) -> str | None:
     """Name the one file of an archive, or give None for a workbook."""
+    names = archive.namelist()
     if any(name.startswith("xl/workbook") or name == "content.xml" for name in names):
         return None
     if "[Content_Types].xml" in names:
+        with archive.open("[Content_Types].xml") as types:
+            if re.search(rb"spreadsheetml\.\w+\.main|ms-excel\.[\w.]+\.main", types.read(2**20)):
+                return None
         raise _not_read("an Office document")
     files = [x for x in names if not re.search(r"/$|(^|/)(\.|__MACOSX/)", x)]
     if len(files) != 1:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastpair._checks import unmasked
 from fastpair._data.alignment import order_notes, row_labels
 from fastpair._data.column import Column, Kind
 from fastpair._data.table import DataTable
@@ -95,6 +96,10 @@ def column_of(values: Any) -> Column:
     if type(values) not in (list, tuple, range):
         import narwhals.stable.v2 as nw
 
+        arrow_type = getattr(getattr(values, "dtype", None), "pyarrow_dtype", None)
+        if "_view" in str(arrow_type or getattr(values, "type", "")):  # few functions take those
+            arrow = values.array.__arrow_array__() if arrow_type else values
+            return Column.of_values(arrow.to_pylist())
         if hasattr(values, "to_pylist") and not hasattr(values, "chunks"):  # a PyArrow array
             import pyarrow
 
@@ -102,7 +107,7 @@ def column_of(values: Any) -> Column:
         series = nw.from_native(values, series_only=True, pass_through=True)
         if isinstance(series, nw.Series):
             return _of_series(series)
-    return Column.of_values(list(values), **_categories_of(values))
+    return Column.of_values(unmasked(values, None), **_categories_of(values))
 
 
 def _of_series(series: Any) -> Column:

@@ -52,16 +52,18 @@ def to_grid(records: Iterable[tuple[int, list[str]]], unit: str, skip: int) -> G
     lines, widths = [number], [len(header)]
     columns: list[list[str]] = [[] for _ in range(len(header) + 1)]  # one to spare, for row names
     named = len(header) - next((i for i, x in enumerate(reversed(header)) if x.strip()), 0)
+
+    def checked(record: tuple[int, list[str]]) -> list[str]:
+        number, row = record
+        if len(row) < named or "".join(row[len(columns) :]).strip():
+            raise _ragged(unit, number, len(row), len(header))
+        lines.append(number)
+        widths.append(len(row))
+        return row[: len(columns)]
+
     # In batches, because columns of strings take far less memory than rows of them.
-    while batch := list(itertools.islice(filled, 512)):
-        for number, row in batch:
-            if len(row) < named or (
-                len(row) > len(columns) and "".join(row[len(columns) :]).strip()
-            ):
-                raise _ragged(unit, number, len(row), len(header))
-            lines.append(number)
-            widths.append(len(row))
-        cells = itertools.zip_longest(*(row for _, row in batch), fillvalue="")
+    while batch := list(map(checked, itertools.islice(filled, 512))):
+        cells = itertools.zip_longest(*batch, fillvalue="")
         for column in columns:
             column.extend(next(cells, [""] * len(batch)))
     if len(lines) == 1:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fastpair._data.column import Column
 from fastpair._data.dates import DAY, from_seconds
+from fastpair._data.limits import check_rows
 from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._errors import require
 
@@ -59,6 +60,7 @@ def read_labelled(format_name: str, path: Path, options: ReadOptions) -> FileTab
         )
 
     _, about = read(metadataonly=True)
+    check_rows(about.number_rows or 0)
     fetched: dict[str, Any] = {}
 
     def load(position: int) -> Column:

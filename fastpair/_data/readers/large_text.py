@@ -21,9 +21,10 @@ from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor, as_factor
 from fastpair._data.limits import MAX_LINE_BYTES
 from fastpair._data.missing import MissingMarkers
+from fastpair._data.readers.blocks import DELIMITERS
 from fastpair._data.readers.file_table import FileTable, ReadOptions, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
-from fastpair._data.readers.text import DELIMITERS, Encoding, TextTable, long_fields, records_of
+from fastpair._data.readers.text import Encoding, TextTable, long_fields, records_of
 from fastpair._errors import InputError
 
 # Python's parser passes over these spaces and sees a quoted cell. pyarrow's does not.

@@ -72,7 +72,9 @@ def read_r(path: Path, options: ReadOptions) -> FileTable:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about endings that do not fit the content
         try:
-            parsed = parser.parse_data(path.read_bytes())
+            parsed = parser.parse_data(
+                path.read_bytes(), altrep_constructor_dict=_expanders(parser)
+            )
         except NotImplementedError:
             if (parsed := _parse_with_raw_vectors(parser, path.read_bytes())) is None:
                 raise
@@ -87,6 +89,24 @@ def read_r(path: Path, options: ReadOptions) -> FileTable:
     columns = frame.items()
     names = ["" if name is None else name for name in frame.attribute("names")]
     return FileTable(names, lambda j: _column(columns[j]), options)
+
+
+def _expanders(parser: Any) -> dict[bytes, Any]:
+    """Give rdata's expanders of compact vectors, with as.character() mended to do as R does."""
+
+    def deferred_strings(state: Any) -> Any:
+        vector = state.value[0]
+        numbers = np.ma.asarray(vector.value).tolist()
+        vector.value = [float(f"{x or 0:.15g}") for x in numbers]
+        info, cells = parser.DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+        for cell, x in zip(cells, numbers, strict=True):
+            if x is None or x != x:
+                cell.value = None
+            elif isinstance(x, int):
+                cell.value = str(x).encode()
+        return info, cells
+
+    return {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": deferred_strings}
 
 
 def _parse_with_raw_vectors(parser: Any, content: bytes) -> Any:
@@ -108,7 +128,7 @@ def _parse_with_raw_vectors(parser: Any, content: bytes) -> Any:
                     data[at] = string
             return super().parse_R_object(*arguments, **options)
 
-    options = {"expand_altrep": True, "altrep_constructor_dict": parser.DEFAULT_ALTREP_MAP}
+    options = {"expand_altrep": True, "altrep_constructor_dict": _expanders(parser)}
     return Parser(content[start + 2 :], **options).parse_all()
 
 

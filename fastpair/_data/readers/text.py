@@ -17,13 +17,13 @@ import numpy as np
 from fastpair._arrays import Floats
 from fastpair._data import number_formats
 from fastpair._data.column import Column, Kind
-from fastpair._data.limits import MAX_LINE_BYTES, check_width
+from fastpair._data.limits import MAX_LINE_BYTES
 from fastpair._data.missing import MissingMarkers
+from fastpair._data.readers.blocks import DELIMITERS, blocks_of
 from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.grid import HEADER_WITHIN, Grid, find_header, to_grid
 from fastpair._errors import InputError
 
-DELIMITERS = ",\t;|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -104,39 +104,6 @@ def long_fields() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def blocks_of(path: Path, start: int = 0) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        file.seek(start)
-        while block := file.read(MAX_LINE_BYTES // 2):
-            yield block
-
-
-def check_lines(path: Path) -> None:
-    """Refuse a line that is too long, before the file is taken into memory."""
-    with path.open("rb") as file:  # a line that is too long covers one of these samples
-        offsets = range(0, path.stat().st_size, MAX_LINE_BYTES // 2)
-        for offset in offsets:
-            file.seek(offset)
-            if not re.search(b"[\r\n]", file.read(8192)):
-                break
-        else:
-            return
-    length = newlines = returns = 0
-    for block in blocks_of(path):
-        ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
-        length += min(ends, default=len(block))
-        if length > MAX_LINE_BYTES:
-            raise InputError(
-                f"line {1 + max(newlines, returns)} is too long: the limit is {MAX_LINE_BYTES:,} "
-                "bytes. Check that the file is a table, with a line for each row, and save only "
-                "the columns that you need"
-            )
-        if ends:
-            length = len(block) - 1 - max(block.rfind(b"\n"), block.rfind(b"\r"))
-            newlines += block.count(b"\n")
-            returns += block.count(b"\r")
-
-
 def find_encoding(path: Path, stated: str | None) -> Encoding:
     with path.open("rb") as file:
         start = file.read(200)
@@ -171,7 +138,6 @@ def check_encoding(name: str) -> None:
 
 def _layout(head: Sequence[str], wanted: Collection[str]) -> tuple[str, int]:
     """The delimiter, and the index of the header."""
-    check_width(max((line.count(d) + 1 for line in head for d in DELIMITERS), default=0))
 
     def rows_under(delimiter: str) -> list[list[str]]:
         # Line by line, so that a stray quote in a title cannot swallow the header.
