@@ -33,6 +33,24 @@ def precision(array: NDArray[Any]) -> float:
     return float(np.finfo(array.dtype).eps) if is_short else EPSILON
 
 
+def precision_shown(values: Floats, stored: Floats, contrasts: Floats) -> Floats:
+    """Find how much rounding each row of values shows, given the precision it was `stored` in.
+
+    A short float's last bit can be as large as the differences that matter, and is then data.
+    """
+    shown = stored.copy()
+    for j in np.flatnonzero(stored > EPSILON).tolist():
+        largest = float(np.abs(values[j]).max()) or 1.0
+        last_bit = stored[j] * largest
+        # The place of the last decimal digit that such floats hold.
+        step = min(1.0, 10.0 ** math.ceil(math.log10(last_bit * 4)))
+        miss = np.abs(values[j] - np.round(values[j] / step) * step).max()
+        are_decimals = miss <= min(last_bit, step / 16)
+        error = miss if are_decimals else min(last_bit, 1e-6 * np.ptp(contrasts[j]))
+        shown[j] = max(EPSILON, error / largest)
+    return shown
+
+
 def error_of_residuals(
     precision: Floats, magnitude: Floats, basis_error: float, largest: Floats
 ) -> Floats:
