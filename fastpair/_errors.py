@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -56,9 +57,14 @@ def as_text(value: object) -> str:
     return str(value).removesuffix(".0" if whole else "")
 
 
+def plain_spaces(text: str) -> str:
+    """Replace no-break and other special spaces, which Python would spell out."""
+    return re.sub("[\xa0\u2000-\u200a\u202f\u205f\u3000]", " ", str(text))
+
+
 def quoted(value: object) -> str:
     """A user's value as it appears in a message."""
-    text = repr(str(value)) if isinstance(value, str) else as_text(value)
+    text = repr(plain_spaces(value)) if isinstance(value, str) else as_text(value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -71,7 +71,7 @@ class DataTable:
         if not found:
             spellings = {str(x).casefold(): x for x in self.names}
             close = difflib.get_close_matches(str(name).casefold(), spellings, n=1)
-            hint = f"; did you mean {quoted(spellings[close[0]])}?" if close else "."
+            hint = f"; did you mean {spellings[close[0]]!r}?" if close else "."
             raise InputError(
                 f"there is no column {quoted(name)}{hint} The columns are {listed(self.names, 20)}"
             )

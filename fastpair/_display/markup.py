@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -17,6 +18,18 @@ _LATEX = {
     # After \\ these would be taken for its arguments.
     **{character: f"{{{character}}}" for character in "[]*"},
 }
+_MATH = {
+    **{"≥": r"\geq", "≤": r"\leq", "≠": r"\neq", "≈": r"\approx", "∼": r"\sim", "−": "-"},
+    **{"∞": r"\infty", "√": r"\surd", "′": "'", "″": "''", "∆": r"\Delta", "∑": r"\Sigma"},
+    **{"⩾": r"\geq", "⩽": r"\leq", "⋅": r"\cdot", "∗": "*", "↔": r"\leftrightarrow"},
+    **{"λ": r"\lambda", "Λ": r"\Lambda", "ο": "o", "ς": r"\varsigma"},
+    **{x: "\\" + unicodedata.name(x).split()[-1].lower() for x in "αβγδεζηθικμνξπρστυφχψω"},
+    **{x: "\\" + unicodedata.name(x).split()[-1].title() for x in "ΓΔΘΞΠΣΥΦΨΩ"},
+    **{x: rf"\mathrm{{{y}}}" for x, y in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)},
+    **{x: f"^{{{y}}}" for x, y in zip("⁰⁴⁵⁶⁷⁸⁹⁺⁻ⁿ", "0456789+-n", strict=True)},
+    **{x: f"_{{{y}}}" for x, y in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)},
+}
+_NOT_IN_OT1 = "«»‹›„‚ÐðÞþĐđŊŋĄąĘęĮįŲųǪǫ"  # pdflatex knows these, but its default font lacks them
 
 
 def markdown(text: str) -> str:
@@ -26,8 +39,21 @@ def markdown(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(character, character) for character in text)
+    escaped = "".join(_LATEX.get(x) or _beyond_ascii(x) for x in unicodedata.normalize("NFC", text))
     return re.sub(r"-(?=-)|'(?=')", r"\g<0>{}", escaped)  # no ligatures
+
+
+def _beyond_ascii(character: str) -> str:
+    """Write a character so that it compiles: as its code point, if the document lacks it."""
+    if character in _MATH:
+        return rf"\ensuremath{{{_MATH[character]}}}"
+    code = f"{{[}}U+{ord(character):04X}{{]}}"
+    if character in _NOT_IN_OT1:
+        return rf"\UseTextSymbol{{T1}}{{{character}}}"
+    if ord(character) < 256 or character in "–—‘’“”…€™‰→←":
+        return character
+    known = rf"\ifdefined\Umathcode1\fi\ifcsname u8:\detokenize{{{character}}}\endcsname1\fi"
+    return rf"\ifnum0{known}>0 {character}\else{code}\fi{{}}"
 
 
 def latex_numeral(text: str) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from fastpair._display import markup
 from fastpair._display.numbers import Numeral
+from fastpair._errors import plain_spaces
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def cell(value: object) -> str:
 
 def printable(text: str) -> str:
     """Spell out control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in plain_spaces(text))
 
 
 def without_controls(text: str) -> str:

@@ -168,3 +168,14 @@ def test_one_plot_alone_at_print_resolution(cli, tmp_path, kind):
     assert cli("analyze", "--example", "--plot", tmp_path / "a.png", "--plot-kind", kind)[0] == 0
     with Image.open(tmp_path / "a.png") as picture:
         assert (round(picture.info["dpi"][0]), picture.height) == (300, 1200)
+
+
+def test_any_character_compiles(tmp_path):
+    name = "age ≥ 5 ≤ − μg µ Δ β² CO₂ ± °C × ‰ ₹ « ą þ é ő ễ – жук 年 a\xa0b 😀"
+    fit = fp.Experiment.from_wide({name: [1, 5, 3], "b": [0, 2, 2]}, outcome=(name, "b")).fit()
+    assert "a b" in str(fit)
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "a.tex").write_text(start + fit.to_latex() + r"\end{document}")
+    command = ["pdflatex", "-halt-on-error", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-999:]
