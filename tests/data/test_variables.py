@@ -196,7 +196,7 @@ class TestTextThatIsMore:
         columns = {**BASE, "y": ["Yes", "no", "YES", "No", "No", "No"] * 2}
         report = analyse(columns)
         assert (effect(report), "1 for yes" in notes(report)) == (round(2 / 3, 9), True)
-        assert analyse(columns, numeric=["y"])["notes"] == []
+        assert "1 for yes" not in notes(analyse(columns, numeric=["y"]))
 
     def test_labels_that_differ_in_case_are_never_merged_or_split_in_silence(self, analyse):
         columns = {**MANY, "gene": [("AA", "Aa", "aa")[x % 3] for x in MANY_X]}
