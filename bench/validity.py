@@ -1,10 +1,11 @@
-"""Size and coverage when effects vary between units: bench/run validity [pairs] [designs]"""
+"""Size and coverage when effects vary between units: bench/run validity [PART ...]"""
 
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
+import advice
 import designs
 import numpy as np
 from harness import print_table
@@ -51,5 +52,6 @@ def report_pairs() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["pairs", "designs"]:
-        {"pairs": report_pairs, "designs": designs.report}[part]()
+    parts = {"pairs": report_pairs, "designs": designs.report, "advice": advice.report}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

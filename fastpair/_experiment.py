@@ -18,6 +18,7 @@ from fastpair._data.alignment import null_order_notes
 from fastpair._design import Design
 from fastpair._errors import InputError, counted, warn
 from fastpair._inference.balance import balance
+from fastpair._inference.cautions import DOSE, WEIGHTS_LEFT_BEHIND, few_discordant_differences
 from fastpair._inference.estimation import fit_observed, weak_dose_note
 from fastpair._inference.interval import invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
@@ -32,7 +33,7 @@ from fastpair._results.description import estimand_of
 from fastpair._results.fit import Fit
 from fastpair._results.options import InferenceOptions
 from fastpair._results.randomization import Interval, RandomizationTest
-from fastpair._rounding import precision
+from fastpair._rounding import precision, precision_shown
 from fastpair._stored import State, Stored
 from fastpair._typing import Covariates, Progress, Rng
 
@@ -86,9 +87,15 @@ class Experiment(Stored):
             description = replace(
                 description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
             )
+        if description.weighted:
+            description = description.noted([WEIGHTS_LEFT_BEHIND])
+            warn(WEIGHTS_LEFT_BEHIND)
+        if cautions := few_discordant_differences(outcomes, description):
+            description = description.remarked(cautions)
         if dose is not None:
+            description = description.remarked([DOSE])
             description = replace(description, dose="dose", estimand=estimand_of("dose", None))
-        precisions = np.full(count, precision(given))
+        precisions = precision_shown(outcomes, np.full(count, precision(given)), outcomes)
         self._data = Observations(
             self._design._matrices.factorizations,
             y=frozen(outcomes),

@@ -89,6 +89,17 @@ def estimate(
     return Fitted(tau, rest.std_error / abs(b_w), rest.population_error / abs(b_w), rest.df)
 
 
+def arm_means(values: Floats, units: Units, sets: Sets, weights: str) -> tuple[Floats, Floats]:
+    """Weight the treated and the control mean as C does, so that C is their difference."""
+
+    def total(of_units: Floats) -> Floats:
+        return np.asarray(contrasts(member_values(of_units, units, weights), sets).sum(axis=1))
+
+    z = units.treated[None].astype(float)
+    w = total(z)
+    return total(values * z) / w, total(values * (z - 1)) / w
+
+
 # Step 4: what a test holds fixed.
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fastpair._arrays import per_outcome
+from fastpair._display.fit import fit_table
+from fastpair._display.randomization import quoted_interval
 from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
 from fastpair._results.balance import Balance
 from fastpair._results.fit import Coefficients, Fit
@@ -42,7 +44,12 @@ class Report:
         said: set[str] = set()
         for result in (self.fit, self.coefficients, self.test, self.interval, self.balance):
             if result is not None:
-                table = result._table()
+                is_fit = result is self.fit
+                table = (
+                    fit_table(self.fit, quoted_interval(self.interval))
+                    if is_fit
+                    else result._table()
+                )
                 fresh = [x for x in table.notes if not (x.startswith("Note") and x in said)]
                 tables.append(replace(table, notes=fresh))
                 said.update(fresh)

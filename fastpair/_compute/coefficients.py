@@ -53,15 +53,22 @@ def slopes(
     if regression == "R2":
         X.append(_only(variables.M, factorization.M))
         names += [_term(x, "level") for x in variables.names_M]
-    model = LeastSquares(np.concatenate(X))
+    columns = np.concatenate(X)
+    model = LeastSquares(columns)
 
-    y, df, kept = variables.y, model.df, model.kept[1:]
-    if variables.w is not None:  # the outcome whose intercept and SE are those of the ratio
-        b_w = model.coefficients(variables.w[None])[0, 0]
-        y = (y - np.outer(model.coefficients(y)[:, 0] / b_w, variables.w)) / b_w
-    y = centred(y)
-    estimate = np.where(kept, model.coefficients(y)[:, 1:], np.nan)
-    error = np.where(kept, model.standard_errors(y, se)[:, 1:], np.nan)
+    y, df, scale = variables.y, model.df, np.ones(len(names))
+    if variables.w is not None:  # two-stage least squares, with the intercept as the instrument
+        w = variables.w[None]
+        b_w = model.coefficients(w)[0, 0]
+        y = y - model.coefficients(y)[:, :1] / b_w * w
+        scale[len(variables.D) :] = b_w  # a slope on M is of the effect, which is per unit of w
+        columns[0] = w - model.residuals(w)
+        model = LeastSquares(columns * model.kept[:, None])
+    else:
+        y = centred(y)
+    kept = model.kept[1:]
+    estimate = np.where(kept, model.coefficients(y)[:, 1:] / scale, np.nan)
+    error = np.where(kept, model.standard_errors(y, se)[:, 1:] / np.abs(scale), np.nan)
     t = ratio(estimate, error)
     margin = critical_values(np.array([float(df)]), level, reference) * error
     table = np.stack(

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from fastpair._results.fit import Coefficients, Estimate, Fit
 
 
-def fit_table(fit: Fit) -> DisplayTable:
+def fit_table(fit: Fit, inverted: str | None = None) -> DisplayTable:
+    """Lay out the estimates. `inverted` quotes the randomization interval, if it is known."""
     about, shown = fit._description, fit._distinct()
     rows: list[list[object]] = []
     for j, outcome in enumerate(fit.outcomes):
@@ -28,7 +29,7 @@ def fit_table(fit: Fit) -> DisplayTable:
             rows.append([*words, *test, write(x.conf_low), write(x.conf_high)])
     header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
     notes = [
-        *_advice(fit),
+        *_advice(fit, inverted),
         *_effects_of_assignment(fit),
         f"Low to high: {100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs.",
         *_meaning_of_rows(shown),
@@ -50,23 +51,21 @@ def _meaning_of_rows(shown: list[str]) -> list[str]:
     return [wording.ADJUSTED] if len(shown) > 1 else []
 
 
-def _advice(fit: Fit) -> list[str]:
-    """Say which row to read."""
-
-    def row(name: str) -> str:
-        if fit._description.several:
-            return name
+def _advice(fit: Fit, inverted: str | None) -> list[str]:
+    """Say which interval to read."""
+    name = {"R2": "R2P"}.get(fit._headline(), fit._headline())
+    randomization = "the randomization interval" + (inverted or ", from interval()")
+    if fit._description.dose:
+        return [f"For the effect of the dose, read {randomization}."]
+    if name == "C":
+        return []
+    if not fit._description.several:
         x = fit[name]
         write = numbers.to_error(fit[other].std_error for other in fit._distinct())
-        return f"{name}: {write(x.estimate)} ({write(x.conf_low)} to {write(x.conf_high)})"
-
-    if fit._headline() == "C":
-        return []
-    if fit._headline() == "R1":
-        return [f"For the effect in this sample or its population, read {row('R1')}."]
+        name += f": {write(x.estimate)} ({write(x.conf_low)} to {write(x.conf_high)})"
     return [
-        f"For the effect in this sample, read {row('R2')}.",
-        f"For the population that the sample was drawn from, read {row('R2P')}.",
+        f"For the effect in this sample, read {randomization}.",
+        f"For the population that the sample was drawn from, read {name}.",
     ]
 
 
@@ -79,10 +78,12 @@ def _effects_of_assignment(fit: Fit) -> list[str]:
         write = numbers.to_error([row.std_error])
         return f"{what} ({name}): {write(row.estimate)}, SE {write(row.std_error)}."
 
-    lines = [line("Effect of assignment on the dose", fit.effect_on_dose[name])]
-    for j, outcome in enumerate(fit.outcomes):
-        row = fit.intention_to_treat[name]._of_outcome(j)
-        lines.append(line(f"Intention-to-treat effect on {outcome}", row))
+    lines = []
+    if name in fit.effect_on_dose and name in fit.intention_to_treat:
+        lines.append(line("Effect of assignment on the dose", fit.effect_on_dose[name]))
+        for j, outcome in enumerate(fit.outcomes):
+            row = fit.intention_to_treat[name]._of_outcome(j)
+            lines.append(line(f"Intention-to-treat effect on {outcome}", row))
     return [*lines, wording.DOSE_ASSUMPTIONS]
 
 

@@ -50,7 +50,16 @@ def power_table(power: Power) -> DisplayTable:
         f"{sides} t-tests at {power.alpha:g}; unexplained SD {power.sd:.4g}; seed {power.seed}.",
         *power.unavailable.values(),
     ]
+    if any(row.pairs_needed is None for row in power.values()):
+        notes.append(f"No number of pairs gives {goal}, as {_why_no_pairs(power)}.")
     return DisplayTable(title, header, rows, notes)
+
+
+def _why_no_pairs(power: Power) -> str:
+    against = {"two-sided": False, "greater": power.effect < 0, "less": power.effect > 0}
+    if against[power.alternative]:
+        return f"the sign of the effect is opposite to the alternative, {power.alternative}"
+    return "the effect is too small beside the SD" if power.effect else "the effect is 0"
 
 
 def pairing_table(pairing: Pairing) -> DisplayTable:

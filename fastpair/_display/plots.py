@@ -106,6 +106,8 @@ def plot_p_curve(
     ax = _axes(ax)
     write = numbers.to_error([(high - low) / 4, (nulls[-1] - nulls[0]) / 6])
     label = f"{100 * level:g}% interval: {write(low)} to {write(high)}"
+    if np.isnan(low):
+        label, low, high = f"{100 * level:g}% interval: empty", nulls[0], nulls[0]
     ax.axvspan(max(low, nulls[0]), min(high, nulls[-1]), color=MAIN, alpha=0.12, lw=0, label=label)
     ax.plot(nulls, p_values, color=MAIN)
     ax.axhline(1 - level, color=ACCENT, linewidth=1, label=f"α = {1 - level:.3g}")

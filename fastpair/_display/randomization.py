@@ -63,6 +63,18 @@ def written_bounds(interval: Interval, j: int) -> list[str]:
     return [write(estimate), write(low), write(high)]
 
 
+def quoted_interval(interval: Interval | None) -> str:
+    """Give the words that follow "the randomization interval" in the command's conclusion."""
+    if interval is None:
+        return ", which --no-interval left out"
+    if not interval._options.studentized:
+        return " of --statistic t"
+    if interval._description.several or math.isnan(interval.low):
+        return " below"
+    estimate, low, high = written_bounds(interval, 0)
+    return f": {estimate} ({low} to {high})" if estimate else f": {low} to {high}"
+
+
 def plot_test(test: RandomizationTest, ax: Axes | None, j: int) -> Axes:
     if test.null_distribution is None:
         raise InputError("the plot needs the draws: run the test with keep=True")

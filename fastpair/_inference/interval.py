@@ -69,6 +69,8 @@ def invert_test(
     notes = notes_on_test(data, options)
     for outcome, hull in zip(data.description.outcomes, hulls, strict=True):
         subject = "the interval" + (f" for {quoted(outcome)}" if data.description.several else "")
+        if math.isnan(hull.low):
+            notes.append(f"{subject} is empty: {_why_empty(data)}")
         if hull.has_gaps:
             notes.append(f"{subject} has gaps: the test rejects some values inside it")
         if math.isinf(hull.low) + math.isinf(hull.high) > abs(options.side):
@@ -86,6 +88,15 @@ def invert_test(
         _curve_nulls=frozen(np.array([one.nulls for one in found])),
         _curve_p_values=frozen(np.array([one.p_values for one in found])),
     )
+
+
+def _why_empty(data: Observations) -> str:
+    if data.description.dose:
+        return (
+            "the test rejects every null value, as assignment moves the outcome but not the dose, "
+            "so it cannot act through the dose alone"
+        )
+    return "the test rejects every null value"
 
 
 def _why_unbounded(data: Observations, options: InferenceOptions, need: int, level: float) -> str:
@@ -185,13 +196,16 @@ def _whole_line(
     centre = LeastSquares(u).coefficients(eta).item()
     reach = 4 * float(np.linalg.norm(eta) / (np.linalg.norm(u) or 1)) or 1.0
     nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
-    tried, one = nulls[::20], data.of_outcome(j)
+    far = 1e6 * reach
+    tried, one = np.array([centre - far, *nulls[::20], centre + far]), data.of_outcome(j)
     quiet = runner.quiet()
     p = np.array(
         [randomization_test(one, options, x, False, quiet).p_value for x in tried[:, None]]
     )
     rejected = np.round(p * (options.plan.count + options.plan.added)) < need
     hull = Hull(-np.inf, np.inf, bool(rejected.any()))
+    if rejected.all():
+        hull = Hull(math.nan, math.nan, has_gaps=False)
     return _Inverted(hull, nulls, np.interp(nulls, tried, p), math.nan)
 
 

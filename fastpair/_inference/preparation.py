@@ -12,15 +12,12 @@ from fastpair._arrays import Floats, Integers, frozen
 from fastpair._compute.sets import Sets
 from fastpair._core.columns import largest_of, magnitude_of
 from fastpair._errors import counted
+from fastpair._inference import cautions
 from fastpair._inference.matrices import ArmSummary, DesignMatrices, Regressors, spread_of
 from fastpair._inference.observations import Observations, SetMembers
 from fastpair._results.description import Description, estimand_of
+from fastpair._rounding import precision_shown
 from fastpair._units import Columns, Units
-
-USE_TOTALS = (
-    "weights='units' gives the mean effect over units only if the two clusters of each pair have "
-    "one size, and here they differ: for that mean, use weights='totals' (--weights totals)"
-)
 
 
 class _MemberValues(NamedTuple):
@@ -47,34 +44,37 @@ def prepare(units: Units, weights: str) -> tuple[DesignMatrices, Observations]:
     g = f if values.g is values.f else _regressors(values.g, units.level_covariates, stretch)
     matrices = DesignMatrices.of_members(sets, f, g)
     if not sets.are_pairs or weights != "clusters":
-        arms = _arms(units.covariates.values, f.values, units, weights)
+        arms = _arms(units.covariates.values, f.values, units, sets, weights)
         spread = spread_of(f.values)
         if weights == "totals":
             spread = np.hypot(arms.treated_sd, arms.control_sd) / 2**0.5
         matrices = replace(matrices, midpoints=None, arms=arms, spread=spread)
 
+    assigned = _rule.contrasts(treatment, sets)[0]
     of_design = replace(
         matrices.description,
         larger_sets=not sets.are_pairs,
+        weighted=not np.allclose(assigned, 1, rtol=1e-12, atol=0),
         covariates=units.codings,
         level_covariates=units.level_codings,
     )
-    means = _arms(units.outcomes.values, values.y, units, weights)
     members = None
     if not sets.are_pairs:
         members = SetMembers(sets, values.y, values.dose[0], f.values, matrices.M, g.magnitude)
     # With these weights in pairs, b(Y) is the estimate as it stands.
     is_undivided = sets.are_pairs and weights in ("clusters", "units")
-    magnitude = magnitude_of(units.outcomes.values, units.precision)
+    Y = _rule.contrasts(values.y, sets)
+    precision = precision_shown(units.outcomes.values, units.precision, Y)
+    magnitude = magnitude_of(units.outcomes.values, precision)
     observations = Observations(
         matrices.factorizations,
-        y=frozen(_rule.contrasts(values.y, sets)),
+        y=frozen(Y),
         v=frozen(np.ones(len(sets), dtype=np.int8)),
         weights=_rule.contrasts(values.dose, sets)[0],
         magnitude=magnitude * stretch * sets.shares.max(),
-        precision=units.precision,
-        description=_describe(of_design, units, sets, weights, means),
-        assigned=None if is_undivided else _rule.contrasts(treatment, sets)[0],
+        precision=precision,
+        description=_describe(of_design, units, sets, weights),
+        assigned=None if is_undivided else assigned,
         members=members,
         rows=rows,
         cluster_ids=units.members.cluster_ids,
@@ -110,25 +110,33 @@ def _regressors(values: Floats, of_units: Columns, stretch: float) -> Regressors
     return Regressors(values, of_units.names, stretch * largest_of(of_units.values))
 
 
-def _arms(of_units: Floats, of_members: Floats, units: Units, weights: str) -> ArmSummary:
-    """Summarize each arm over what has the weight: members or units."""
+def _arms(
+    of_units: Floats, of_members: Floats, units: Units, sets: Sets, weights: str
+) -> ArmSummary:
+    """Give each arm's mean as C weights it, and its SD over what has the weight."""
     if weights == "clusters":
         values, treated = of_members, units.members.treated
     else:
         values, treated = of_units, units.treated
-    return ArmSummary.of(values[:, treated], values[:, ~treated])
+    means = _rule.arm_means(of_units, units, sets, weights)
+    return ArmSummary(*means, spread_of(values[:, treated]), spread_of(values[:, ~treated]))
 
 
-def _describe(
-    of_design: Description, units: Units, sets: Sets, weights: str, means: ArmSummary
-) -> Description:
-    over, remarks = None, []
+def _describe(of_design: Description, units: Units, sets: Sets, weights: str) -> Description:
+    over = None
     if units.members.cluster_ids is not None:
         over = "clusters" if weights == "clusters" else "units"
-    if weights == "units" and _rule.contrasts(_rule.member_sizes(units)[None], sets).any():
-        over, remarks = "clusters, each weighted by the size of its pair", [USE_TOTALS]
+    sizes, remarks = _rule.member_sizes(units), []
+    if weights == "units" and _rule.contrasts(sizes[None], sets).any():
+        over = "clusters, each weighted by the size of its pair"
+        remarks.append(cautions.USE_TOTALS)
+    if weights == "totals":
+        remarks += cautions.unequal_sizes(sizes)
+    if units.dose is not None:
+        remarks.append(cautions.DOSE)
+    treated_mean, control_mean = _rule.arm_means(units.outcomes.values, units, sets, weights)
     dose = None if units.dose is None else units.dose.names[0]
-    return replace(
+    about = replace(
         of_design,
         outcomes=units.outcomes.names,
         several=units.several,
@@ -142,13 +150,14 @@ def _describe(
         dose=dose,
         n_units=len(units),
         arm_means={
-            "treated": tuple(means.treated_mean.tolist()),
-            "control": tuple(means.control_mean.tolist()),
+            "treated": tuple(treated_mean.tolist()),
+            "control": tuple(control_mean.tolist()),
         },
         formulas=units.formulas,
         scores=units.scores,
         reference_levels=units.reference_levels,
     )
+    return about.remarked(cautions.few_discordant_sets(units, about))
 
 
 def _name_of_design(units: Units, sets: Sets) -> str:

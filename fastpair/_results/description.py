@@ -61,6 +61,9 @@ class Description:
     def noted(self, notes: Sequence[str]) -> "Description":
         return replace(self, notes=(*self.notes, *notes)) if notes else self
 
+    def remarked(self, remarks: Sequence[str]) -> "Description":
+        return replace(self, remarks=(*self.remarks, *remarks))
+
     def index_of(self, outcome: int | str) -> int:
         if isinstance(outcome, str):
             return self.outcomes.index(one_of(outcome, "outcome", self.outcomes))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from fastpair._arrays import Floats, PerOutcome, Signs, entry
 from fastpair._compute.coefficients import Variables, slopes
 from fastpair._compute.engines import leverage
-from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS
+from fastpair._compute.estimators import ESTIMATORS
 from fastpair._compute.factorization import Factorizations
 from fastpair._display import wording
 from fastpair._display.fit import coefficients_table, fit_table, plot_fit
@@ -246,7 +246,8 @@ class Fit(Result, ByEstimator[Estimate]):
         return [name for name in self if adds[name]] or list(self)[:1]
 
     def _headline(self) -> str:
-        return [name for name in self._distinct() if name in REGRESSIONS][-1]
+        """Name the fullest regression that can be had."""
+        return ESTIMATORS[self._distinct()[-1]].regression
 
     def _table(self) -> DisplayTable:
         return fit_table(self)

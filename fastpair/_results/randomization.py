@@ -127,7 +127,8 @@ class Interval(RandomizationResult):
     level : float
         The confidence level.
     low, high : float
-        The bounds of the constant effects with p > 1 − level. Infinite where there is none.
+        The bounds of the constant effects with p > 1 − level. Infinite where there is none,
+        and NaN if the test rejects every value.
     has_gaps : bool
         Whether the test rejects some values between them.
     estimate : float
