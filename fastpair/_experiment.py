@@ -26,7 +26,7 @@ from fastpair._inference.members import member_assignments, member_table
 from fastpair._inference.observations import Observations
 from fastpair._inference.preparation import prepare
 from fastpair._inference.randomization import randomization_test
-from fastpair._options import DATA, INFERENCE, arguments_for, checked
+from fastpair._options import DATA, INFERENCE, NO_EFFECT, arguments_for, checked
 from fastpair._results.balance import Balance
 from fastpair._results.base import Result
 from fastpair._results.description import estimand_of
@@ -100,7 +100,7 @@ class Experiment(Stored):
             self._design._matrices.factorizations,
             y=frozen(outcomes),
             v=frozen(np.ones(n, dtype=np.int8) if v is None else as_signs(v, n)),
-            weights=np.ones(n) if dose is None else as_outcome(dose, "dose", n)[0],
+            weights=np.ones((1, n)) if dose is None else as_outcome(dose, "dose", n),
             magnitude=magnitude_of(outcomes, precisions),
             precision=precisions,
             description=description,
@@ -128,6 +128,9 @@ class Experiment(Stored):
         na_values: Any = None,
         dose: Any = None,
         control: Hashable = None,
+        effect: str = "difference",
+        unit_covariates: Covariates = None,
+        sample_weights: Hashable = None,
     ) -> Experiment:
         """Read one row for each unit, in any order.
 
@@ -150,13 +153,15 @@ class Experiment(Stored):
             Numeric covariates to treat as categorical.
         treated : label, optional
             The treated arm. Not needed for 0/1 or booleans.
-        missing : {"raise", "drop"}
-            With "drop", whole pairs that have a missing value are left out, with a warning.
+        missing : {"raise", "drop", "available"}
+            With "drop", whole pairs that have a missing value are left out. With "available",
+            only the units that lack the outcome are, and covariates are filled in. Both warn.
         cluster : column name, or list of them, optional
             Pairs are of clusters, and this is their id.
-        weights : {"clusters", "totals", "units"}
-            The effect is averaged over clusters, or with "totals" over their units. "units" is
-            estimatr's, which does that only if the clusters of a pair have one size.
+        weights : {"clusters", "totals", "fixed_effects", "units"}
+            The effect is averaged over clusters, or with "totals" over their units.
+            "fixed_effects" weights pairs as a regression with their indicators does. "units" is
+            estimatr's, which is over units only if the clusters of a pair have one size.
         larger_sets : {"raise", "keep", "drop"}
             What to do with sets of more than two units or clusters.
         numeric : list of column names
@@ -168,6 +173,12 @@ class Experiment(Stored):
             How much treatment each unit took. The effect is then that of a unit of the dose.
         control : label, optional
             With `treated`, picks two arms of several.
+        effect : {"difference", "ratio"}
+            How the treated mean is compared with the control mean.
+        unit_covariates : list of column names, or formula, optional
+            Covariates that vary within clusters. They adjust the outcome, and spend no df.
+        sample_weights : column name, optional
+            Each unit's weight. Without `cluster`, it makes the default `weights` "totals".
 
         Returns
         -------
@@ -187,7 +198,7 @@ class Experiment(Stored):
         from fastpair._data.roles import Roles
 
         roles = Roles(**arguments_for(Roles, locals()))
-        return cls._of(*prepare(read_long(as_table(frame), roles), weights))
+        return cls._of(*prepare(read_long(as_table(frame), roles), roles.weighting, effect))
 
     @classmethod
     @checked(DATA)
@@ -208,6 +219,7 @@ class Experiment(Stored):
         na_values: Any = None,
         dose: Any = None,
         control: Hashable = None,
+        effect: str = "difference",
     ) -> Experiment:
         """Read one row for each pair.
 
@@ -228,7 +240,7 @@ class Experiment(Stored):
             As in `from_frame`.
         variables : dict, optional
             Names for tuples, such as ``{"age": ("age_a", "age_b")}``, for use in a formula.
-        treated, missing, numeric, na_values, dose, control : optional
+        treated, missing, numeric, na_values, dose, control, effect : optional
             As in `from_frame`.
 
         Returns
@@ -248,7 +260,8 @@ class Experiment(Stored):
         from fastpair._data.wide import read_wide
 
         roles = Roles(**arguments_for(Roles, locals()))
-        return cls._of(*prepare(read_wide(as_table(frame), roles, variables or {}), "clusters"))
+        units = read_wide(as_table(frame), roles, variables or {})
+        return cls._of(*prepare(units, roles.weighting, effect))
 
     @classmethod
     def _of(cls, matrices: DesignMatrices, data: Observations) -> Experiment:
@@ -337,7 +350,8 @@ class Experiment(Stored):
         Balance
             The means and differences, which print as a table.
         """
-        return balance(self._design._matrices, self._data.v, self._data.assigned)
+        data = self._data
+        return data.balance or balance(self._design._matrices, data.v, data.assigned)
 
     @checked(INFERENCE)
     def fit(self, *, se: str = "classical", level: float = 0.95, reference: str = "t") -> Fit:
@@ -374,7 +388,7 @@ class Experiment(Stored):
         self,
         *,
         estimator: str = "R2",
-        null: ArrayLike = 0.0,
+        null: ArrayLike = NO_EFFECT,
         alternative: str = "two-sided",
         statistic: str = "t",
         se: str = "classical",
@@ -393,7 +407,7 @@ class Experiment(Stored):
         estimator : {"C", "R1", "R2", "R2P"}
             The one behind the statistic.
         null : float, or one for each outcome
-            The constant effect to test.
+            The constant effect to test. By default there is none, so for a ratio it is 1.
         alternative : {"two-sided", "greater", "less"}
             Two-sided compares absolute values. Ties count as extreme.
         statistic : {"t", "estimate", "signed_rank"}
@@ -432,8 +446,12 @@ class Experiment(Stored):
         >>> tv.test(estimator="C").p_value
         0.03125
         """
-        nulls, data = as_nulls(null, len(self._data.y)), self._data
-        if notes := null_order_notes(null, data.description.outcomes):
+        data = self._data
+        nulls = as_nulls(data.description.no_effect if null is NO_EFFECT else null, len(data.y))
+        notes = null_order_notes(null, data.description.outcomes)
+        if data.description.is_ratio and not nulls.all():
+            notes.append("the null value is a ratio of 0: no effect is a ratio of 1")
+        if notes:
             data = replace(data, description=data.description.noted(notes))
         plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)

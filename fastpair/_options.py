@@ -21,6 +21,13 @@ _Result = TypeVar("_Result")
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 
 
+class _NoEffect(float):
+    """The default null value: 0, but told from a 0 that is given, since for a ratio it means 1."""
+
+
+NO_EFFECT = _NoEffect(0)
+
+
 @dataclass(frozen=True)
 class Option:
     help: str
@@ -79,7 +86,10 @@ DATA = {
         "what marks a missing value beside a blank (default: NA, NaN, . and the like)",
         flag={**_COLUMNS, "nargs": "*"},
     ),
-    "missing": Option("drop leaves out whole pairs", ("raise", "drop")),
+    "missing": Option(
+        "drop leaves out whole pairs; available leaves out single units, and fills in covariates",
+        ("raise", "drop", "available"),
+    ),
     "dose": Option(
         "the column with the treatment taken, if not all complied", flag={"metavar": "X"}
     ),
@@ -88,9 +98,15 @@ DATA = {
         "the column with the cluster id, for pairs of clusters", flag={"metavar": "ID"}
     ),
     "weights": Option(
-        "average over clusters, or by totals over their units; units is as in estimatr",
-        ("clusters", "units", "totals"),
+        "average over clusters, or by totals over their units, or as pair fixed effects do; "
+        "units is as in estimatr",
+        ("clusters", "units", "totals", "fixed_effects"),
     ),
+    "effect": Option("of the means", ("difference", "ratio")),
+    "unit_covariates": Option(
+        "of single units, which adjust the outcome within pairs", flag=_COLUMNS
+    ),
+    "sample_weights": Option("the column with each unit's weight", flag={"metavar": "W"}),
 }
 
 INFERENCE = {
@@ -99,7 +115,7 @@ INFERENCE = {
     "level": Option("of all intervals", check=probability, flag={"type": float}),
     "reference": Option("the distribution behind the table of estimates", ("t", "normal")),
     "null": Option(
-        "the constant effect to test (default: 0)",
+        "the constant effect to test (default: 0, or for a ratio 1)",
         flag={"type": float, "nargs": "+", "metavar": "EFFECT"},
     ),
     "alternative": Option("of the test and the interval", SIDES),
@@ -120,6 +136,7 @@ PAIRING = {
     "factors": DATA["factors"],
     "numeric": DATA["numeric"],
     "na_values": DATA["na_values"],
+    "missing": Option("available fills in a missing covariate's mean", ("raise", "available")),
     "distance": Option("rank resists outliers", ("mahalanobis", "rank"), check=_name_or_matrix),
     "strata": Option("pair only within its levels", flag={"metavar": "COLUMN"}),
 }

@@ -10,34 +10,125 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastpair._arrays import Floats
+from fastpair._arrays import Floats, Integers, Mask
+from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.sets import Sets
-from fastpair._core.columns import centred, group_means
+from fastpair._core.columns import centred, group_means, largest_of
 from fastpair._core.values import Fitted
 from fastpair._rounding import NO_FIRST_STAGE
-from fastpair._units import Units
+from fastpair._units import Columns, Units
 
-# Step 1: a value for each member.
+MIN_SETS_FOR_INDICATOR = 5
+
+# Step 1: a weight for each unit.
+
+
+def is_observed(units: Units) -> Mask:
+    """Tell, for each outcome, which units have it and the dose. The others get the weight 0."""
+    observed = ~np.isnan(units.outcomes.values)
+    return observed if units.dose is None else observed & ~np.isnan(units.dose.values)
 
 
 def member_sizes(units: Units) -> Floats:
-    """Count the units of each member."""
-    return np.bincount(units.member, minlength=len(units.members.set)).astype(float)
+    """Sum the weights of each member's units."""
+    return np.asarray(np.bincount(units.member, units.weight, len(units.members.set)), dtype=float)
 
 
-def member_values(values: Floats, units: Units, weights: str) -> Floats:
-    """Reduce the units' values to one for each member."""
-    count = len(units.members.set)
+# Step 2: who stays.
+
+
+def who_stays(units: Units, weights: str) -> Units:
+    """Leave out what has no weight, and the sets that then lack an arm."""
+    members, has_size = units.members, member_sizes(units) > 0
+    treated = np.bincount(members.set, has_size & members.treated) > 0
+    control = np.bincount(members.set, has_size & ~members.treated) > 0
+    if weights == "totals":  # a total of nothing is 0
+        stays = (treated | control)[members.set]
+    else:
+        stays = (treated & control)[members.set] & has_size
+    return units.keeping(stays[units.member] & (units.weight > 0), stays)
+
+
+# Step 3: missing covariates.
+
+
+def filled(covariates: Columns, weight: Floats, set_of_unit: Integers) -> Columns:
+    """Fill in each column's mean, and add an indicator of what is missing in many sets."""
+    if not covariates.missing:
+        return covariates
+    values = covariates.values.copy()
+    for column in values:
+        known = ~np.isnan(column)
+        column[~known] = np.average(column[known], weights=weight[known]) if known.any() else 0
+    indicators: dict[str, Mask] = {}
+    for name, lacks in covariates.missing.items():
+        is_new = not any(np.array_equal(lacks, other) for other in indicators.values())
+        if is_new and len(np.unique(set_of_unit[lacks])) >= MIN_SETS_FOR_INDICATOR:
+            indicators[f"{name}[missing]"] = lacks
+    return Columns(np.vstack([values, *indicators.values()]), (*covariates.names, *indicators))
+
+
+# Step 4: the dose.
+
+
+def dose_of(units: Units, effect: str) -> Floats:
+    """Give what a unit of τ multiplies: one column, or for ratios one for each outcome."""
+    if effect == "difference":
+        return units.treated[None].astype(float) if units.dose is None else units.dose.values
+    if effect == "ratio":  # which is 1 + τ
+        return np.where(units.treated, 0, -units.outcomes.values)
+    raise ValueError(f"the rule has no effect {effect!r}")
+
+
+# Step 5: unit covariates.
+
+
+def adjusted(values: Floats, units: Units) -> tuple[Floats, Mask]:
+    """Subtract uβ, with β fitted within sets and no treatment term. Say which slopes it has."""
+    u, of_unit = units.unit_covariates.values, units.set
+    if not len(u):
+        return values, np.zeros(0, dtype=bool)
+    root = np.sqrt(units.weight)
+
+    def within_sets(columns: Floats) -> Floats:
+        means = group_means(columns, of_unit, len(units.set_ids), units.weight)
+        within = means.take(of_unit, axis=1)
+        np.subtract(columns, within, out=within)
+        within *= root
+        return within
+
+    model = LeastSquares(within_sets(u), magnitude=largest_of(u))
+    beta = model.coefficients(within_sets(values))
+    return values - beta @ (u - u[:, :1]), model.kept  # a shift cancels, but would round
+
+
+# Step 6: a value for each member.
+
+
+def member_means(values: Floats, units: Units) -> Floats:
+    """Average each member's units by their weights."""
+    return group_means(values, units.member, len(units.members.set), units.weight)
+
+
+def member_values(means: Floats, sizes: Floats, sets: Sets, weights: str) -> Floats:
+    """Turn the members' means into the values that `weights` asks for."""
     if weights in ("clusters", "units"):
-        return group_means(values, units.member, count)
+        return means
     if weights == "totals":
-        sizes = member_sizes(units)
-        sizes /= sizes.mean()
-        return sizes * group_means(centred(values), units.member, count)
+        return np.asarray(sizes / sizes.mean() * centred(means, sizes))
+    if weights == "fixed_effects":
+        m, t = sets.sizes[sets.of_member], sets.treated[sets.of_member]
+        of_set = group_means(means, sets.of_member, len(sets), sizes)[:, sets.of_member]
+        return np.asarray(sizes / sizes.mean() * (means - of_set) * (4 * t * (m - t) / m**2))
     raise ValueError(f"the rule has no weights {weights!r}")
 
 
-# Step 2: a row for each set.
+def level_values(means: Floats, sizes: Floats, sets: Sets, weights: str) -> Floats:
+    """Give the members' values for M, of which fixed effects would leave nothing."""
+    return member_values(means, sizes, sets, "totals" if weights == "fixed_effects" else weights)
+
+
+# Step 7: a row for each set.
 
 
 def sets_of(units: Units, weights: str) -> Sets:
@@ -69,7 +160,7 @@ def levels(means: Floats, shares: Floats | None = None) -> Floats:
     return centred(means) if shares is None else shares * centred(means, shares)
 
 
-# Step 3: the estimate.
+# Step 8: the estimate.
 
 
 def estimate(
@@ -79,28 +170,27 @@ def estimate(
 
     `intercept` is b: the estimator's regression, of outcomes with these magnitudes.
     """
-    of_Y = intercept(Y, magnitude)
-    largest_w = np.abs(w).max()
-    b_w = intercept(w[None], np.array([largest_w])).estimate.item()
-    if not abs(b_w) > NO_FIRST_STAGE * largest_w:
-        return of_Y._replace(estimate=np.full(len(Y), np.nan))
-    tau = of_Y.estimate / b_w
+    largest_w = largest_of(w)
+    b_w = intercept(w, largest_w).estimate
+    is_zero = ~(np.abs(b_w) > NO_FIRST_STAGE * largest_w)
+    b_w = np.where(is_zero, np.inf, b_w)
+    tau = intercept(Y, magnitude).estimate / b_w
     rest = intercept(Y - tau[:, None] * w, np.maximum(magnitude, np.abs(tau) * largest_w))
-    return Fitted(tau, rest.std_error / abs(b_w), rest.population_error / abs(b_w), rest.df)
+    errors = rest.std_error / np.abs(b_w), rest.population_error / np.abs(b_w)
+    return Fitted(np.where(is_zero, np.nan, tau), *errors, rest.df)
 
 
-def arm_means(values: Floats, units: Units, sets: Sets, weights: str) -> tuple[Floats, Floats]:
-    """Weight the treated and the control mean as C does, so that C is their difference."""
+def arm_means(means: Floats, sizes: Floats, sets: Sets, weights: str) -> tuple[Floats, Floats]:
+    """Weight the members' means in each arm as C does, so that C is their difference."""
 
-    def total(of_units: Floats) -> Floats:
-        return np.asarray(contrasts(member_values(of_units, units, weights), sets).sum(axis=1))
+    def total(columns: Floats) -> Floats:
+        return np.asarray(contrasts(member_values(columns, sizes, sets, weights), sets).sum(axis=1))
 
-    z = units.treated[None].astype(float)
-    w = total(z)
-    return total(values * z) / w, total(values * (z - 1)) / w
+    z = sets.is_treated[None].astype(float)
+    return total(means * z) / total(z), total(means * (z - 1)) / total(z)
 
 
-# Step 4: what a test holds fixed.
+# Step 9: what a test holds fixed.
 
 
 def deviations(values: Floats, sets: Sets) -> Floats:

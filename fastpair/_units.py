@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastpair._arrays import Floats, Integers, Mask
 
@@ -12,8 +16,13 @@ from fastpair._arrays import Floats, Integers, Mask
 class Columns(NamedTuple):
     """Numbers with a name for each column."""
 
-    values: Floats  # columns × units
+    values: Floats  # columns × units, with NaN for what is missing
     names: tuple[str, ...]
+    missing: Mapping[str, Mask] = MappingProxyType({})  # of each covariate behind them that has any
+
+    def of_units(self, kept: Mask) -> Columns:
+        missing = {name: lacks[kept] for name, lacks in self.missing.items()}
+        return Columns(self.values.compress(kept, axis=1), self.names, missing)
 
 
 class Members(NamedTuple):
@@ -31,18 +40,22 @@ class Units:
 
     member: Integers  # its place among `members`
     members: Members
+    weight: Floats
     outcomes: Columns
     precision: Floats  # for each outcome, the relative rounding error with which it came
     dose: Columns | None
     covariates: Columns  # f(x), which gives D
     level_covariates: Columns  # g(x), which gives M
+    unit_covariates: Columns
 
     set_ids: Sequence[Hashable]
     dropped_sets: tuple[Hashable, ...]
     several: bool  # whether the outcomes came as a list, even of one
-    contrast: str | None  # if the arms have names
+    arm_names: tuple[str, str] | None  # of the treated and the control, unless they are 1 and 0
+    weight_name: str | None
     codings: dict[str, str]  # how each variable enters `covariates`, in words
     level_codings: dict[str, str]
+    unit_codings: dict[str, str]
     scores: dict[str, dict[str, int]]  # of each variable that came as ordered categories
     reference_levels: dict[str, str]
     formulas: tuple[str, ...]
@@ -58,3 +71,27 @@ class Units:
     @property
     def treated(self) -> Mask:
         return self.members.treated[self.member]
+
+    def keeping(self, units: Mask, members: Mask) -> Units:
+        """Keep these units and members, and the sets that they are in."""
+        if units.all() and members.all():
+            return self
+        old = self.members
+        sets, of_member = np.unique(old.set[members], return_inverse=True)
+        gone = np.setdiff1d(old.set, sets)
+        ids = old.cluster_ids and list(itertools.compress(old.cluster_ids, members))
+        f, g = self.covariates, self.level_covariates
+        covariates = f.of_units(units)
+        return replace(
+            self,
+            member=(np.cumsum(members) - 1)[self.member[units]],
+            members=Members(of_member, old.treated[members], old.row[members], ids),
+            weight=self.weight[units],
+            outcomes=self.outcomes.of_units(units),
+            dose=self.dose and self.dose.of_units(units),
+            covariates=covariates,
+            level_covariates=covariates if g is f else g.of_units(units),
+            unit_covariates=self.unit_covariates.of_units(units),
+            set_ids=[self.set_ids[i] for i in sets.tolist()],
+            dropped_sets=(*self.dropped_sets, *(self.set_ids[i] for i in gone.tolist())),
+        )

@@ -59,6 +59,8 @@ def test_a_branch_raises_for_a_value_that_it_does_not_know():
     defaults = {**_options.defaults_of(fp.Experiment.from_frame), **TV_ROLES}
     units = read_long(as_table(fp.load_tv()), Roles(**defaults))
     with pytest.raises(ValueError, match="no weights 'other'"):
-        _rule.member_values(units.outcomes.values, units, "other")
+        _rule.member_values(units.outcomes.values, units.weight, _rule.sets_of(units, ""), "other")
+    with pytest.raises(ValueError, match="no effect 'other'"):
+        _rule.dose_of(units, "other")
     with pytest.raises(ValueError, match="no draws by 'other'"):
         DrawPlan(9, 1, "other").stream(TV.v)

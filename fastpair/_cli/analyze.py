@@ -13,7 +13,7 @@ from fastpair._cli.report import FORMATS, Report
 from fastpair._compute.draws import as_seed
 from fastpair._errors import InputError, warn
 from fastpair._experiment import Experiment
-from fastpair._options import INFERENCE, arguments_for
+from fastpair._options import INFERENCE, NO_EFFECT, arguments_for
 
 PURPOSE = "estimate the effect, test it by randomization, and give its interval"
 EXAMPLES = """estimators:
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         Experiment.fit,
         Experiment.test,
         estimator={"default": None, "help": f"{INFERENCE['estimator'].help} (default: R2)"},
-        null={"default": [0.0]},
+        null={"default": [NO_EFFECT]},
     )
     add_seed_flag(inference, "the draws")
 

@@ -17,13 +17,14 @@ from fastpair._options import DATA, arguments_for
 
 # The options that name columns.
 _IDS = ("pair", "cluster")
-_ONE_COLUMN = ("treatment", "dose")
-_LISTS = ("outcome", "covariates", "level_covariates", "factors", "numeric")
+_ONE_COLUMN = ("treatment", "dose", "sample_weights")
+_LISTS = ("outcome", "covariates", "level_covariates", "unit_covariates", "factors", "numeric")
 
 
-def add_data_flags(parser: argparse.ArgumentParser) -> None:
+def add_data_flags(parser: argparse.ArgumentParser, *, without: str = "") -> None:
     data = parser.add_argument_group("the data")
-    add_flags(data, DATA, Experiment.from_frame)
+    offered = {name: option for name, option in DATA.items() if name != without}
+    add_flags(data, offered, Experiment.from_frame)
     add = data.add_argument
     add("--wide", action="store_true", help="one row for each pair; name columns as FIRST,SECOND")
     add(
@@ -36,10 +37,10 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_experiment(options: argparse.Namespace) -> Experiment:
+def load_experiment(options: argparse.Namespace, **fixed: Any) -> Experiment:
     with open_data(options) as (table, given):
         read = Experiment.from_wide if options.wide else Experiment.from_frame
-        return read(table, **arguments_for(read, given))
+        return read(table, **arguments_for(read, given | fixed))
 
 
 @contextmanager
@@ -73,7 +74,14 @@ def _check_layout(options: argparse.Namespace) -> None:
         if getattr(options, flag) is None:
             raise InputError(f"name the column for --{flag}; see --help")
     if options.wide and (options.cluster or options.weights != "clusters"):
-        raise InputError("clusters need one row for each unit, so they cannot go with --wide")
+        raise InputError(
+            "clusters and --weights need one row for each unit, so they cannot go with --wide"
+        )
+    if options.wide and (options.sample_weights or options.unit_covariates or options.unit_formula):
+        raise InputError(
+            "--sample-weights and --unit-covariates need one row for each unit, so they cannot go "
+            "with --wide"
+        )
     if options.wide and options.larger_sets != "raise":
         raise InputError("larger sets need one row for each unit, so they cannot go with --wide")
     if options.variable and not options.wide:

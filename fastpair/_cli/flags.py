@@ -9,7 +9,11 @@ from typing import Any
 from fastpair._options import Option, defaults_of
 
 # Beside each option that takes a list of columns or a formula, the flag for the formula.
-FORMULA_FLAGS = {"covariates": "formula", "level_covariates": "level_formula"}
+FORMULA_FLAGS = {
+    "covariates": "formula",
+    "level_covariates": "level_formula",
+    "unit_covariates": "unit_formula",
+}
 
 
 def add_flags(

@@ -35,14 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="text",
         help="of the output",
     )
-    add_data_flags(parser)
+    add_data_flags(parser, without="effect")  # here that is its size
     add_file_flags(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     plan = arguments_for(power, given_by(options))
     if options.file or options.example:
-        result = power(load_experiment(options), options.effect, **plan)
+        result = power(load_experiment(options, effect="difference"), options.effect, **plan)
     elif options.sd is None:
         raise InputError(
             "give --sd, the standard deviation of a pair's difference, or a pilot FILE"

@@ -1,6 +1,6 @@
 """The whole regression table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,8 @@ class Variables:
 
     @classmethod
     def from_state(cls, state: State) -> "Variables":
-        return cls(**state)
+        w = state["w"]
+        return cls(**{**state, "w": w if w is None else np.atleast_2d(w)})  # format 1 has a vector
 
 
 def slopes(
@@ -45,6 +46,10 @@ def slopes(
     reference: str,
 ) -> list[list[dict[str, Any]]]:
     """Give, for each outcome, a row for each term after the intercept."""
+    if variables.w is not None and len(variables.w) > 1:  # each outcome has its own regressors
+        options = factorization, estimator, v, se, level, reference
+        both = zip(variables.y[:, None], variables.w[:, None], strict=True)
+        return [slopes(replace(variables, y=y, w=w), *options)[0] for y, w in both]
     regression = ESTIMATORS[estimator].regression
     X, names = [np.ones((1, len(v)))], []
     if regression != "C":
@@ -58,7 +63,7 @@ def slopes(
 
     y, df, scale = variables.y, model.df, np.ones(len(names))
     if variables.w is not None:  # two-stage least squares, with the intercept as the instrument
-        w = variables.w[None]
+        w = variables.w
         b_w = model.coefficients(w)[0, 0]
         y = y - model.coefficients(y)[:, :1] / b_w * w
         scale[len(variables.D) :] = b_w  # a slope on M is of the effect, which is per unit of w

@@ -7,18 +7,20 @@ import numpy as np
 from fastpair._arrays import Floats
 from fastpair._compute.estimators import STANDARD_ERRORS
 from fastpair._core.columns import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._rounding import ROUNDING
 
 
 class LeastSquares:
     """The regression on X, which is columns × n. Outcomes y are outcomes × n.
 
     As in lm, a column that adds nothing to those before it is aliased. Its coefficient is 0.
+    So is one that is only the rounding of values of its `magnitude`.
     """
 
-    def __init__(self, X: Floats) -> None:
+    def __init__(self, X: Floats, magnitude: Floats | float = 0.0) -> None:
         self._scale = _scale_of(X)
         X = np.ascontiguousarray(X / self._scale[:, None])
-        basis = orthonormalize(X, np.zeros(len(X)), 0, intercept=False)
+        basis = orthonormalize(X, magnitude / self._scale, ROUNDING, intercept=False)
         self.kept = basis.shares > 0
         self.df = X.shape[1] - len(basis.vectors)
         self._Q = basis.vectors

@@ -18,7 +18,7 @@ TREATED, CONTROL, MISSING, OTHER = 1, 0, -1, -2
 
 class Arms(NamedTuple):
     of_rows: Signs  # TREATED, CONTROL, MISSING, or OTHER for an arm that is left out
-    contrast: str | None  # if the arms have names
+    names: tuple[str, str] | None  # of the treated and the control, unless they are 1 and 0
 
 
 class TreatmentColumn:
@@ -40,18 +40,18 @@ class TreatmentColumn:
     def pick(self, treated: Hashable, control: Hashable) -> Arms:
         """Give each row's arm, and note the rows of any others."""
         is_treated, is_control = self._two_arms(treated, control)
-        names, contrast = self.factor.levels, None
+        names, named = self.factor.levels, None
         if is_treated.any() and is_control.any():
             both = [as_text(names[int(arm.argmax())]) for arm in (is_treated, is_control)]
             if number_formats.parse_either(both, ".").tolist() != [1, 0]:
-                contrast = " minus ".join(both)
+                named = both[0], both[1]
         of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
         of_rows = self.factor.spread(of_levels, MISSING)
         if others := [name for name, arm in zip(names, of_levels, strict=True) if arm == OTHER]:
             count = counted(int((of_rows == OTHER).sum()), "row")
             left_out = f"has {count} in other arms, which are left out: {listed(others)}"
             self.reader.note(self.name, left_out)
-        return Arms(of_rows, contrast)
+        return Arms(of_rows, named)
 
     def _two_arms(self, treated: Hashable, control: Hashable) -> tuple[Mask, Mask]:
         holds = f"the treatment column {quoted(self.name)}"

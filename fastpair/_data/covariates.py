@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from fastpair._arrays import Integers
 from fastpair._data.factor import Factor
 from fastpair._data.formulas import Formula
 from fastpair._data.limits import check_covariates
-from fastpair._data.variables import Variable, VariableReader
+from fastpair._data.variables import Variable, VariableReader, is_missing
 from fastpair._errors import as_text, counted
 from fastpair._typing import Covariates
 from fastpair._units import Columns
@@ -22,6 +22,12 @@ from fastpair._units import Columns
 def of_rows(values: NDArray[Any], rows: Integers) -> NDArray[Any]:
     """Take these rows, which are in order, with no copy if they are all."""
     return values if len(values) == len(rows) else values[rows]
+
+
+def stacked(columns: Iterable[tuple[str, NDArray[Any]]], units: int) -> Columns:
+    named = list(columns)
+    values = np.array([x for _, x in named], dtype=float).reshape(len(named), units)
+    return Columns(values, tuple(name for name, _ in named))
 
 
 class Terms:
@@ -53,7 +59,7 @@ class Terms:
             elif use is None or use.alone or use.computed:
                 ways.append(self.readings.get(title, "number"))
             if use and use.in_C and not isinstance(x, Factor):
-                ways.append(counted(len(np.unique(x[rows])), "level"))
+                ways.append(counted(len(_distinct(x[rows])), "level"))
             found[title] = " and ".join(ways)
         return found
 
@@ -65,17 +71,20 @@ class Terms:
             own = "\n".join(column for column in made.names if title in column)
             if "[" not in own:
                 continue
-            levels = (
-                x.of_rows(rows).levels if isinstance(x, Factor) else np.unique(x[rows]).tolist()
-            )
+            levels = x.of_rows(rows).levels if isinstance(x, Factor) else _distinct(x[rows])
             shown = set(re.findall(r"\[(?:T\.)?(.*?)\](?=:|\n|$)", own))
             lacking = [as_text(x) for x in levels if shown.isdisjoint([as_text(x), str(x)])]
             if len(lacking) == 1 < len(levels):
                 found[title] = lacking[0]
         return found
 
-    def columns(self, rows: Integers) -> Iterator[tuple[str, NDArray[Any]]]:
-        """Floats, or booleans for the levels of a factor."""
+    def columns(self, rows: Integers) -> Columns:
+        """Make the numeric columns, with NaN wherever a variable behind one is missing."""
+        missing = {self.table.spelling(x): of_rows(is_missing(y), rows) for x, y in self.variables}
+        columns = stacked(self._each_column(rows), len(rows))
+        return columns._replace(missing={name: x for name, x in missing.items() if x.any()})
+
+    def _each_column(self, rows: Integers) -> Iterator[tuple[str, NDArray[Any]]]:
         if self.formula is not None:
             yield from self.formula.columns(rows)
             return
@@ -88,8 +97,15 @@ class Terms:
             title = self.table.spelling(name)
             if not isinstance(x, Factor):
                 yield title, of_rows(x, rows)
-            elif len(x.levels) == 1:  # the design then reports it as constant
+            elif len(x.levels) <= 1:  # the design then reports it as constant
                 yield title, np.ones(len(rows))
             else:  # the first level is the baseline, as in R
                 for code, level in enumerate(x.levels[1:], 1):
-                    yield f"{title}[{as_text(level)}]", x.codes == code
+                    yield (
+                        f"{title}[{as_text(level)}]",
+                        np.where(x.codes < 0, np.nan, x.codes == code),
+                    )
+
+
+def _distinct(values: NDArray[Any]) -> list[float]:
+    return list(np.unique(values[~np.isnan(values)]).tolist())

@@ -61,6 +61,19 @@ def dense_ranks(keys: Integers) -> Integers:
     return (np.cumsum(np.bincount(keys) > 0) - 1)[keys]  # with no sort
 
 
+def combinations(major: Integers, minor: Integers) -> Integers:
+    """Number the pairs of codes that occur, in order."""
+    width = minor.max(initial=0) + 1
+    major_of = np.zeros(width, dtype=np.int64)
+    major_of[minor] = major
+    if np.array_equal(major_of[minor], major):  # nested, as clusters are: only they need sorting
+        used = np.bincount(minor, minlength=width) > 0
+        place = np.zeros(width, dtype=np.int64)
+        place[used] = np.argsort(np.argsort(major_of[used], kind="stable"))
+        return place[minor]
+    return dense_ranks(major * width + minor)
+
+
 def first_rows(ranks: Integers) -> Integers:
     """Find where each of the dense ranks first stands."""
     first = np.full(ranks.max(initial=-1) + 1, len(ranks))
@@ -90,6 +103,9 @@ def combined(parts: Sequence[Factor]) -> Factor:
 
 def as_factor(values: Sequence[Any] | NDArray[Any]) -> Factor:
     """Encode values, with sorted levels so that the order of rows does not matter."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "i" and values.min(initial=0) >= 0:
+        codes = dense_ranks(values.astype(np.int64, copy=False))
+        return Factor(codes, values[first_rows(codes)].tolist())
     if isinstance(values, np.ndarray) and values.dtype.kind in "biufmM":
         unique, codes = np.unique(values, return_inverse=True)
         if unique.dtype.kind in "mM" and unique.dtype.name.endswith("[ns]"):

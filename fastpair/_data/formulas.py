@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._arrays import Floats, Integers
+from fastpair._arrays import Floats, Integers, Mask
 from fastpair._checks import MAX_VALUE
 from fastpair._data import dates
 from fastpair._data.column import Kind
 from fastpair._data.factor import Factor
 from fastpair._data.formula_names import Use, parse, uses_in
 from fastpair._data.limits import check_covariates
-from fastpair._data.variables import EITHER, Variable, VariableReader, all_labelled
+from fastpair._data.variables import EITHER, Variable, VariableReader, all_labelled, is_missing
 from fastpair._errors import InputError, quoted, require
 
 
@@ -85,24 +85,48 @@ class Formula:
         return factor.renamed([int(x) if x.is_integer() else x for x in numbers.tolist()])
 
     def columns(self, rows: Integers) -> Iterator[tuple[str, Floats]]:
-        chosen = {
-            name: x.of_rows(rows) if isinstance(x, Factor) else x[rows].astype(np.float64)
-            for name, x in self.variables.items()
-        }
+        """Evaluate each term on the rows that have its variables. It is NaN in the others."""
+        missing = {name: is_missing(x)[rows] for name, x in self.variables.items()}
+        missing = {name: lacks for name, lacks in missing.items() if lacks.any()}
         terms = [term for term in self.parsed if term.degree]
+        chosen = self._of_rows(rows)
         widths = [(str(t), math.prod(self._width(f, chosen) for f in t.factors)) for t in terms]
         check_covariates(widths, len(rows))
-        names, values = self._evaluate(chosen, len(rows))
-        check_covariates([(self.text, len(values) - 1)], len(rows))
-        for name, column in zip(names, values, strict=True):
-            if (wrong := ~(np.abs(column) <= MAX_VALUE)).any():
-                where = self.reader.table.where(int(rows[wrong.argmax()]))
-                raise InputError(
-                    f"the term {quoted(name)} is {column[wrong.argmax()]} in {where}: change the "
-                    "formula or the row"
-                )
-            if name != "Intercept" or name in chosen:
+        evaluated: dict[frozenset[str], dict[Any, list[tuple[str, Floats]]]] = {}
+        for term in terms:
+            lacking = frozenset(uses_in(list(term.factors))).intersection(missing)
+            known: Mask = np.ones(len(rows), dtype=bool)
+            for name in lacking:
+                known &= ~missing[name]
+            if not known.any():
+                raise InputError(f"the term {quoted(str(term))} has a value in no row")
+            if lacking not in evaluated:
+                evaluated[lacking] = self._evaluate(self._of_rows(rows[known]), int(known.sum()))
+            for name, values in evaluated[lacking][term]:
+                self._check_finite(name, values, rows[known])
+                column = np.full(len(rows), np.nan)
+                column[known] = values
                 yield name, column
+
+    def _of_rows(self, rows: Integers) -> dict[str, Variable]:
+        """Take these rows. A missing value gets a stand-in, which no term that is kept uses."""
+        chosen: dict[str, Variable] = {}
+        for name, x in self.variables.items():
+            lacks = is_missing(x)
+            if lacks.all():
+                raise InputError(f"column {quoted(name)} has a value in no row")
+            source = np.where(lacks[rows], rows[lacks[rows].argmin()], rows)
+            source[lacks[source]] = lacks.argmin()
+            chosen[name] = x.of_rows(source) if isinstance(x, Factor) else x[source].astype(float)
+        return chosen
+
+    def _check_finite(self, name: str, values: Floats, rows: Integers) -> None:
+        if (wrong := ~(np.abs(values) <= MAX_VALUE)).any():
+            where = self.reader.table.where(int(rows[wrong.argmax()]))
+            raise InputError(
+                f"the term {quoted(name)} is {values[wrong.argmax()]} in {where}: change the "
+                "formula or the row"
+            )
 
     def _width(self, factor: Any, variables: dict[str, Variable]) -> int:
         """The most columns that a factor can make from its variables' levels."""
@@ -124,7 +148,9 @@ class Formula:
                 width = 1
         return max(1, width)
 
-    def _evaluate(self, variables: dict[str, Variable], rows: int) -> tuple[list[str], Floats]:
+    def _evaluate(
+        self, variables: dict[str, Variable], rows: int
+    ) -> dict[Any, list[tuple[str, Floats]]]:
         """Run formulaic, on floats where it can, since integers overflow without a word."""
         errors = []
         for types in ("usual", "whole", "floats"):
@@ -132,9 +158,12 @@ class Formula:
             try:
                 with np.errstate(all="ignore"):  # reported later, with the row
                     matrix = self.parsed.get_model_matrix(data, na_action="ignore", context={})
-                return list(matrix.columns), np.asarray(matrix, dtype=np.float64).T
+                named = list(zip(matrix.columns, np.asarray(matrix, dtype=float).T, strict=True))
             except Exception as error:  # the formula is the user's code
                 errors.append(error)
+                continue
+            check_covariates([(self.text, len(named) - 1)], rows)
+            return {x: [named[j] for j in at] for x, at in matrix.model_spec.term_indices.items()}
         raise InputError(f"the formula {quoted(self.text)} failed: {errors[0]}") from errors[0]
 
     def _frame(self, variables: dict[str, Variable], types: str) -> Any:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._arrays import Integers, Signs
+from fastpair._arrays import Floats, Integers, Signs
+from fastpair._checks import MAX_VALUE
 from fastpair._data.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
-from fastpair._data.covariates import Terms, of_rows
-from fastpair._data.factor import Factor, dense_ranks, first_rows
+from fastpair._data.covariates import Terms, of_rows, stacked
+from fastpair._data.factor import Factor, combinations, dense_ranks, first_rows
 from fastpair._data.roles import Roles
 from fastpair._data.selection import select_rows
 from fastpair._data.table import DataTable
-from fastpair._data.variables import Variable, VariableReader
-from fastpair._errors import InputError
+from fastpair._data.variables import Variable, VariableReader, is_missing
+from fastpair._errors import InputError, quoted
 from fastpair._rounding import precision
 from fastpair._units import Columns, Members, Units
 
@@ -44,47 +45,82 @@ def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -
     doses = [] if roles.dose is None else [(roles.dose, reader.numbers(roles.dose))]
     f = Terms(reader, roles.covariates)
     g = f if roles.level_covariates is None else Terms(reader, roles.level_covariates)
-    roles.check(reader, f.names + g.names)
+    u = Terms(reader, roles.unit_covariates)
+    terms = [f, u] if g is f else [f, g, u]
+    roles.check(reader, [name for x in terms for name in x.names])
 
-    variables: list[tuple[Any, Variable]] = [*outcomes, *doses, *f.variables]
-    if g is not f:
-        variables += g.variables
-    variables += [(name, reader.ids(name)) for name in table.names_in(roles.cluster)]
+    variables: list[tuple[Any, Variable]] = [*outcomes, *doses]
+    variables += [variable for x in terms for variable in x.variables]
     kept = select_rows(reader, roles, sets, arms.of_rows, clusters, variables)
     rows = kept.rows
 
     def columns(named: list[tuple[Any, NDArray[Any]]]) -> Columns:
-        return _stacked(((table.spelling(name), of_rows(x, rows)) for name, x in named), len(rows))
+        return stacked(((table.spelling(name), of_rows(x, rows)) for name, x in named), len(rows))
 
     member, members = _find_members(rows, kept.sets, arms.of_rows, clusters)
-    covariates = _stacked(f.columns(rows), len(rows))
-    levels = covariates if g is f else _stacked(g.columns(rows), len(rows))
+    _note_cluster_constants(reader, u, rows, member)
+    weight = _weights(reader, roles.sample_weights, rows)
+    covariates = f.columns(rows)
+    levels = covariates if g is f else g.columns(rows)
     is_one_name = isinstance(roles.outcome, Hashable) and outcome_names == [roles.outcome]
     return Units(
         member=member,
         members=members,
+        weight=weight,
         outcomes=columns(outcomes),
         precision=np.array([precision(values) for _, values in outcomes]),
         dose=columns(doses) if doses else None,
         covariates=covariates,
         level_covariates=levels,
+        unit_covariates=u.columns(rows),
         set_ids=kept.sets.levels,
         dropped_sets=kept.dropped,
         several=not is_one_name,
-        contrast=arms.contrast,
+        arm_names=arms.names,
+        weight_name=None if roles.sample_weights is None else table.spelling(roles.sample_weights),
         codings=f.codings(rows),
         level_codings=g.codings(rows),
+        unit_codings=u.codings(rows),
         scores=reader.scores,
         reference_levels={**g.references(rows, levels), **f.references(rows, covariates)},
-        formulas=tuple(dict.fromkeys(x.formula.text for x in (f, g) if x.formula)),
+        formulas=tuple(dict.fromkeys(x.formula.text for x in terms if x.formula)),
         notes=(*table.notes(), *reader.notes, *kept.notes),
     )
 
 
-def _stacked(columns: Iterable[tuple[str, NDArray[Any]]], units: int) -> Columns:
-    named = list(columns)
-    values = np.array([x for _, x in named], dtype=float).reshape(len(named), units)
-    return Columns(values, tuple(name for name, _ in named))
+def _weights(reader: VariableReader, name: Hashable, rows: Integers) -> Floats:
+    if name is None:
+        return np.ones(len(rows))
+    if not isinstance(name, Hashable):
+        raise InputError("sample_weights must be the name of a column")
+    weights = of_rows(reader.numbers(name), rows).astype(float)
+    if (wrong := ~((weights >= 0) & (weights <= MAX_VALUE))).any():
+        value, row = weights[wrong.argmax()], int(rows[wrong.argmax()])
+        fault = "is missing" if np.isnan(value) else f"is {quoted(float(value))}"
+        raise InputError(
+            f"the weight in column {quoted(name)} {fault} in {reader.table.where(row)}: weights "
+            "must be finite and not negative, and 0 leaves a unit out"
+        )
+    weights /= weights.max() or 1  # only their ratios matter, and products could overflow
+    return weights
+
+
+def _note_cluster_constants(
+    reader: VariableReader, terms: Terms, rows: Integers, member: Integers
+) -> None:
+    """Warn of each unit covariate that does not vary within any cluster."""
+    for name, variable in terms.variables:
+        values = of_rows(variable.codes if isinstance(variable, Factor) else variable, rows)
+        known = np.flatnonzero(~of_rows(is_missing(variable), rows))
+        values, cluster = of_rows(values, known), of_rows(member, known)
+        one_each = np.empty(member.max() + 1, values.dtype)
+        one_each[cluster] = values
+        if np.array_equal(one_each[cluster], values):
+            reader.note(
+                name,
+                "is constant within clusters, and as a unit covariate it spends no degree of "
+                "freedom, so the SE may be too small: list it in covariates= (--covariates)",
+            )
 
 
 def _find_members(
@@ -94,7 +130,7 @@ def _find_members(
     is_control = of_rows(arm, rows) == CONTROL
     member = 2 * sets.codes + is_control
     if clusters is not None:
-        member = dense_ranks(member * len(clusters.levels) + of_rows(clusters.codes, rows))
+        member = combinations(member, of_rows(clusters.codes, rows))
     elif np.bincount(member).max() > 1:
         member = dense_ranks(member * len(rows) + np.arange(len(rows)))
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,12 +31,45 @@ class Roles:
     cluster: Any = None
     weights: str = "clusters"
     larger_sets: str = "raise"
+    effect: str = "difference"
+    unit_covariates: Covariates = None
+    sample_weights: Any = None
 
     def __post_init__(self) -> None:
-        if self.weights != "clusters" and self.cluster is None:
+        if self.weights == "units" and self.cluster is None:
             raise InputError(
-                f"weights={self.weights!r} is for pairs of clusters: name the column with cluster="
+                "weights='units' is for pairs of clusters: name the column with cluster="
             )
+        has_unit_covariates = self.unit_covariates is not None
+        if isinstance(self.unit_covariates, Sized):
+            has_unit_covariates = len(self.unit_covariates) > 0
+        beyond_estimatr = {
+            "missing='available'": self.missing == "available",
+            "effect='ratio'": self.effect == "ratio",
+            "unit_covariates=": has_unit_covariates,
+            "sample_weights=": self.sample_weights is not None,
+        }
+        for option, is_given in beyond_estimatr.items():
+            if is_given and self.weights == "units":
+                raise InputError(
+                    f"weights='units' only repeats estimatr's estimate, which has no {option}: use "
+                    "weights='totals' or 'fixed_effects'"
+                )
+        if self.effect == "ratio" and self.dose is not None:
+            raise InputError(
+                "effect='ratio' compares the arms as they were assigned, so it cannot go with dose="
+            )
+        if has_unit_covariates and self.cluster is None:
+            raise InputError(
+                "unit_covariates= are for units within clusters: name the column with cluster=, or "
+                "list them in covariates= if single units were randomized"
+            )
+
+    @property
+    def weighting(self) -> str:
+        """The `weights` that apply. A mean of one unit would ignore its weight."""
+        is_ignored = self.sample_weights is not None and self.cluster is None
+        return "totals" if is_ignored and self.weights == "clusters" else self.weights
 
     def reader(self, table: DataTable) -> VariableReader:
         return VariableReader(

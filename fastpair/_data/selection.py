@@ -11,13 +11,16 @@ import numpy as np
 from fastpair._arrays import Integers, Mask, Signs
 from fastpair._checks import MAX_SET_SIZE, MAX_VALUE
 from fastpair._data.arms import MISSING, OTHER, TREATED
-from fastpair._data.factor import Factor, dense_ranks, first_rows
+from fastpair._data.factor import Factor, combinations, first_rows
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.roles import Roles
 from fastpair._data.variables import Variable, VariableReader, is_missing
 from fastpair._errors import InputError, counted, listed, quoted
 
-DROP_HINT = "or drop such pairs with missing='drop' (--missing drop)"
+DROP_HINT = (
+    "or drop such pairs with missing='drop' (--missing drop), or use all that there is with "
+    "missing='available' (--missing available)"
+)
 LARGER_HINT = "If the design had larger sets, give larger_sets='keep' or 'drop' (--larger-sets)"
 
 
@@ -36,9 +39,8 @@ class ArmCounts(NamedTuple):
         cells += 1
         if clusters is not None:  # a row with a missing value there cannot be told from the others
             known = (clusters.codes >= 0) & (arm >= 0)
-            width = max(1, len(clusters.levels))
             cells = cells[known]
-            cells = cells[first_rows(dense_ranks(cells * width + clusters.codes[known]))]
+            cells = cells[first_rows(combinations(cells, clusters.codes[known]))]
         return cls(*np.bincount(cells, minlength=3 * size).reshape(3, size)[:, 1:])
 
     @property
@@ -63,23 +65,45 @@ def select_rows(
 ) -> Selection:
     """Leave out the rows that the options say to, and refuse any other that cannot be used."""
     absent = arm == OTHER
-    notes = [] if clusters is None else _split_clusters(reader, sets, arm, clusters)
+    split = [] if clusters is None else _split_clusters(reader, sets, arm, clusters)
+    notes = list(split)
+    if roles.missing == "available":
+        unplaced = (arm == MISSING) if clusters is None else (arm == MISSING) | (clusters.codes < 0)
+        unplaced &= (sets.codes >= 0) & ~absent
+        if unplaced.any():
+            count, first = counted(int(unplaced.sum()), "row"), int(unplaced.argmax())
+            what = "arm" if clusters is None else "arm or no cluster id"
+            notes.append(
+                f"left out {count} with no {what}, the first being {reader.table.where(first)}"
+            )
+            absent |= unplaced
+    elif clusters is not None and (clusters.codes < 0).any():
+        variables = variables + [(x, reader.ids(x)) for x in reader.table.names_in(roles.cluster)]
     if absent.any():
         sets = sets.without_rows(absent)
     if not sets.levels:
         raise InputError(f"the column {listed(reader.table.names_in(roles.pair))} has no pair ids")
     counts = ArmCounts.of(sets, arm, clusters)
+    dropped: tuple[Hashable, ...] = ()
+
+    def leave_out(which: Mask, what: str) -> None:
+        nonlocal sets, counts, absent, dropped
+        if ids := _ids_of(sets, which):
+            notes.append(f"dropped {what}: {listed(ids)}")
+            absent, dropped = absent | sets.spread(which, False), dropped + ids
+            sets, counts = sets.without(which), ArmCounts(*(x[~which] for x in counts))
+
+    if roles.missing == "available":
+        lone = (counts.treated == 0) | (counts.control == 0)
+        if lone.all():
+            raise InputError("no pair has a row in each arm: check the pair ids and the arms")
+        leave_out(lone, f"{counted(int(lone.sum()), 'pair')} that never had both arms")
     if roles.larger_sets == "raise" and (counts.members > 2).any():
-        _refuse_a_likelier_cause(reader, roles, sets, arm, counts, notes)
+        _refuse_a_likelier_cause(reader, roles, sets, arm, counts, split)
     larger = _larger_sets_to_drop(roles, sets, arm, clusters, counts)
-    dropped = _ids_of(sets, larger)
     if larger.all():
         raise InputError("every set is larger than a pair: give larger_sets='keep'")
-    if dropped:
-        notes.append(f"dropped {counted(len(dropped), 'larger set')}: {listed(dropped)}")
-        absent |= sets.spread(larger, False)
-        sets = sets.without(larger)
-        counts = ArmCounts(*(x[~larger] for x in counts))
+    leave_out(larger, counted(int(larger.sum()), "larger set"))
     complete, more_notes = _complete_sets(reader, roles, sets, arm, absent, counts, variables)
     rows = np.flatnonzero(sets.spread(complete, False))
     kept = sets if len(rows) == len(arm) else sets.of_rows(rows)
@@ -92,7 +116,7 @@ def _split_clusters(
     """Note the clusters that lie in two sets or arms, unless most do, as where ids restart."""
     rows = np.flatnonzero((sets.codes >= 0) & (arm != MISSING) & (clusters.codes >= 0))
     place = 4 * sets.codes[rows] + (arm[rows] - OTHER)
-    part = dense_ranks(place * len(clusters.levels) + clusters.codes[rows])
+    part = combinations(place, clusters.codes[rows])
     first, sizes = rows[first_rows(part)], np.bincount(part)
     of_part = clusters.codes[first]
     is_split = np.bincount(of_part)[of_part] > 1
@@ -162,6 +186,10 @@ def _not_a_pair(
     i = int(wrong.argmax())
     name = quoted(pairs.levels[i])
     hint = f" {LARGER_HINT}." if counts.members[wrong].max() > 2 else ""
+    if not (counts.treated[i] and counts.control[i]):
+        hint += (
+            " To leave out a set that lacks an arm, give missing='available' (--missing available)."
+        )
     if clusters is None:
         return InputError(
             f"each pair needs one treated row and one control row, but pair {name} has "
@@ -197,7 +225,7 @@ def _complete_sets(
 
     `absent` are the rows that options have left out already.
     """
-    table, drop = reader.table, roles.missing == "drop"
+    table, drop = reader.table, roles.missing != "raise"
 
     def at(name: Hashable, row: int, fault: str) -> str:
         return (
@@ -245,7 +273,7 @@ def _complete_sets(
             if (huge := paired & (size > MAX_VALUE)).any():
                 found = at(name, int(huge.argmax()), f"is {variable[huge.argmax()]}")
                 raise InputError(f"{found}: correct it or leave it empty")
-        if not (lacking := paired & is_missing(variable)).any():
+        if roles.missing == "available" or not (lacking := paired & is_missing(variable)).any():
             continue
         row = int(lacking.argmax())
         if not drop:

@@ -30,8 +30,14 @@ def table_by_outcome(
 
 
 def heading(about: Description) -> str:
-    outcome = "" if about.several else f" on {about.outcomes[0]}"
-    return f"{about.estimand[0].upper()}{about.estimand[1:]}{outcome} ({about.contrast})"
+    estimand = about.estimand.removesuffix(f", {about.weighting}")
+    joint = ", for" if about.is_ratio else " on"
+    outcome = "" if about.several else f"{joint} {about.outcomes[0]}"
+    return f"{estimand[0].upper()}{estimand[1:]}{outcome} ({about.contrast})"
+
+
+def weighting_lines(about: Description) -> list[str]:
+    return [f"Weights: {about.weighting}"] if about.weighting else []
 
 
 def design_line(about: Description) -> str:
@@ -61,6 +67,8 @@ def covariate_lines(about: Description) -> list[str]:
         lines.append(
             f"Covariates with which the effect may vary: {_codings(about.level_covariates)}"
         )
+    if about.unit_covariates:
+        lines.append(f"Unit covariates: {_codings(about.unit_covariates)}")
     lines += [f"Formula: {text}" for text in about.formulas]
     for name, scores in about.scores.items():
         given = ", ".join(f"{category} = {score}" for category, score in scores.items())

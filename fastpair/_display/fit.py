@@ -28,21 +28,36 @@ def fit_table(fit: Fit, inverted: str | None = None) -> DisplayTable:
             test = [write(x.estimate), write(x.std_error), x.df, numbers.p_value(x.p_value)]
             rows.append([*words, *test, write(x.conf_low), write(x.conf_high)])
     header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
+    scale = ", on the log scale" if about.is_ratio else ""
     notes = [
         *_advice(fit, inverted),
         *_effects_of_assignment(fit),
-        f"Low to high: {100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs.",
+        *_changes_in_percent(fit),
+        f"Low to high: {100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs{scale}.",
         *_meaning_of_rows(shown),
         *description.note_lines(fit.notes),
     ]
     errors = [entry(fit[fit._headline()].std_error, j) for j in range(len(fit.outcomes))]
+    if about.is_ratio and about.arm_means:  # the means are on the outcome's scale
+        errors = [x * mean for x, mean in zip(errors, about.arm_means["control"], strict=True)]
     lead = [
         description.design_line(about),
+        *description.weighting_lines(about),
         *description.mean_lines(about, errors),
         *description.covariate_lines(about),
     ]
     title = description.heading(about)
     return description.table_by_outcome(about, title, header, rows, notes, lead)
+
+
+def _changes_in_percent(fit: Fit) -> list[str]:
+    if not fit._description.is_ratio or fit._description.several:
+        return []
+    name = fit._distinct()[-1]
+    x = fit[name]
+    write = numbers.as_change(x.std_error)
+    bounds = f" ({write(x.conf_low)} to {write(x.conf_high)})" if x.estimate > 0 else ""
+    return [f"Treatment changes the mean by {write(x.estimate)}{bounds}, by {name}."]
 
 
 def _meaning_of_rows(shown: list[str]) -> list[str]:
@@ -95,18 +110,25 @@ def plot_fit(fit: Fit, ax: Axes | None, outcome: int | str | None) -> Axes:
         return ForestRow(label, x.estimate, x.conf_low, x.conf_high)
 
     title = f"{100 * fit.level:g}% intervals from {fit.se} SEs"
-    effect = fit._description.effect
+    effect, ratios = fit._description.effect, fit._description.is_ratio
     if outcome is None:
         name = fit._headline()
         rows = [forest_row(label, name, j) for j, label in enumerate(fit.outcomes)]
         title = f"{name} ({ESTIMATORS[name].method}), for the {ESTIMATORS[name].target}\n{title}"
-        return plot_forest(ax, rows, title=title, axis=effect)
+        return plot_forest(ax, rows, title=title, axis=effect, ratios=ratios)
     j = fit._description.index_of(outcome)
     rows = [
         forest_row(f"{x}: {ESTIMATORS[x].method}\n({ESTIMATORS[x].target})", x, j)
         for x in fit._distinct()
     ]
-    return plot_forest(ax, rows, title=title, axis=f"{effect} on {fit.outcomes[j]}", own=True)
+    return plot_forest(
+        ax,
+        rows,
+        title=title,
+        axis=f"{effect} for {fit.outcomes[j]}" if ratios else f"{effect} on {fit.outcomes[j]}",
+        own=True,
+        ratios=ratios,
+    )
 
 
 def coefficients_table(table: Coefficients) -> DisplayTable:

@@ -58,4 +58,5 @@ def _beyond_ascii(character: str) -> str:
 
 def latex_numeral(text: str) -> str:
     text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty")
+    text = text.replace("%", r"\%")
     return f"${text}$" if text else ""

@@ -26,6 +26,17 @@ def to_error(errors: Iterable[float]) -> Callable[[float], Numeral]:
     return write
 
 
+def as_change(error: float) -> Callable[[float], Numeral]:
+    """Write ratios with this error as changes in percent."""
+    write = to_error([100 * error])
+
+    def change(ratio: float) -> Numeral:
+        sign = "+" if ratio > 1 else ""
+        return Numeral("" if math.isnan(ratio) else f"{sign}{write(100 * (ratio - 1))}%")
+
+    return change
+
+
 def significant(value: float, digits: int) -> Numeral:
     if math.isnan(value):
         return Numeral("")

@@ -49,7 +49,13 @@ def height_of(rows: int) -> float:
 
 
 def plot_forest(
-    ax: Axes | None, rows: Sequence[ForestRow], *, title: str, axis: str, own: bool = False
+    ax: Axes | None,
+    rows: Sequence[ForestRow],
+    *,
+    title: str,
+    axis: str,
+    own: bool = False,
+    ratios: bool = False,
 ) -> Axes:
     """Draw estimates with intervals. Labels are escaped unless they are our `own`."""
     ax = _axes(ax, height_of(len(rows)))
@@ -60,13 +66,30 @@ def plot_forest(
         places = range(MAX_LABELS, len(rows))
         ax.hlines(places, [x.low for x in rest], [x.high for x in rest], color=MAIN, linewidth=2)
         ax.plot([x.estimate for x in rest], places, "o", color=MAIN, markersize=5)
-    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
+    if ratios:
+        _log_axis(ax)
+    ax.axvline(1 if ratios else 0, color=GREY, linewidth=0.8, linestyle=":")
     step = -(-len(rows) // MAX_LABELS)
     labels = [row.label if own else _literal(row.label) for row in rows[::step]]
     ax.set_yticks(range(0, len(rows), step), labels)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set(xlabel=_literal(axis), title=title)
     return ax
+
+
+def _log_axis(ax: Axes) -> None:
+    """Use a log scale whose ticks are plain numbers, such as 0.5, 1 and 2."""
+    from matplotlib import ticker
+
+    ax.update_datalim([(1, 0)])
+    ax.set_xscale("log", nonpositive="clip")
+    low, high = ax.get_xlim()
+    if high / low < 4:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]))
+    else:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def plot_null_distribution(
@@ -101,7 +124,7 @@ def plot_p_curve(
     high: float,
     level: float,
     statistic: str,
-    outcome: str,
+    effect: str,
 ) -> Axes:
     ax = _axes(ax)
     write = numbers.to_error([(high - low) / 4, (nulls[-1] - nulls[0]) / 6])
@@ -111,7 +134,7 @@ def plot_p_curve(
     ax.axvspan(max(low, nulls[0]), min(high, nulls[-1]), color=MAIN, alpha=0.12, lw=0, label=label)
     ax.plot(nulls, p_values, color=MAIN)
     ax.axhline(1 - level, color=ACCENT, linewidth=1, label=f"α = {1 - level:.3g}")
-    ax.set(xlabel=f"constant effect on {_literal(outcome)}", ylabel="p-value", ylim=(0, 1.02))
+    ax.set(xlabel=f"constant {_literal(effect)}", ylabel="p-value", ylim=(0, 1.02))
     ax.set_title(f"p-value curve\n{statistic}")
     _legend(ax)
     return ax

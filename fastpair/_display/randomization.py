@@ -33,6 +33,10 @@ def test_table(test: RandomizationTest) -> DisplayTable:
         "p": p_values(test.p_value),
     }
     notes = [f"It tests that the {about.effect} is the null value in every unit of this sample."]
+    if about.is_ratio:
+        notes = [
+            "It tests that treatment multiplies every outcome in this sample by the null value."
+        ]
     if not test.exact:
         columns["Monte Carlo SE"] = rounded(test.mc_error, 1)
     if test.p_adjusted is not None:
@@ -90,6 +94,7 @@ def plot_test(test: RandomizationTest, ax: Axes | None, j: int) -> Axes:
 
 
 def plot_interval(interval: Interval, ax: Axes | None, j: int) -> Axes:
+    what = "ratio for" if interval._description.is_ratio else "effect on"
     return plot_p_curve(
         ax,
         interval._curve_nulls[j],
@@ -98,7 +103,7 @@ def plot_interval(interval: Interval, ax: Axes | None, j: int) -> Axes:
         high=entry(interval.high, j),
         level=interval.level,
         statistic=_statistic_name(interval),
-        outcome=interval.outcomes[j],
+        effect=f"{what} {interval.outcomes[j]}",
     )
 
 

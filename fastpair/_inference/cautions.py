@@ -60,12 +60,12 @@ def _few_discordant(is_binary: Mask, discordant: Integers, about: Description) -
     ]
 
 
-def unequal_sizes(sizes: Floats) -> list[str]:
+def unequal_sizes(sizes: Floats, what: str) -> list[str]:
     """Caution against weighting members by sizes that are very unequal."""
     variation = sizes.std(ddof=1) / sizes.mean()
     if variation <= MAX_VARIATION_OF_SIZES:
         return []
     return [
-        f"the sizes of the clusters are very unequal (coefficient of variation {variation:.2f}), "
+        f"the {what} are very unequal (coefficient of variation {variation:.2f}), "
         "so a few carry the estimate, and intervals can be too short if the effect depends on size"
     ]

@@ -14,11 +14,12 @@ from fastpair._compute.estimators import ESTIMATORS, REGRESSIONS, STANDARD_ERROR
 from fastpair._compute.factorization import Factorizations
 from fastpair._core.regression import Regression
 from fastpair._core.values import Fitted
-from fastpair._errors import InputError, counted
+from fastpair._errors import InputError, counted, listed
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.observations import Observations
 from fastpair._results.description import Description
 from fastpair._results.fit import Estimate, Fit
+from fastpair._rounding import NO_FIRST_STAGE
 
 
 def fit_observed(
@@ -29,12 +30,12 @@ def fit_observed(
         return assemble(solved, data.factorizations, data.v, about, se, level, reference)
 
     about = data.description
-    divisor = data.weights if about.dose else data.assigned
+    divisor = data.weights if about.has_random_w else data.assigned
     fit = effect_on(data.y, data.magnitude, divisor, about)
     notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
     if about.dose:
-        size, single = np.array([data.largest_weight]), replace(about, several=False)
-        on_dose = dict(effect_on(data.weights[None], size, data.assigned, single))
+        size, single = data.largest_weight, replace(about, several=False)
+        on_dose = dict(effect_on(data.weights, size, data.assigned, single))
         by_assignment = dict(effect_on(data.y, data.magnitude, data.assigned, about))
         fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
     variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, data.y, divisor)
@@ -52,7 +53,13 @@ def _fit_regression(
             Regression(factorization, no_eta, y, magnitude, STANDARD_ERRORS[se].code, name == "R2")
         )
 
-    return intercept(y, magnitude) if w is None else _rule.estimate(intercept, y, magnitude, w)
+    if w is None:
+        return intercept(y, magnitude)
+    fitted = _rule.estimate(intercept, y, magnitude, w)
+    if data.description.is_ratio:  # b(w) is the control mean, as this regression adjusts it
+        is_positive = intercept(w, magnitude).estimate > 0
+        fitted = fitted._replace(estimate=np.where(is_positive, fitted.estimate, np.nan))
+    return fitted
 
 
 def weak_dose_note(data: Observations) -> list[str]:
@@ -60,8 +67,8 @@ def weak_dose_note(data: Observations) -> list[str]:
     name = next((x for x in reversed(REGRESSIONS) if data.factorizations[x].df > 0), None)
     if name is None:
         return []
-    size = np.array([data.largest_weight])
-    first = _fit_regression(data, name, data.weights[None], size, data.assigned, "classical")
+    size = data.largest_weight
+    first = _fit_regression(data, name, data.weights, size, data.assigned, "classical")
     F = ratio(first.estimate, first.std_error).item() ** 2
     note = (
         f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where 10 "
@@ -85,15 +92,16 @@ def assemble(
     estimate = np.array([x.estimate for x in fitted.values()])
     error = np.array([x.error_of(name) for name, x in fitted.items()])
     df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome
-    margin = critical_values(np.maximum(df, 1), level, reference) * error
-    statistic = ratio(estimate, error)
+    critical = critical_values(np.maximum(df, 1), level, reference)
+    scale = _on_log_scale if description.is_ratio else _on_own_scale
+    estimate, statistic, low, high = scale(estimate, error, critical)
     columns = {
         "estimate": estimate,
         "std_error": error,
         "statistic": statistic,
         "p_value": two_sided_p(statistic, df, reference),
-        "conf_low": estimate - margin,
-        "conf_high": estimate + margin,
+        "conf_low": low,
+        "conf_high": high,
     }
     shaped = {
         field: frozen(x) if description.several else x.ravel().tolist()
@@ -105,12 +113,8 @@ def assemble(
         factorization, left = factorizations.of(name), int(df[i, 0])
         if left < 1:
             unavailable[name] = factorization.shortage(name)
-        elif np.isnan(estimate[i, 0]):
-            unavailable[name] = (
-                f"{name} has no estimate, as by it assignment does not move the dose"
-                if description.dose
-                else f"{name} has no estimate, as its covariates absorb the sizes"
-            )
+        elif np.isnan(estimate[i]).any():
+            unavailable[name] = f"{name} has no estimate, as {_why_no_estimate(description)}"
         else:
             rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
         if name in REGRESSIONS and name in unavailable:
@@ -120,6 +124,11 @@ def assemble(
                 f"{name} drops {counted(left - factorization.df, 'column')} aliased with earlier "
                 "ones under this assignment, as lm does"
             )
+    if description.is_ratio and (flat := [x for x in rows if np.any(rows[x].estimate <= 0)]):
+        notes.append(
+            f"the ratio is not positive by {listed(flat)}, so it has no logarithm and fit gives "
+            "it no interval: use interval, which inverts the randomization test"
+        )
     if not rows:
         raise InputError(unavailable["C"])
     return Fit(
@@ -132,3 +141,27 @@ def assemble(
         _rows=rows,
         unavailable=unavailable,
     )
+
+
+def _on_own_scale(tau: Floats, error: Floats, critical: Floats) -> tuple[Floats, ...]:
+    """Give the estimate, its t statistic and the bounds of its interval."""
+    return tau, ratio(tau, error), tau - critical * error, tau + critical * error
+
+
+def _on_log_scale(tau: Floats, error: Floats, critical: Floats) -> tuple[Floats, ...]:
+    """Give the same for the ratio 1 + τ, whose logarithm has the standard error SE / ratio."""
+    estimate = np.where(np.abs(1 + tau) <= NO_FIRST_STAGE, 0, 1 + tau)
+    positive = np.where(estimate > 0, estimate, np.nan)
+    _, statistic, low, high = _on_own_scale(np.log(positive), error / positive, critical)
+    with np.errstate(over="ignore"):
+        return estimate, statistic, np.exp(low), np.exp(high)
+
+
+def _why_no_estimate(description: Description) -> str:
+    if description.dose:
+        return "by it assignment does not move the dose"
+    if description.is_ratio:
+        return "the control mean is not positive once it is adjusted for the covariates"
+    if description.unit_covariates:
+        return "the covariates absorb the treatment"
+    return "its covariates absorb the sizes"

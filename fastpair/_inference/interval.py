@@ -59,11 +59,11 @@ def invert_test(
     need = min(total, math.floor((1 - level + 2e-16) * total) + 1)
     # Outcomes that go together share the sums of G and u, but their ranges are all held at once.
     together = max(1, min(MAX_SHARED_OUTCOMES, MAX_HELD_DRAWS // options.plan.count))
-    found = [
-        one
-        for first in range(0, len(data.y), together)
-        for one in _invert(data, options, slice(first, first + together), need, runner)
-    ]
+    if len(data.weights) > 1:  # but each ratio has its own u
+        parts = [(data.of_outcome(j), slice(None)) for j in range(len(data.y))]
+    else:
+        parts = [(data, slice(j, j + together)) for j in range(0, len(data.y), together)]
+    found = [one for part, which in parts for one in _invert(part, options, which, need, runner)]
     hulls = [one.hull for one in found]
 
     notes = notes_on_test(data, options)
@@ -77,15 +77,16 @@ def invert_test(
             notes.append(f"{subject} is unbounded: {_why_unbounded(data, options, need, level)}")
 
     description = data.description.noted(notes)
+    shift = description.no_effect  # from τ to what is reported
     return Interval(
         description,
         options,
         level,
-        low=description.shaped(np.array([hull.low for hull in hulls])),
-        high=description.shaped(np.array([hull.high for hull in hulls])),
+        low=description.shaped(shift + np.array([hull.low for hull in hulls])),
+        high=description.shaped(shift + np.array([hull.high for hull in hulls])),
         has_gaps=description.shaped(np.array([hull.has_gaps for hull in hulls])),
-        estimate=description.shaped(np.array([one.estimate for one in found])),
-        _curve_nulls=frozen(np.array([one.nulls for one in found])),
+        estimate=description.shaped(shift + np.array([one.estimate for one in found])),
+        _curve_nulls=frozen(shift + np.array([one.nulls for one in found])),
         _curve_p_values=frozen(np.array([one.p_values for one in found])),
     )
 
@@ -113,6 +114,8 @@ def _why_unbounded(data: Observations, options: InferenceOptions, need: int, lev
             f"with {counted(plan.count, 'draw')} no p-value is below "
             f"1/{plan.count + 1}, which exceeds {alpha}; use more draws"
         )
+    if data.description.is_ratio:
+        return "the control mean is too uncertain to rule out ratios of any size"
     if data.description.dose:
         return "assignment moves the dose too little to rule out effects of any size"
     return (
@@ -192,15 +195,15 @@ def _whole_line(
     Far out, the observed statistic vanishes beside the others. Any gap lies about the null
     value that leaves the least of η, so a few tests there find it.
     """
-    eta, u = data.eta(slice(j, j + 1)), data.u()[None]
+    eta, u = data.eta(slice(j, j + 1)), data.u()
     centre = LeastSquares(u).coefficients(eta).item()
     reach = 4 * float(np.linalg.norm(eta) / (np.linalg.norm(u) or 1)) or 1.0
     nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
     far = 1e6 * reach
     tried, one = np.array([centre - far, *nulls[::20], centre + far]), data.of_outcome(j)
-    quiet = runner.quiet()
+    quiet, reported = runner.quiet(), tried + data.description.no_effect
     p = np.array(
-        [randomization_test(one, options, x, False, quiet).p_value for x in tried[:, None]]
+        [randomization_test(one, options, x, False, quiet).p_value for x in reported[:, None]]
     )
     rejected = np.round(p * (options.plan.count + options.plan.added)) < need
     hull = Hull(-np.inf, np.inf, bool(rejected.any()))

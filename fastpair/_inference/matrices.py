@@ -12,7 +12,7 @@ from fastpair import _rule
 from fastpair._arrays import Floats, frozen
 from fastpair._compute.factorization import Factorizations, factorize
 from fastpair._compute.sets import Sets
-from fastpair._core.columns import largest_of
+from fastpair._core.columns import centred, largest_of
 from fastpair._errors import listed
 from fastpair._results.description import Description
 from fastpair._rounding import ROUNDING
@@ -138,11 +138,12 @@ def _with_dropped(
     )
 
 
-def spread_of(*parts: Floats) -> Floats:
-    """The standard deviation of each covariate over the units of all parts."""
-    scaled = np.concatenate(parts, axis=1)
+def spread_of(values: Floats, weights: Floats | None = None) -> Floats:
+    """Give the standard deviation of each covariate."""
+    n = values.shape[1]
+    weights = np.ones(n) if weights is None else weights
+    scaled = centred(values, weights)
     sizes = largest_of(scaled)
     scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
-    scaled -= scaled.mean(axis=1, keepdims=True)
-    variances = np.einsum("kn,kn->k", scaled, scaled) / (scaled.shape[1] - 1 or np.nan)
+    variances = np.square(scaled, out=scaled) @ weights / weights.mean() / (n - 1 or np.nan)
     return np.asarray(np.sqrt(variances) * sizes)

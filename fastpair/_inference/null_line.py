@@ -57,7 +57,7 @@ def lines_of(
 ) -> tuple[Regression, list[Line]]:
     """Set up a few outcomes, which share u, as `extreme_ranges` takes them."""
     factorization = factorization_for(data, options)
-    eta, u = data.eta(which), data.u()[None]
+    eta, u = data.eta(which), data.u()
     magnitude, magnitude_of_u = data.magnitude[which], largest_of(u)
     unweighted = data.members is None and bool((data.weights == 1).all())
 
@@ -65,14 +65,14 @@ def lines_of(
     of_u = sharp_null(options, factorization, u, magnitude_of_u)
     first_stage = 1.0 if unweighted else data.solve(of_u).estimate.item()
     if (
-        data.description.dose
+        data.description.has_random_w
         and abs(first_stage) <= NO_FIRST_STAGE_TO_INVERT * magnitude_of_u.item()
     ):
         raise NoFirstStage
-    if first_stage < NO_FIRST_STAGE_TO_INVERT and not data.description.dose:
+    if first_stage < NO_FIRST_STAGE_TO_INVERT and not data.description.has_random_w:
         raise InputError(
-            f"the covariates of {options.estimator} absorb the cluster sizes, so its estimate "
-            "does not follow the effect: use fewer covariates or weights='clusters'"
+            f"the covariates of {options.estimator} absorb the cluster sizes or the treatment, so "
+            "its estimate does not follow the effect: use fewer covariates or weights='clusters'"
         )
     centre = np.zeros(len(eta))
     for _ in range(2):  # the second removes the rounding that a large effect leaves

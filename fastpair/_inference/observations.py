@@ -21,6 +21,7 @@ from fastpair._core.regression import Regression
 from fastpair._core.sets import SetRegression
 from fastpair._core.values import AllDraws, Fitted
 from fastpair._errors import listed
+from fastpair._results.balance import Balance
 from fastpair._results.description import Description
 from fastpair._stored import State
 from fastpair._typing import Rng
@@ -32,7 +33,7 @@ class SetMembers:
 
     sets: Sets
     y: Floats
-    dose: Floats
+    dose: Floats  # one column, or one for each outcome
     f: Floats  # the covariates that D is made of
     M: Floats  # K × sets, centred
     sizes_M: Floats
@@ -49,7 +50,7 @@ class SetMembers:
 
     @classmethod
     def from_state(cls, state: State) -> SetMembers:
-        arrays = dict(state)
+        arrays = {**state, "dose": np.atleast_2d(state["dose"])}  # format 1 has a vector
         return cls(Sets.of(arrays.pop("sizes"), arrays.pop("treated")), **arrays)
 
 
@@ -60,7 +61,7 @@ class Observations:
     factorizations: Factorizations
     y: Floats  # outcomes × n, treated minus control, times the weights
     v: Signs
-    weights: Floats  # w, by which an effect common to all enters y
+    weights: Floats  # w, by which an effect enters y: 1 × n, or for ratios outcomes × n
     magnitude: Floats  # per outcome: the largest value from which y was computed
     precision: Floats  # per outcome: the relative rounding error of those values
     description: Description
@@ -68,6 +69,7 @@ class Observations:
     members: SetMembers | None = None
     rows: Integers | None = None  # in the table, the first of each unit or cluster
     cluster_ids: list[Any] | None = None  # of each cluster
+    balance: Balance | None = None  # if D does not hold all the covariates
 
     def to_state(self) -> State:
         """Give the plain form, without the factorizations, which the design stores."""
@@ -79,7 +81,11 @@ class Observations:
     def from_state(cls, state: State, factorizations: Factorizations) -> Observations:
         description = Description.from_state(state["description"])
         members = SetMembers.from_state(state["members"]) if state.get("members") else None
-        return cls(factorizations, **{**state, "description": description, "members": members})
+        state = {**state, "description": description, "members": members}
+        for name in ("weights", "assigned"):  # format 1 has vectors
+            if state.get(name) is not None:
+                state[name] = np.atleast_2d(state[name])
+        return cls(factorizations, **state)
 
     def to_randomize(self, regression: str) -> Factorization | SetFactorization:
         return (self.members or self).factorizations[regression]
@@ -93,24 +99,27 @@ class Observations:
     def u(self) -> Floats:
         """What a unit of τ₀ takes from η."""
         if self.members:
-            return _rule.deviations(self.members.dose[None], self.members.sets).ravel()
+            return _rule.deviations(self.members.dose, self.members.sets)
         return self.weights * self.v
 
     @property
-    def largest_weight(self) -> float:
-        return float(largest_of(self.u()[None])[0])
+    def largest_weight(self) -> Floats:
+        return largest_of(self.u())
 
     def of_outcome(self, j: int) -> Observations:
         one = slice(j, j + 1)
+        of_w = one if len(self.weights) > 1 else slice(None)
+        members = self.members
         return replace(
             self,
             y=self.y[one],
+            weights=self.weights[of_w],
             magnitude=self.magnitude[one],
             precision=self.precision[one],
             description=replace(
                 self.description, outcomes=self.description.outcomes[one], several=False
             ),
-            members=self.members and replace(self.members, y=self.members.y[one]),
+            members=members and replace(members, y=members.y[one], dose=members.dose[of_w]),
         )
 
     def plan(self, draws: int | str, rng: Rng, sampling: str) -> DrawPlan:

@@ -1,4 +1,4 @@
-"""Applies the rule to a table of units, and says in words what that estimates."""
+"""Applies the rule to a table of units."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from fastpair import _rule
 from fastpair._arrays import Floats, Integers, frozen
 from fastpair._compute.sets import Sets
 from fastpair._core.columns import largest_of, magnitude_of
-from fastpair._errors import counted
-from fastpair._inference import cautions
-from fastpair._inference.matrices import ArmSummary, DesignMatrices, Regressors, spread_of
+from fastpair._errors import InputError, listed, quoted
+from fastpair._inference.attrition import complete_units
+from fastpair._inference.balance import balance_of_arms, summarize_arms
+from fastpair._inference.estimand import describe
+from fastpair._inference.matrices import DesignMatrices, Regressors
 from fastpair._inference.observations import Observations, SetMembers
-from fastpair._results.description import Description, estimand_of
-from fastpair._rounding import precision_shown
+from fastpair._results.description import Description
+from fastpair._rounding import ROUNDING, precision_shown
 from fastpair._units import Columns, Units
 
 
@@ -27,69 +29,92 @@ class _MemberValues(NamedTuple):
     g: Floats
     dose: Floats
     y: Floats
+    treatment: Floats
 
 
-def prepare(units: Units, weights: str) -> tuple[DesignMatrices, Observations]:
+def prepare(given: Units, weights: str, effect: str) -> tuple[DesignMatrices, Observations]:
     """Turn units into D and M, and Y and w."""
-    sets = _rule.sets_of(units, weights)
-    treatment = _rule.member_values(units.treated[None].astype(float), units, weights)
-    values = _member_values(units, weights, treatment)
+    attrition = complete_units(given, weights)
+    units = attrition.units
+    sets, sizes = _rule.sets_of(units, weights), _rule.member_sizes(units)
+    values, notes = _member_values(units, sizes, sets, weights, effect)
     rows = units.members.row
     if not sets.are_pairs and units.members.cluster_ids is None:
         order = _order_by_values(values, sets)
         values, rows = _MemberValues(*(x[:, order] for x in values)), rows[order]
 
-    stretch = _stretch(units, weights)
+    # The most by which a member's value multiplies the rounding of its units' values.
+    stretch = 1.0 if weights in ("clusters", "units") else float(sizes.max() / sizes.mean())
     f = _regressors(values.f, units.covariates, stretch)
     g = f if values.g is values.f else _regressors(values.g, units.level_covariates, stretch)
     matrices = DesignMatrices.of_members(sets, f, g)
-    if not sets.are_pairs or weights != "clusters":
-        arms = _arms(units.covariates.values, f.values, units, sets, weights)
-        spread = spread_of(f.values)
-        if weights == "totals":
-            spread = np.hypot(arms.treated_sd, arms.control_sd) / 2**0.5
+    is_plain = sets.are_pairs and weights == "clusters"
+    if not is_plain:
+        arms, spread = summarize_arms(units.covariates.values, units, sets, weights)
         matrices = replace(matrices, midpoints=None, arms=arms, spread=spread)
 
-    assigned = _rule.contrasts(treatment, sets)[0]
+    assigned = _rule.contrasts(values.treatment, sets)
     of_design = replace(
         matrices.description,
         larger_sets=not sets.are_pairs,
-        weighted=not np.allclose(assigned, 1, rtol=1e-12, atol=0),
+        weighted=effect == "ratio" or not np.allclose(assigned, 1, rtol=1e-12, atol=0),
         covariates=units.codings,
         level_covariates=units.level_codings,
     )
-    members = None
+    description = describe(of_design, attrition, sets, weights, effect).noted(notes)
+    if effect == "ratio":
+        _check_control_means(description, largest_of(units.outcomes.values))
+
+    members = balance = None
     if not sets.are_pairs:
-        members = SetMembers(sets, values.y, values.dose[0], f.values, matrices.M, g.magnitude)
-    # With these weights in pairs, b(Y) is the estimate as it stands.
-    is_undivided = sets.are_pairs and weights in ("clusters", "units")
+        members = SetMembers(sets, values.y, values.dose, f.values, matrices.M, g.magnitude)
+    if units.unit_covariates.names:
+        balance = balance_of_arms(units, sets, weights)
+    # There, b(Y) is the estimate as it stands.
+    is_undivided = (is_plain and not units.unit_covariates.names) or weights == "units"
     Y = _rule.contrasts(values.y, sets)
     precision = precision_shown(units.outcomes.values, units.precision, Y)
-    magnitude = magnitude_of(units.outcomes.values, precision)
+    magnitude = magnitude_of(units.outcomes.values, precision) * stretch
     observations = Observations(
         matrices.factorizations,
         y=frozen(Y),
         v=frozen(np.ones(len(sets), dtype=np.int8)),
-        weights=_rule.contrasts(values.dose, sets)[0],
-        magnitude=magnitude * stretch * sets.shares.max(),
+        weights=_rule.contrasts(values.dose, sets),
+        magnitude=np.maximum(magnitude, largest_of(values.y)) * sets.shares.max(),
         precision=precision,
-        description=_describe(of_design, units, sets, weights),
+        description=description,
         assigned=None if is_undivided else assigned,
         members=members,
         rows=rows,
         cluster_ids=units.members.cluster_ids,
+        balance=balance,
     )
     return replace(matrices, description=of_design), observations
 
 
-def _member_values(units: Units, weights: str, treatment: Floats) -> _MemberValues:
-    def reduced(columns: Columns) -> Floats:
-        return _rule.member_values(columns.values, units, weights)
+def _member_values(
+    units: Units, sizes: Floats, sets: Sets, weights: str, effect: str
+) -> tuple[_MemberValues, list[str]]:
+    """Take steps 4 to 6, and note the unit covariates that got no slope."""
+    y, dose = units.outcomes.values, _rule.dose_of(units, effect)
+    responses = np.vstack([y, dose, units.treated])
+    responses, has_slope = _rule.adjusted(responses, units)
+    responses = _rule.member_values(_rule.member_means(responses, units), sizes, sets, weights)
+    y, dose, treatment = np.split(responses, [len(y), len(y) + len(dose)])
 
-    f = reduced(units.covariates)
-    g = f if units.level_covariates is units.covariates else reduced(units.level_covariates)
-    dose = treatment if units.dose is None else reduced(units.dose)
-    return _MemberValues(f, g, dose, reduced(units.outcomes))
+    f = g = _rule.member_means(units.covariates.values, units)
+    if units.level_covariates is not units.covariates:
+        g = _rule.member_means(units.level_covariates.values, units)
+    f = _rule.member_values(f, sizes, sets, weights)
+    g = _rule.level_values(g, sizes, sets, weights)
+
+    notes = []
+    if aliased := [units.unit_covariates.names[j] for j in np.flatnonzero(~has_slope)]:
+        notes.append(
+            "dropped from the unit covariates as constant within pairs or collinear with earlier "
+            f"columns: {listed(aliased)}"
+        )
+    return _MemberValues(f, g, dose, y, treatment), notes
 
 
 def _order_by_values(values: _MemberValues, sets: Sets) -> Integers:
@@ -98,75 +123,15 @@ def _order_by_values(values: _MemberValues, sets: Sets) -> Integers:
     return np.lexsort(keys[::-1])
 
 
-def _stretch(units: Units, weights: str) -> float:
-    """Find the most by which a member's value multiplies the rounding of its units' values."""
-    if weights in ("clusters", "units"):
-        return 1.0
-    sizes = _rule.member_sizes(units)
-    return float(sizes.max() / sizes.mean())
-
-
 def _regressors(values: Floats, of_units: Columns, stretch: float) -> Regressors:
     return Regressors(values, of_units.names, stretch * largest_of(of_units.values))
 
 
-def _arms(
-    of_units: Floats, of_members: Floats, units: Units, sets: Sets, weights: str
-) -> ArmSummary:
-    """Give each arm's mean as C weights it, and its SD over what has the weight."""
-    if weights == "clusters":
-        values, treated = of_members, units.members.treated
-    else:
-        values, treated = of_units, units.treated
-    means = _rule.arm_means(of_units, units, sets, weights)
-    return ArmSummary(*means, spread_of(values[:, treated]), spread_of(values[:, ~treated]))
-
-
-def _describe(of_design: Description, units: Units, sets: Sets, weights: str) -> Description:
-    over = None
-    if units.members.cluster_ids is not None:
-        over = "clusters" if weights == "clusters" else "units"
-    sizes, remarks = _rule.member_sizes(units), []
-    if weights == "units" and _rule.contrasts(sizes[None], sets).any():
-        over = "clusters, each weighted by the size of its pair"
-        remarks.append(cautions.USE_TOTALS)
-    if weights == "totals":
-        remarks += cautions.unequal_sizes(sizes)
-    if units.dose is not None:
-        remarks.append(cautions.DOSE)
-    treated_mean, control_mean = _rule.arm_means(units.outcomes.values, units, sets, weights)
-    dose = None if units.dose is None else units.dose.names[0]
-    about = replace(
-        of_design,
-        outcomes=units.outcomes.names,
-        several=units.several,
-        design=_name_of_design(units, sets),
-        estimand=estimand_of(dose, over),
-        contrast=units.contrast or of_design.contrast,
-        pair_ids=units.set_ids,
-        dropped_pairs=units.dropped_sets,
-        notes=units.notes + of_design.notes,
-        remarks=tuple(remarks),
-        dose=dose,
-        n_units=len(units),
-        arm_means={
-            "treated": tuple(treated_mean.tolist()),
-            "control": tuple(control_mean.tolist()),
-        },
-        formulas=units.formulas,
-        scores=units.scores,
-        reference_levels=units.reference_levels,
-    )
-    return about.remarked(cautions.few_discordant_sets(units, about))
-
-
-def _name_of_design(units: Units, sets: Sets) -> str:
-    of_units, of_clusters = "matched pairs", "pair-matched clusters"
-    if not sets.are_pairs:
-        sizes, counts = np.unique(sets.sizes, return_counts=True)
-        shapes = ", ".join(f"{x:,} of {m}" for x, m in zip(counts, sizes, strict=True))
-        of_units = f"matched sets ({shapes})"
-        of_clusters = f"{of_units} of clusters"
-    if units.members.cluster_ids is None:
-        return of_units
-    return f"{of_clusters} with {counted(len(units), 'unit')}"
+def _check_control_means(description: Description, magnitude: Floats) -> None:
+    means = np.array((description.arm_means or {})["control"])
+    if (wrong := means <= ROUNDING * magnitude).any():
+        j = int(wrong.argmax())
+        raise InputError(
+            f"the control mean of {quoted(description.outcomes[j])} is {means[j] + 0:.3g}, and a "
+            "ratio needs one that is positive: use effect='difference' (--effect difference)"
+        )

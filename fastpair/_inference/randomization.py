@@ -34,14 +34,15 @@ class _PValues(NamedTuple):
 def randomization_test(
     data: Observations, options: InferenceOptions, null: Floats, keep: bool, runner: Runner
 ) -> RandomizationTest:
-    plan = options.plan
+    """Test the null values, which are on the scale that is reported: τ₀, or 1 + τ₀ for a ratio."""
+    plan, tau = options.plan, null - data.description.no_effect
     if keep:
         check_kept(plan.count * len(null), "use fewer draws, or keep=False")
     factorization = factorization_for(data, options)
     eta, magnitude = data.eta(), data.magnitude
-    if np.count_nonzero(null):
-        eta = _rule.under_null(eta, data.u(), null)
-        magnitude = np.maximum(magnitude, np.abs(null) * data.largest_weight)
+    if np.count_nonzero(tau):
+        eta = _rule.under_null(eta, data.u(), tau)
+        magnitude = np.maximum(magnitude, np.abs(tau) * data.largest_weight)
     noise = error_of_residuals(data.precision, magnitude, factorization.noise, largest_of(eta))
     regression = sharp_null(options, factorization, eta, magnitude)
 

@@ -36,7 +36,7 @@ class RankInversion:
         self, data: Observations, options: InferenceOptions, need: int, runner: Runner
     ) -> None:
         self.data, self.options, self.need, self.runner = data, options, need, runner
-        eta = np.concatenate([data.eta(), data.u()[None]])
+        eta = np.concatenate([data.eta(), data.u()])
         magnitude = np.append(data.magnitude, data.largest_weight)
         regression = sharp_null(options, factorization_for(data, options), eta, magnitude)
         self.a, self.b = (regression.residual_eta(j) * data.v for j in range(2))
@@ -168,7 +168,7 @@ class RankInversion:
             copies = replace(
                 data,
                 y=np.repeat(data.y, len(part), axis=0),
-                description=replace(data.description, several=True),
+                description=replace(data.description, several=True, is_ratio=False),
             )
             quiet = self.runner.quiet()
             found += randomization_test(copies, self.options, part, False, quiet).p_value.tolist()

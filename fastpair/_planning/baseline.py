@@ -6,15 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from fastpair import _rule
 from fastpair._arrays import Floats, Integers
-from fastpair._checks import as_columns
+from fastpair._checks import as_columns, as_numbers
 from fastpair._data.covariates import Terms
 from fastpair._data.missing import NA_VALUES
 from fastpair._data.readers.frames import FrameTable, as_table
 from fastpair._data.table import DataTable
 from fastpair._data.variables import VariableReader, is_missing
 from fastpair._errors import InputError, quoted
+from fastpair._inference.attrition import note_on_filling
 from fastpair._typing import Covariates
+from fastpair._units import Columns
+
+USE_AVAILABLE = "if it is missing, give missing='available' (--missing available)"
 
 
 class BaselineReader:
@@ -44,10 +49,10 @@ class BaselineReader:
         is_tuple = isinstance(strata, tuple) and self.reader and self.reader.table.matches(strata)
         return isinstance(strata, str) or bool(is_tuple)
 
-    def columns(self, strata: Any) -> tuple[list[str], Floats]:
+    def columns(self, strata: Any, missing: str) -> tuple[list[str], Floats]:
         """Names and K × units values."""
         if (reader := self.reader) is None:
-            return [], as_columns(self.X, "X", row="row")
+            return [], self._filled(self._array(missing)).values
         covariates = self.covariates
         if covariates is None:
             names = getattr(reader.table, "own_names", reader.table.names)
@@ -59,17 +64,39 @@ class BaselineReader:
             lacking = (
                 ~np.isfinite(variable) if isinstance(variable, np.ndarray) else is_missing(variable)
             )
+            if missing == "available":
+                lacking &= ~is_missing(variable)
             if lacking.any():
                 row = int(lacking.argmax())
                 marker = self._marker(name, row) if is_missing(variable)[row] else ""
                 raise InputError(
                     f"column {quoted(name)} has no finite value in {self.where(row)}"
-                    f"{marker}: fill it in, or remove that unit"
+                    f"{marker}: fill it in, remove that unit or, {USE_AVAILABLE}"
                 )
         self._note_totals([x for _, x in terms.variables if isinstance(x, np.ndarray)])
-        named = list(terms.columns(np.arange(len(lacking))))
-        values = as_columns(np.array([x for _, x in named]).T, "X", row="row")
-        return [name for name, _ in named], values
+        columns = self._filled(terms.columns(np.arange(len(lacking))))
+        return list(columns.names), as_columns(columns.values.T, "X", row="row")
+
+    def _array(self, missing: str) -> Columns:
+        array = as_numbers(self.X, "X")
+        lacks = np.isnan(array)
+        try:
+            known = np.where(lacks, 0, array) if missing == "available" else array
+            values = as_columns(known, "X", row="row")
+        except InputError as error:
+            raise InputError(f"{error}; {USE_AVAILABLE}" if lacks.any() else error) from None
+        lacks = np.atleast_2d(lacks.T)
+        names = tuple(f"X[:, {j}]" for j in range(len(values)))
+        by_name = {name: x for name, x in zip(names, lacks, strict=True) if x.any()}
+        return Columns(np.where(lacks, np.nan, values), names, by_name)
+
+    def _filled(self, columns: Columns) -> Columns:
+        """Fill in covariates as the analysis does, with each unit as a set of its own."""
+        n = columns.values.shape[1]
+        filled = _rule.filled(columns, np.ones(n), np.arange(n))
+        if counts := {name: int(x.sum()) for name, x in columns.missing.items()}:
+            self._notes.append(note_on_filling(counts, (columns,), (filled,)))
+        return filled
 
     def _marker(self, name: Any, row: int) -> str:
         found = self.reader.marker_in(name, row) if self.reader else None

@@ -27,6 +27,7 @@ def pair_units(
     numeric: Any = (),
     na_values: Any = None,
     progress: Progress = None,
+    missing: str = "raise",
 ) -> Integers:
     """Find the pairs that minimize the total distance.
 
@@ -49,6 +50,9 @@ def pair_units(
         As in `Experiment.from_frame`.
     progress : optional
         As in `Experiment.test`.
+    missing : {"raise", "available"}
+        With "available", a missing covariate is filled in with its mean. If five or more units
+        lack it, they are also paired on that.
 
     Returns
     -------
@@ -75,12 +79,13 @@ def match_units(
     numeric: Any = (),
     na_values: Any = None,
     progress: Progress = None,
+    missing: str = "raise",
 ) -> Pairing:
     """Pair units as `pair_units` does, and report on the pairs.
 
     Parameters
     ----------
-    X, covariates, factors, distance, strata, numeric, na_values, progress : optional
+    X, covariates, factors, distance, strata, numeric, na_values, progress, missing : optional
         As in `pair_units`.
 
     Returns
@@ -107,7 +112,7 @@ def match_units(
     elif X is None:
         raise InputError("give X, or a matrix as distance")
     else:
-        names, values = units.columns(strata)
+        names, values = units.columns(strata, missing)
         between = mahalanobis(values, ranked={"mahalanobis": False, "rank": True}[distance])
 
     n = values.shape[1]

@@ -149,10 +149,10 @@ def power(
 def _learn_from(pilot: Experiment) -> tuple[Floats, Floats, float]:
     """The parts of Δ and η that the largest available regression predicts, and its residual SD."""
     data = pilot._data
-    if len(data.y) > 1 or (data.weights != 1).any() or data.members:
+    if len(data.y) > 1 or (data.weights != 1).any() or data.members or data.description.is_ratio:
         raise InputError(
-            "a pilot must be of pairs, with one outcome, no dose, and weights='clusters' if it has "
-            "clusters"
+            "a pilot must be of pairs, with one outcome, no dose, ratio or unit covariates, and "
+            "weights='clusters' if it has clusters"
         )
     factorization = next((m for m in reversed(data.factorizations.values()) if m.df > 0), None)
     if factorization is None:

@@ -35,11 +35,28 @@ class Description:
     formulas: tuple[str, ...] = ()
     scores: dict[str, dict[str, int]] = field(default_factory=dict)
     reference_levels: dict[str, str] = field(default_factory=dict)
+    is_ratio: bool = False
+    weighting: str = ""  # the end of `estimand`, which says how pairs and units are weighted
+    unit_covariates: dict[str, str] = field(default_factory=dict)
+    lost_units: dict[str, int] = field(default_factory=lambda: {"treated": 0, "control": 0})
+    filled_covariates: dict[str, int] = field(default_factory=dict)  # in how many units
     weighted: bool = False  # whether w differs from 1, even without a dose
 
     @property
     def effect(self) -> str:
+        if self.is_ratio:
+            return "ratio"
         return f"effect of a unit of {self.dose}" if self.dose else "effect"
+
+    @property
+    def no_effect(self) -> float:
+        """What results report where τ is 0."""
+        return 1.0 if self.is_ratio else 0.0
+
+    @property
+    def has_random_w(self) -> bool:
+        """Whether w was measured, so that b(w) may be near 0 or below it."""
+        return bool(self.dose) or self.is_ratio
 
     def count_of_sets(self) -> str:
         return counted(self.n_pairs, "set" if self.larger_sets else "pair")
@@ -76,6 +93,7 @@ class Description:
         return self.n_units or 2 * self.n_pairs
 
 
-def estimand_of(dose: str | None, over: str | None) -> str:
-    effect = f"average effect of a unit of {dose}" if dose else "average treatment effect"
-    return f"{effect} over {over}" if over else effect
+def estimand_of(dose: str | None, over: str | None, effect: str = "difference") -> str:
+    difference = f"average effect of a unit of {dose}" if dose else "average treatment effect"
+    what = {"difference": difference, "ratio": "ratio of means"}[effect]
+    return f"{what} over {over}" if over else what

@@ -37,7 +37,7 @@ class Estimate(Stored):
     Attributes
     ----------
     estimate, std_error : float
-        The effect and its standard error.
+        The effect and its standard error. For a ratio, the rest is on the log scale.
     statistic, p_value : float
         The t statistic against no effect, and its two-sided p-value.
     df : int
@@ -209,6 +209,10 @@ class Fit(Result, ByEstimator[Estimate]):
             "covariates": self.covariates,
             "level_covariates": self.level_covariates,
             "formulas": list(description.formulas),
+            "effect": "ratio" if description.is_ratio else "difference",
+            "unit_covariates": description.unit_covariates,
+            "lost_units": description.lost_units,
+            "filled_covariates": description.filled_covariates,
             "scores": description.scores,
             "reference_levels": description.reference_levels,
             "dose": description.dose,

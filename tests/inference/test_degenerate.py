@@ -44,6 +44,13 @@ def degenerate(rng):
     }
     if clustered:
         options.update(cluster="c", weights=rng.choice(["clusters", "totals", "units"]))
+    if rng.random() < 0.5:
+        options["weights"] = rng.choice(["clusters", "totals", "fixed_effects"])
+        options["sample_weights"] = "y2" if rng.random() < 0.3 else None
+        options["unit_covariates"] = ["b"] if clustered and rng.random() < 0.5 else None
+        options.update(missing="available", effect=rng.choice(["difference", "ratio"]))
+        for name in ("y", "a", "b"):
+            frame[name][rng.random(len(z)) < rng.choice([0, 0.2, 0.9], p=[0.4, 0.5, 0.1])] = np.nan
     return frame, {"treatment": "z", "pair": "set", "larger_sets": "keep", **options}
 
 
