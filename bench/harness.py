@@ -64,3 +64,9 @@ def machine() -> str:
         f"{cpu}, {os.cpu_count()} cores, kernel {fp.instruction_set()}; "
         f"Python {platform.python_version()}, NumPy {np.__version__}"
     )
+
+
+def peak_megabytes() -> float:
+    """Of this process, on Linux."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1000

@@ -8,6 +8,7 @@ from itertools import product
 import advice
 import designs
 import numpy as np
+import trial_validity
 from harness import print_table
 
 import fastpair as fp
@@ -52,6 +53,11 @@ def report_pairs() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"pairs": report_pairs, "designs": designs.report, "advice": advice.report}
+    parts = {
+        "pairs": report_pairs,
+        "designs": designs.report,
+        "advice": advice.report,
+        "trials": trial_validity.report,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

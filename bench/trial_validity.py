@@ -1,0 +1,63 @@
+"""Coverage in cluster trials with unequal clusters and lost units."""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from typing import Any
+
+import numpy as np
+from harness import print_table
+
+import fastpair as fp
+
+SAMPLES, SIZES = 2000, (10, 30)
+ROLES = {"treatment": "z", "pair": "pair", "cluster": "c", "missing": "available"}
+FIXED: dict[str, Any] = {"weights": "fixed_effects"}
+ANALYSES: dict[str, dict[str, Any]] = {
+    "clusters": {},
+    "totals": {"weights": "totals"},
+    "fixed effects": FIXED,
+    "fixed effects, a unit covariate": {**FIXED, "unit_covariates": ["x"]},
+    "fixed effects, a covariate": {**FIXED, "covariates": ["x"]},
+    "fixed effects, sample weights": {**FIXED, "sample_weights": "a"},
+    "fixed effects, a ratio": {**FIXED, "effect": "ratio"},
+    "totals, a ratio": {"weights": "totals", "effect": "ratio"},
+}
+DIFFERENCE, RATIO = 1.0, 0.7
+
+
+def trial(n: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Clusters of 3 to 30 units, whose effects vary. A fifth of each variable is missing."""
+    c = np.repeat(np.arange(2 * n), rng.integers(3, 31, 2 * n))
+    z = (c + rng.integers(2, size=n)[c // 2]) % 2
+    level = (rng.normal(size=n).repeat(2) + rng.normal(size=2 * n) / 2)[c]
+    x, effect = rng.normal(size=len(c)), DIFFERENCE + rng.normal(size=2 * n)[c] / 2
+    risk = np.where(z, RATIO, 1) / (1 + np.exp(0.5 - (level + x) / 2))
+    variables = {
+        "x": x,
+        "y": level + x + z * effect + rng.normal(size=len(c)),
+        "event": rng.random(len(c)) < risk,
+    }
+    lost = {name: np.where(rng.random(len(c)) < 0.2, np.nan, v) for name, v in variables.items()}
+    return {"pair": c // 2, "c": c, "z": z, "a": rng.uniform(0.5, 2, len(c)), **lost}
+
+
+def coverage(case: tuple[str, int]) -> str:
+    """By R2P, which is C without covariates."""
+    (name, n), covered = case, np.zeros(2)
+    warnings.simplefilter("ignore", fp.FastpairWarning)
+    rng, options = np.random.default_rng(n), {**ROLES, **ANALYSES[name]}
+    outcome, truth = ("event", RATIO) if "effect" in options else ("y", DIFFERENCE)
+    for _ in range(SAMPLES):
+        experiment = fp.Experiment.from_frame(trial(n, rng), outcome=outcome, **options)
+        row = experiment.fit()["R2P"]
+        test = experiment.test(estimator="R2P", null=truth, draws=199, rng=rng, workers=1)
+        covered += [row.conf_low <= truth <= row.conf_high, test.p_value > 0.05]
+    return "{:.1f} / {:.1f}".format(*(100 * covered / SAMPLES))
+
+
+def report() -> None:
+    with ProcessPoolExecutor() as pool:
+        cells = iter(pool.map(coverage, product(ANALYSES, SIZES)))
+        rows = [[name, *(next(cells) for _ in SIZES)] for name in ANALYSES]
+    print_table(["analysis", *(f"{n} pairs" for n in SIZES)], rows)
