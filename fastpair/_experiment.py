@@ -257,10 +257,10 @@ class Experiment(Stored):
         """
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
-        from fastpair._data.wide import read_wide
+        from fastpair._data.wide import Wide, read_wide
 
         roles = Roles(**arguments_for(Roles, locals()))
-        units = read_wide(as_table(frame), roles, variables or {})
+        units = read_wide(Wide(as_table(frame), variables or {}), roles)
         return cls._of(*prepare(units, roles.weighting, effect))
 
     @classmethod

@@ -131,6 +131,13 @@ INFERENCE = {
     ),
 }
 
+EFFECTS = {
+    "by": Option("columns whose levels are subgroups, each taken alone", flag=_COLUMNS),
+    "inverted": Option(
+        "give randomization intervals, not t intervals", flag={"action": "store_true"}
+    ),
+}
+
 PAIRING = {
     "covariates": DATA["covariates"],
     "factors": DATA["factors"],

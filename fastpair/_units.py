@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -38,6 +38,7 @@ class Members(NamedTuple):
 class Units:
     """Plain arrays with an entry for each unit, and the words that go with them."""
 
+    row: Integers  # in the user's table
     member: Integers  # its place among `members`
     members: Members
     weight: Floats
@@ -84,6 +85,7 @@ class Units:
         covariates = f.of_units(units)
         return replace(
             self,
+            row=self.row[units],
             member=(np.cumsum(members) - 1)[self.member[units]],
             members=Members(of_member, old.treated[members], old.row[members], ids),
             weight=self.weight[units],
@@ -95,3 +97,28 @@ class Units:
             set_ids=[self.set_ids[i] for i in sets.tolist()],
             dropped_sets=(*self.dropped_sets, *(self.set_ids[i] for i in gone.tolist())),
         )
+
+
+class Subgroup(NamedTuple):
+    by: str | None  # None for all units
+    level: Any
+    rows: Mask | None
+
+
+class Comparison(NamedTuple):
+    """One arm and the control, on the outcomes that are missing in the same units."""
+
+    arm: int
+    outcomes: list[int]
+    units: Units | str  # or why there are none
+
+
+class Trial(NamedTuple):
+    """Several arms, outcomes and subgroups, for a table of effects."""
+
+    outcomes: tuple[str, ...]
+    arms: list[Any]  # their labels, without the control
+    control: Any
+    subgroups: list[Subgroup]  # the first is all units
+    comparisons: Iterable[Comparison]
+    notes: list[str]

@@ -15,6 +15,7 @@ import fastpair as fp
 
 FOLDER = Path(__file__).parent / "snapshots" / "stored"
 ROLES = {"treatment": "z", "pair": "pair"}
+CLUSTERS = {**ROLES, "treated": "drug", "cluster": "cluster"}
 
 
 def trial():
@@ -34,7 +35,7 @@ def trial():
 
 
 def experiments():
-    clustered = {**ROLES, "treated": "drug", "cluster": "cluster", "missing": "drop"}
+    clustered = {**CLUSTERS, "missing": "drop"}
     tv = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
     wide = {"a": [5, 2, 9, 4], "b": [3, 6, 6, 1], "xa": [1, 4, 2, 7], "xb": [2, 2, 5, 3]}
     return {
@@ -52,6 +53,12 @@ def experiments():
             {**trial(), "pair": np.minimum(trial()["cluster"] // 2, 17)},
             **{"outcome": "y", "covariates": ["x"], "dose": "w", **clustered},
             **{"weights": "totals", "larger_sets": "keep"},
+        ),
+        "ratios": fp.Experiment.from_frame(
+            {**trial(), "y": trial()["y"] + 9, "a": np.abs(trial()["w"])},
+            **{"outcome": "y", "covariates": ["x"], "unit_covariates": ["site"], **CLUSTERS},
+            **{"weights": "fixed_effects", "effect": "ratio", "sample_weights": "a"},
+            missing="available",
         ),
         "wide": fp.Experiment.from_wide(wide, outcome=("a", "b"), covariates=[("xa", "xb")]),
     }
@@ -83,6 +90,9 @@ def examples():
     found["power"] = fp.power(population.design, 1, sd=1, samples=9, rng=1)
     found["sensitivity"] = found["power"]["C"]
     found["pairing"] = fp.match_units({"x": [1, 2, 4, 8, 9], "site": [*"aabba"]})
+    found["effects"] = fp.effects(
+        trial(), outcome=["y", "w"], by="site", missing="available", draws=99, rng=1, **CLUSTERS
+    )
     try:
         replay["R2"]
     except fp.InputError as error:
@@ -128,7 +138,7 @@ def computed(value):
         return {"replay()": facts(replay)["rows"]}
     if isinstance(value, fp.Fit):
         return {"leverage()": facts(value.leverage("R1")), "to_dict()": value.to_dict()}
-    if isinstance(value, fp.RandomizationTest):
+    if isinstance(value, fp.RandomizationTest | fp.Effects):
         return {"to_dict()": value.to_dict()}
     if isinstance(value, fp.Interval):
         from matplotlib.figure import Figure

@@ -22,7 +22,7 @@ def blocks(page, *languages):
     "page", [page for page in PAGES if blocks(page, "pycon", "console")], ids=lambda x: x.name
 )
 def test_examples(page, cli, tmp_path, monkeypatch):
-    shutil.copy(ROOT / "fastpair/examples/tv.csv", tmp_path)
+    shutil.copytree(ROOT / "fastpair/examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}

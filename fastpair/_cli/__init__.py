@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from fastpair import __version__
-from fastpair._cli import analyze, pair, power
+from fastpair._cli import analyze, effects, pair, power
 from fastpair._compute.progress import to_standard_error
 from fastpair._display.tables import printable
 from fastpair._errors import FastpairWarning, InputError, MissingExtra, UnsoundBuild
@@ -18,6 +18,7 @@ from fastpair._errors import FastpairWarning, InputError, MissingExtra, UnsoundB
 EXAMPLES = """examples:
   fastpair analyze --example
   fastpair analyze trial.csv --outcome y --treatment z --pair id --covariates age site
+  fastpair effects --example --by sex
   fastpair pair units.csv --covariates age site --seed 1 --output trial.csv
   fastpair power --effect 0.5 --sd 1"""
 
@@ -32,7 +33,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fastpair {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("analyze", analyze), ("pair", pair), ("power", power)):
+    for name, module in {
+        "analyze": analyze,
+        "effects": effects,
+        "pair": pair,
+        "power": power,
+    }.items():
         command = commands.add_parser(
             name,
             help=module.PURPOSE,

@@ -7,7 +7,7 @@ from functools import partial
 
 from fastpair._cli.experiment_file import add_data_flags, load_experiment
 from fastpair._cli.flags import add_flags, add_seed_flag, given_by
-from fastpair._cli.input_file import add_file_flags
+from fastpair._cli.input_file import add_file_flags, add_source
 from fastpair._cli.plot_file import KINDS, check_plot_file, save_plots
 from fastpair._cli.report import FORMATS, Report
 from fastpair._compute.draws import as_seed
@@ -31,15 +31,7 @@ PLOTTED_DRAWS = 2**20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="text, a spreadsheet, or a Stata, SPSS, SAS, R or Parquet file; - for standard input",
-    )
-    source.add_argument("--example", action="store_true", help="analyse the built-in TV data")
-
+    add_source(parser, example="analyse the built-in TV data")
     add_data_flags(parser)
 
     inference = parser.add_argument_group("the inference")

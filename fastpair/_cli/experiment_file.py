@@ -18,13 +18,23 @@ from fastpair._options import DATA, arguments_for
 # The options that name columns.
 _IDS = ("pair", "cluster")
 _ONE_COLUMN = ("treatment", "dose", "sample_weights")
-_LISTS = ("outcome", "covariates", "level_covariates", "unit_covariates", "factors", "numeric")
+_LISTS = (
+    "outcome",
+    "covariates",
+    "level_covariates",
+    "unit_covariates",
+    "factors",
+    "numeric",
+    "by",
+)
 
 
-def add_data_flags(parser: argparse.ArgumentParser, *, without: str = "") -> None:
+def add_data_flags(
+    parser: argparse.ArgumentParser, *, without: str = "", **overrides: dict[str, Any]
+) -> None:
     data = parser.add_argument_group("the data")
     offered = {name: option for name, option in DATA.items() if name != without}
-    add_flags(data, offered, Experiment.from_frame)
+    add_flags(data, offered, Experiment.from_frame, **overrides)
     add = data.add_argument
     add("--wide", action="store_true", help="one row for each pair; name columns as FIRST,SECOND")
     add(
@@ -38,6 +48,10 @@ def add_data_flags(parser: argparse.ArgumentParser, *, without: str = "") -> Non
 
 
 def load_experiment(options: argparse.Namespace, **fixed: Any) -> Experiment:
+    if options.example:
+        options.file, options.outcome = TV_FILE, options.outcome or ["posttest"]
+        options.treatment, options.pair = "treated", "pair"
+        options.covariates = options.covariates or ["pretest"]
     with open_data(options) as (table, given):
         read = Experiment.from_wide if options.wide else Experiment.from_frame
         return read(table, **arguments_for(read, given | fixed))
@@ -46,12 +60,8 @@ def load_experiment(options: argparse.Namespace, **fixed: Any) -> Experiment:
 @contextmanager
 def open_data(options: argparse.Namespace) -> Iterator[tuple[DataTable, dict[str, Any]]]:
     """Open the file, and give the flags' values with its columns named as the calls take them."""
-    if options.example:
-        options.file, options.outcome = TV_FILE, options.outcome or ["posttest"]
-        options.treatment, options.pair = "treated", "pair"
-        options.covariates = options.covariates or ["pretest"]
     _check_layout(options)
-    given = given_by(options)
+    given: dict[str, Any] = {"by": None, **given_by(options)}
     given["variables"] = {name: (first, second) for name, first, second in options.variable}
     columns = [given[name] for name in (*_ONE_COLUMN, *_IDS)]
     lists = [given[name] for name in _LISTS]

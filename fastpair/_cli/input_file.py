@@ -15,6 +15,17 @@ from fastpair._errors import InputError, counted
 from fastpair._typing import Covariates
 
 
+def add_source(parser: argparse.ArgumentParser, *, example: str) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="text, a spreadsheet, or a Stata, SPSS, SAS, R or Parquet file; - for standard input",
+    )
+    source.add_argument("--example", action="store_true", help=example)
+
+
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the file (all detected unless ambiguous)")
     group.add_argument(

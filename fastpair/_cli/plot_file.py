@@ -6,10 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fastpair._display.plots import height_of
+from fastpair._display.plots import size_of_forest
 from fastpair._errors import InputError, quoted, require
 from fastpair._results.fit import Fit
 from fastpair._results.randomization import Interval, RandomizationTest
+from fastpair._typing import Axes
 
 KINDS = ("all", "estimates", "null", "curve", "forest")
 ENDINGS = (".png", ".pdf", ".svg")
@@ -26,6 +27,15 @@ def check_plot_file(path: str) -> None:
     require("matplotlib", "plot", "--plot")
 
 
+def save_forest(path: str, draw: Callable[[Axes], Axes], least_height: float = 0) -> None:
+    """Save a forest plot, at the size that its labels need."""
+    figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained")
+    ax = draw(figure.subplots())
+    width, height = size_of_forest([x.get_text() for x in ax.get_yticklabels()])
+    figure.set_size_inches(width, max(height, least_height))
+    figure.savefig(path, dpi=PRINT_DPI)
+
+
 def save_plots(
     path: str,
     kind: str,
@@ -36,9 +46,7 @@ def save_plots(
     Figure = require("matplotlib.figure", "plot", "--plot").Figure
     outcomes = len(fit.outcomes)
     if kind == "forest" or (kind in ("all", "estimates") and outcomes > MAX_PLOTTED):
-        figure = Figure(figsize=(6.4, height_of(outcomes)), layout="constrained")
-        fit.plot(ax=figure.subplots(), outcome=None)
-        figure.savefig(path, dpi=PRINT_DPI)
+        save_forest(path, lambda ax: fit.plot(ax=ax, outcome=None), least_height=4)
         return
     if outcomes > MAX_PLOTTED:
         raise InputError(f"that plot takes up to {MAX_PLOTTED} outcomes, not {outcomes}")

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import json
 
 from fastpair._cli.experiment_file import add_data_flags, load_experiment
 from fastpair._cli.flags import add_flags, add_seed_flag, given_by
 from fastpair._cli.input_file import add_file_flags
-from fastpair._cli.report import FORMAT_VERSION, strict
+from fastpair._cli.report import as_json
 from fastpair._errors import InputError
 from fastpair._options import POWER, arguments_for
 from fastpair._planning.power import power
@@ -59,8 +58,7 @@ def run(options: argparse.Namespace) -> None:
         result = power(pairs, options.effect, **plan)
 
     if options.format == "json":
-        report = {"format_version": FORMAT_VERSION, **plain_fields(result)}
-        print(json.dumps(strict({**report, "estimators": result.to_dict()}), indent=2))
+        print(as_json({**plain_fields(result), "estimators": result.to_dict()}), end="")
     else:
         table = result._table()
         print(getattr(table, options.format)().rstrip("\n"))

@@ -6,6 +6,7 @@ import csv
 import io
 import json
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from fastpair._display.fit import fit_table
 from fastpair._display.randomization import quoted_interval
 from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
 from fastpair._results.balance import Balance
+from fastpair._results.effects import Effects
 from fastpair._results.fit import Coefficients, Fit
 from fastpair._results.randomization import Interval, RandomizationTest
 
@@ -65,10 +67,12 @@ class Report:
     def as_latex(self) -> str:
         return "\n".join(table.latex() for table in self._tables())
 
+    def as_html(self) -> str:
+        return "\n".join(table.html() for table in self._tables()) + "\n"
+
     def as_json(self) -> str:
         results = [x for x in (self.fit, self.test, self.interval) if x is not None]
         report = {
-            "format_version": FORMAT_VERSION,
             **self.fit.to_dict(),
             "notes": list(dict.fromkeys([*(n for x in results for n in x.notes), *self.notes])),
             "test": self.test.to_dict(),
@@ -76,7 +80,7 @@ class Report:
             "balance": None if self.balance is None else self.balance.tidy(),
             "coefficients": self.coefficients,
         }
-        return json.dumps(strict(report), indent=2, allow_nan=False, default=str) + "\n"
+        return as_json(report)
 
     def as_csv(self) -> str:
         about = self.fit.to_dict()
@@ -114,13 +118,8 @@ class Report:
             common = {"estimator": self.estimator, "se": self.fit.se, "level": self.fit.level}
             named = {key.replace(".", "_"): value for key, value in row.items()}
             rows.append({"kind": "coefficient", **common, **named})
-        out = io.StringIO()
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(CSV_COLUMNS)
-        for row in rows:
-            row.update({key: about[key] for key in ON_EVERY_ROW})
-            writer.writerow(_inert(row.get(key)) for key in CSV_COLUMNS)
-        return out.getvalue()
+        on_every_row = {key: about[key] for key in ON_EVERY_ROW}
+        return as_csv(CSV_COLUMNS, (row | on_every_row for row in rows))
 
     def _by_outcome(self, fields: dict[str, Any]) -> list[dict[str, Any]]:
         varying = {key: x for key, x in fields.items() if isinstance(x, list) and key != "notes"}
@@ -136,7 +135,32 @@ FORMATS = {
     "csv": Report.as_csv,
     "markdown": Report.as_markdown,
     "latex": Report.as_latex,
+    "html": Report.as_html,
 }
+
+
+def written(table: Effects, kind: str) -> str:
+    """Write a table of effects in one of the formats."""
+    if kind == "json":
+        return as_json(table.to_dict())
+    if kind == "csv":
+        rows = table.to_dict()["rows"]
+        return as_csv(list(rows[0]), rows)
+    text: str = repr(table) if kind == "text" else getattr(table._table(), kind)()
+    return text.rstrip("\n") + "\n"
+
+
+def as_json(report: dict[str, Any]) -> str:
+    versioned = {"format_version": FORMAT_VERSION, **report}
+    return json.dumps(strict(versioned), indent=2, allow_nan=False, default=str) + "\n"
+
+
+def as_csv(columns: Sequence[str], rows: Iterable[dict[str, Any]]) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_inert(row.get(key)) for key in columns] for row in rows)
+    return out.getvalue()
 
 
 def _rows_of(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +19,14 @@ TREATED, CONTROL, MISSING, OTHER = 1, 0, -1, -2
 
 class Arms(NamedTuple):
     of_rows: Signs  # TREATED, CONTROL, MISSING, or OTHER for an arm that is left out
-    names: tuple[str, str] | None  # of the treated and the control, unless they are 1 and 0
+    treated: Any = 1  # the labels
+    control: Any = 0
+
+    @property
+    def names(self) -> tuple[str, str] | None:
+        """The labels as text, unless they are 1 and 0."""
+        names = as_text(self.treated), as_text(self.control)
+        return None if number_formats.parse_either(names, ".").tolist() == [1, 0] else names
 
 
 class TreatmentColumn:
@@ -40,18 +48,46 @@ class TreatmentColumn:
     def pick(self, treated: Hashable, control: Hashable) -> Arms:
         """Give each row's arm, and note the rows of any others."""
         is_treated, is_control = self._two_arms(treated, control)
-        names, named = self.factor.levels, None
-        if is_treated.any() and is_control.any():
-            both = [as_text(names[int(arm.argmax())]) for arm in (is_treated, is_control)]
-            if number_formats.parse_either(both, ".").tolist() != [1, 0]:
-                named = both[0], both[1]
+        self._note_others(is_treated | is_control)
+        return self._arms(is_treated, is_control)
+
+    def pick_each(self, treated: Sequence[Any], control: Hashable) -> list[Arms]:
+        """Set each of these arms against the control. By default they are all the others."""
+        if control is None and len(treated) < 2 and len(set(self.arms)) <= 2:
+            return [self.pick(treated[0] if treated else None, None)]
+        if control is None:
+            raise InputError(
+                f"the treatment column {quoted(self.name)} holds {listed(self.factor.levels)}: say "
+                "which is the control with control= (--control)"
+            )
+        by_code = self._means_codes([*treated, control])
+        is_control = self.levels_of("control", control, by_code=by_code)
+        each = [self.levels_of("treated", x, by_code=by_code) for x in treated]
+        if not treated:
+            each = [np.array([x == arm for x in self.arms]) for arm in dict.fromkeys(self.arms)]
+            each = [arm for arm in each if not (arm & is_control).any()]
+        times_named = np.sum([is_control, *each], axis=0)
+        if not each or times_named.max() > 1:
+            raise InputError(
+                f"the treatment column {quoted(self.name)} holds {listed(self.factor.levels)}: "
+                "name treated arms that differ from each other and from the control"
+            )
+        self._note_others(times_named > 0)
+        return [self._arms(is_treated, is_control) for is_treated in each]
+
+    def _arms(self, is_treated: Mask, is_control: Mask) -> Arms:
         of_levels = np.select([is_treated, is_control], [TREATED, CONTROL], OTHER).astype(np.int8)
         of_rows = self.factor.spread(of_levels, MISSING)
-        if others := [name for name, arm in zip(names, of_levels, strict=True) if arm == OTHER]:
-            count = counted(int((of_rows == OTHER).sum()), "row")
+        if not (is_treated.any() and is_control.any()):
+            return Arms(of_rows)
+        treated, control = (self.factor.levels[int(x.argmax())] for x in (is_treated, is_control))
+        return Arms(of_rows, treated, control)
+
+    def _note_others(self, is_used: Mask) -> None:
+        if others := list(itertools.compress(self.factor.levels, ~is_used)):
+            count = counted(int(self.factor.counts()[~is_used].sum()), "row")
             left_out = f"has {count} in other arms, which are left out: {listed(others)}"
             self.reader.note(self.name, left_out)
-        return Arms(of_rows, named)
 
     def _two_arms(self, treated: Hashable, control: Hashable) -> tuple[Mask, Mask]:
         holds = f"the treatment column {quoted(self.name)}"

@@ -1,10 +1,12 @@
-"""The example that ships with the package."""
+"""The examples that ship with the package."""
 
 from __future__ import annotations
 
 import os
+from typing import Any
 
-TV_FILE = os.path.join(os.path.dirname(os.path.dirname(__file__)), "examples", "tv.csv")
+_FOLDER = os.path.join(os.path.dirname(os.path.dirname(__file__)), "examples")
+TV_FILE, TRIAL_FILE = os.path.join(_FOLDER, "tv.csv"), os.path.join(_FOLDER, "villages.csv")
 
 
 def load_tv() -> dict[str, list[float]]:
@@ -18,7 +20,27 @@ def load_tv() -> dict[str, list[float]]:
     dict of lists
         The columns pair, treated, pretest and posttest.
     """
-    with open(TV_FILE, encoding="ascii") as file:
+    return _load(TV_FILE, (int, int, float, float))
+
+
+def load_trial() -> dict[str, list[Any]]:
+    """Load a simulated cluster trial of two school programmes. No part of it is real.
+
+    In each of 20 blocks, three villages were assigned to meals, cash or control. Some children
+    were lost before the outcomes, score and absent, were measured.
+
+    Returns
+    -------
+    dict of lists
+        The columns block, village, arm, sex, baseline, score and absent, with None if missing.
+    """
+    return _load(TRIAL_FILE, (int, int, str, str, int, int, int))
+
+
+def _load(path: str, kinds: tuple[type, ...]) -> dict[str, list[Any]]:
+    with open(path, encoding="ascii") as file:
         header, *rows = (line.split(",") for line in file.read().split())
-    kinds = (int, int, float, float)
-    return {name: [kinds[j](row[j]) for row in rows] for j, name in enumerate(header)}
+    return {
+        name: [kinds[j](row[j]) if row[j] else None for row in rows]
+        for j, name in enumerate(header)
+    }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._arrays import Floats, Integers, Signs
+from fastpair._arrays import Floats, Integers, Mask, Signs
 from fastpair._checks import MAX_VALUE
 from fastpair._data.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._data.covariates import Terms, of_rows, stacked
@@ -25,22 +25,34 @@ from fastpair._units import Columns, Members, Units
 def read_long(table: DataTable, roles: Roles) -> Units:
     """Read a table that has a column for the pair, and one for the arm."""
     reader = roles.reader(table)
-    sets = reader.ids(roles.pair)
-    if not len(sets.codes):
-        raise InputError("the data have no rows, so there are no pairs")
+    sets = read_sets(reader, roles)
     arms = TreatmentColumn(reader, roles.treatment).pick(roles.treated, roles.control)
     units = read_units(reader, roles, sets, arms)
     table.release()  # in a large table, most of the memory
     return units
 
 
-def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -> Units:
-    """Read the variables of the rows that are analysed. Sets go in the order of their ids."""
+def read_sets(reader: VariableReader, roles: Roles) -> Factor:
+    sets = reader.ids(roles.pair)
+    if not len(sets.codes):
+        raise InputError("the data have no rows, so there are no pairs")
+    return sets
+
+
+def rows_left_out(sets: Factor, arms: Arms) -> Mask:
+    """Find the rows of other arms, and those that were never in the experiment."""
+    return np.asarray((arms.of_rows == OTHER) | ((sets.codes < 0) & (arms.of_rows == MISSING)))
+
+
+def read_units(
+    reader: VariableReader, roles: Roles, sets: Factor, arms: Arms, only: list[Any] | None = None
+) -> Units:
+    """Read the rows that are analysed, with all outcomes or `only` some. Sets go by their ids."""
     table = reader.table
+    reader.leave_out(None)
     clusters = None if roles.cluster is None else reader.ids(roles.cluster)
-    was_never_in = (sets.codes < 0) & (arms.of_rows == MISSING)
-    reader.leave_out((arms.of_rows == OTHER) | was_never_in)
-    outcome_names = table.names_in(roles.outcome)
+    reader.leave_out(rows_left_out(sets, arms))
+    outcome_names = only or table.names_in(roles.outcome)
     outcomes = [(name, reader.numbers(name)) for name in outcome_names]
     doses = [] if roles.dose is None else [(roles.dose, reader.numbers(roles.dose))]
     f = Terms(reader, roles.covariates)
@@ -64,6 +76,7 @@ def read_units(reader: VariableReader, roles: Roles, sets: Factor, arms: Arms) -
     levels = covariates if g is f else g.columns(rows)
     is_one_name = isinstance(roles.outcome, Hashable) and outcome_names == [roles.outcome]
     return Units(
+        row=rows,
         member=member,
         members=members,
         weight=weight,

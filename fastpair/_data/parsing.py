@@ -34,9 +34,9 @@ class ColumnParser:
         self._markers = MissingMarkers.of(None if isinstance(na_values, Mapping) else na_values)
         self._own_markers = {table.spelling(x): MissingMarkers.of(by_column[x]) for x in by_column}
 
-    def leave_out(self, rows: Mask) -> None:
+    def leave_out(self, rows: Mask | None) -> None:
         """Read these rows as blank from now on, so that what they hold never matters."""
-        self._left_out = rows if rows.any() else None
+        self._left_out = rows if rows is not None and rows.any() else None
 
     def note(self, name: Hashable, text: str) -> None:
         self.notes[f"column {quoted(self.table.spelling(name))} {text}"] = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sized
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from fastpair._data.table import DataTable
@@ -34,6 +35,7 @@ class Roles:
     effect: str = "difference"
     unit_covariates: Covariates = None
     sample_weights: Any = None
+    by: Any = None  # of `effects`
 
     def __post_init__(self) -> None:
         if self.weights == "units" and self.cluster is None:
@@ -76,18 +78,20 @@ class Roles:
             table, factors=self.factors, numeric=self.numeric, na_values=self.na_values
         )
 
-    def check(self, reader: VariableReader, covariates: list[Any]) -> None:
+    def check(self, reader: VariableReader, covariates: list[Any] | None) -> None:
+        """Refuse a column in two roles and, once the covariates are known, an unused option."""
         table = reader.table
         outcomes = table.names_in(self.outcome)
         doses = [] if self.dose is None else [self.dose]
         if not outcomes:
             raise InputError("name at least one outcome column")
         later = {"an outcome": outcomes, "the treatment": [self.treatment], "the dose": doses}
-        for name in map(table.spelling, covariates):
-            for role, names in later.items():
-                if name in map(table.spelling, names):
-                    raise InputError(
-                        f"{quoted(name)} is both a covariate and {role}: covariates must be "
-                        "fixed before randomization"
-                    )
-        reader.check_listed(covariates, outcomes + doses)
+        earlier = {"a covariate": covariates or [], "in by=": table.names_in(self.by)}
+        for (role, names), (other_role, others) in product(earlier.items(), later.items()):
+            if names and (both := {*map(table.spelling, names)} & {*map(table.spelling, others)}):
+                raise InputError(
+                    f"{quoted(min(both))} is both {role} and {other_role}: covariates and "
+                    "subgroups must be fixed before randomization"
+                )
+        if covariates is not None:
+            reader.check_listed(covariates + earlier["in by="], outcomes + doses)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,22 @@ def _by_label(column: Column) -> Column:
     return Column(Kind.CATEGORY, np.array(texts, dtype=object), column.present)
 
 
-def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Units:
+class Wide(NamedTuple):
+    """A table with one row for each pair, and the names that stand for two of its columns."""
+
+    table: DataTable
+    variables: Mapping[str, Any]
+
+
+def read_wide(wide: Wide, roles: Roles) -> Units:
+    """Read a table that has one row for each pair."""
+    return read_units(*open_wide(wide.table, roles, wide.variables))
+
+
+def open_wide(
+    wide: DataTable, roles: Roles, variables: Mapping[str, Any]
+) -> tuple[VariableReader, Roles, Factor, Arms]:
+    """Stack the table, and find each unit's pair and arm."""
     outcome = roles.outcome
     # R and JSON have no tuples, so a list of two plain names is one outcome too.
     single = not isinstance(outcome, list) or not all(
@@ -151,7 +166,7 @@ def read_wide(wide: DataTable, roles: Roles, variables: Mapping[str, Any]) -> Un
         table.variables = {**variables, name: table.sides(outcome)}
         roles = replace(roles, outcome=name)
     reader = roles.reader(table)
-    return read_units(reader, roles, _ids(table, reader, roles.pair), _arms(table, reader, roles))
+    return reader, roles, _ids(table, reader, roles.pair), _arms(table, reader, roles)
 
 
 def _ids(table: Stacked, reader: VariableReader, name: Any) -> Factor:
@@ -169,7 +184,7 @@ def _ids(table: Stacked, reader: VariableReader, name: Any) -> Factor:
 
 def _arms(table: Stacked, reader: VariableReader, roles: Roles) -> Arms:
     if roles.treatment is None:
-        return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n), None)
+        return Arms(np.repeat(np.array([TREATED, CONTROL], dtype=np.int8), table.n))
     arms = TreatmentColumn(reader, roles.treatment).pick(roles.treated, roles.control)
     if len(set(table.sides(roles.treatment))) == 1:  # the column has the first unit's arm
         second = arms.of_rows[table.n :]

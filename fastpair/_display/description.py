@@ -12,8 +12,6 @@ from fastpair._errors import counted
 if TYPE_CHECKING:
     from fastpair._results.description import Description
 
-MAX_PRINTED_MEANS = 12  # outcomes whose arm means are printed
-
 
 def table_by_outcome(
     about: Description,
@@ -29,15 +27,15 @@ def table_by_outcome(
     return DisplayTable(title, header, [row[1:] for row in rows], notes, lead)
 
 
-def heading(about: Description) -> str:
+def heading(about: Description, contrast: str | None = None) -> str:
     estimand = about.estimand.removesuffix(f", {about.weighting}")
     joint = ", for" if about.is_ratio else " on"
-    outcome = "" if about.several else f"{joint} {about.outcomes[0]}"
-    return f"{estimand[0].upper()}{estimand[1:]}{outcome} ({about.contrast})"
+    outcome = "" if len(about.outcomes) > 1 else f"{joint} {about.outcomes[0]}"
+    return f"{estimand[0].upper()}{estimand[1:]}{outcome} ({contrast or about.contrast})"
 
 
 def weighting_lines(about: Description) -> list[str]:
-    return [f"Weights: {about.weighting}"] if about.weighting else []
+    return [f"Estimand: {about.estimand}"] if about.weighting else []
 
 
 def design_line(about: Description) -> str:
@@ -45,18 +43,13 @@ def design_line(about: Description) -> str:
     return f"Design: {about.design}; {about.count_of_sets()}{units}"
 
 
-def mean_lines(about: Description, errors: Sequence[float]) -> list[str]:
-    """Write each outcome's arm means, as precisely as the error of its estimate allows."""
+def mean_lines(about: Description, error: float) -> list[str]:
+    """Write the first outcome's arm means, as precisely as the error of its estimate allows."""
     if not about.arm_means:
         return []
-    lines = []
-    for j, outcome in enumerate(about.outcomes[:MAX_PRINTED_MEANS]):
-        write = numbers.to_error([errors[j]])
-        arms = ", ".join(f"{arm} {write(values[j])}" for arm, values in about.arm_means.items())
-        lines.append(f"Mean of {outcome}: {arms}")
-    if len(about.outcomes) > MAX_PRINTED_MEANS:
-        lines.append("The means of the other outcomes are in arm_means.")
-    return lines
+    write = numbers.to_error([error * about.arm_means["control"][0] if about.is_ratio else error])
+    arms = ", ".join(f"{arm} {write(values[0])}" for arm, values in about.arm_means.items())
+    return [f"Mean of {about.outcomes[0]}: {arms}"]
 
 
 def covariate_lines(about: Description) -> list[str]:

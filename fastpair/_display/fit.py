@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from fastpair._arrays import entry
 from fastpair._compute.estimators import ESTIMATORS
 from fastpair._display import description, numbers, wording
+from fastpair._display.effects import effect_cells, estimator_in_words
 from fastpair._display.plots import ForestRow, plot_forest
 from fastpair._display.tables import DisplayTable
 from fastpair._typing import Axes
@@ -18,43 +21,75 @@ if TYPE_CHECKING:
 
 def fit_table(fit: Fit, inverted: str | None = None) -> DisplayTable:
     """Lay out the estimates. `inverted` quotes the randomization interval, if it is known."""
+    if fit._description.several:
+        return table_of_outcomes(fit, range(len(fit.outcomes)), inverted)
     about, shown = fit._description, fit._distinct()
-    rows: list[list[object]] = []
-    for j, outcome in enumerate(fit.outcomes):
-        write = numbers.to_error(entry(fit[name].std_error, j) for name in shown)
-        for name in shown:
-            x, estimator = fit[name]._of_outcome(j), ESTIMATORS[name]
-            words = [outcome, name, estimator.method, estimator.target]
-            test = [write(x.estimate), write(x.std_error), x.df, numbers.p_value(x.p_value)]
-            rows.append([*words, *test, write(x.conf_low), write(x.conf_high)])
+    estimates = {name: fit[name]._of_outcome(0) for name in shown}
+    write = numbers.to_error(x.std_error for x in estimates.values())
+    rows = []
+    for name, x in estimates.items():
+        words = [name, ESTIMATORS[name].method, ESTIMATORS[name].target]
+        test = [write(x.estimate), write(x.std_error), x.df, numbers.p_value(x.p_value)]
+        rows.append([*words, *test, write(x.conf_low), write(x.conf_high)])
     header = ["", "method", "effect in the", "estimate", "SE", "df", "p", "low", "high"]
-    scale = ", on the log scale" if about.is_ratio else ""
     notes = [
         *_advice(fit, inverted),
         *_effects_of_assignment(fit),
         *_changes_in_percent(fit),
-        f"Low to high: {100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs{scale}.",
+        f"Low to high: {_intervals_in_words(fit)}.",
         *_meaning_of_rows(shown),
         *description.note_lines(fit.notes),
     ]
-    errors = [entry(fit[fit._headline()].std_error, j) for j in range(len(fit.outcomes))]
-    if about.is_ratio and about.arm_means:  # the means are on the outcome's scale
-        errors = [x * mean for x, mean in zip(errors, about.arm_means["control"], strict=True)]
     lead = [
         description.design_line(about),
         *description.weighting_lines(about),
-        *description.mean_lines(about, errors),
+        *description.mean_lines(about, entry(fit[fit._headline()].std_error, 0)),
         *description.covariate_lines(about),
     ]
-    title = description.heading(about)
-    return description.table_by_outcome(about, title, header, rows, notes, lead)
+    return DisplayTable(description.heading(about), header, rows, notes, lead)
+
+
+def table_of_outcomes(fit: Fit, outcomes: Iterable[int], inverted: str | None) -> DisplayTable:
+    """Give each outcome one row, by the fullest estimator that holds for the population too."""
+    about, name, rows = fit._description, fit._distinct()[-1], []
+    by_assignment = (fit.intention_to_treat or {}).get(name)
+    for j in outcomes:
+        x = fit[name]._of_outcome(j)
+        values = {"estimate": x.estimate, "std.error": x.std_error}
+        values |= {"conf.low": x.conf_low, "conf.high": x.conf_high}
+        values["mean.control"] = about.arm_means["control"][j] if about.arm_means else math.nan
+        row = {"outcome": fit.outcomes[j], **effect_cells(about, fit.level, values)}
+        write = numbers.to_error([x.std_error])
+        row |= {"SE": write(x.std_error), "p": numbers.p_value(x.p_value)}
+        if by_assignment:
+            row["intention to treat"] = write(entry(by_assignment.estimate, j))
+        rows.append(row)
+    notes = [
+        f"Estimates by {estimator_in_words(about, name)}, on {fit[name].df} df, with "
+        f"{_intervals_in_words(fit)}. No p is adjusted for the other outcomes.",
+        *_advice(fit, inverted)[:1],
+        *_effects_of_assignment(fit),
+        *description.note_lines(fit.notes),
+    ]
+    lead = [
+        description.design_line(about),
+        *description.weighting_lines(about),
+        *description.covariate_lines(about),
+    ]
+    cells = [list(row.values()) for row in rows]
+    return DisplayTable(description.heading(about), list(rows[0]), cells, notes, lead)
+
+
+def _intervals_in_words(fit: Fit) -> str:
+    scale = ", on the log scale" if fit._description.is_ratio else ""
+    return f"{100 * fit.level:g}% {fit.reference} intervals from {fit.se} SEs{scale}"
 
 
 def _changes_in_percent(fit: Fit) -> list[str]:
-    if not fit._description.is_ratio or fit._description.several:
+    if not fit._description.is_ratio:
         return []
     name = fit._distinct()[-1]
-    x = fit[name]
+    x = fit[name]._of_outcome(0)
     write = numbers.as_change(x.std_error)
     bounds = f" ({write(x.conf_low)} to {write(x.conf_high)})" if x.estimate > 0 else ""
     return [f"Treatment changes the mean by {write(x.estimate)}{bounds}, by {name}."]
@@ -96,9 +131,9 @@ def _effects_of_assignment(fit: Fit) -> list[str]:
     lines = []
     if name in fit.effect_on_dose and name in fit.intention_to_treat:
         lines.append(line("Effect of assignment on the dose", fit.effect_on_dose[name]))
-        for j, outcome in enumerate(fit.outcomes):
-            row = fit.intention_to_treat[name]._of_outcome(j)
-            lines.append(line(f"Intention-to-treat effect on {outcome}", row))
+        if not fit._description.several:
+            row = fit.intention_to_treat[name]._of_outcome(0)
+            lines.append(line(f"Intention-to-treat effect on {fit.outcomes[0]}", row))
     return [*lines, wording.DOSE_ASSUMPTIONS]
 
 

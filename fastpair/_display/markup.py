@@ -58,5 +58,6 @@ def _beyond_ascii(character: str) -> str:
 
 def latex_numeral(text: str) -> str:
     text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty")
-    text = text.replace("%", r"\%")
+    text = text.replace("%", r"\%").replace(",", "{,}").replace(" to ", r"\mbox{ to }{}")
+    text = text.replace("{}-", "{-}")  # a sign, not a subtraction
     return f"${text}$" if text else ""

@@ -43,6 +43,10 @@ def significant(value: float, digits: int) -> Numeral:
     return Numeral(f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}")
 
 
+def count(value: float) -> Numeral:
+    return Numeral("" if math.isnan(value) else f"{value:,.0f}")
+
+
 def p_value(p: float) -> Numeral:
     """Two digits, or more where those would land on a usual level."""
     texts = [significant(p, digits) for digits in (2, 3, 4, 6)]

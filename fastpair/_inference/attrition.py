@@ -13,12 +13,14 @@ from fastpair._errors import InputError, counted, listed
 from fastpair._units import Columns, Units
 
 ARMS = ("treated", "control")
+TOO_FEW = "too few pairs are left, as it takes 2 with a unit in each arm"
 
 
 class Attrition(NamedTuple):
-    units: Units  # that stay, with nothing missing, and with notes on the rest
+    units: Units  # that stay, with nothing missing
     lost: dict[str, int]  # by arm, those that had a weight and did not stay
     filled: dict[str, int]  # by covariate
+    notes: tuple[str, ...]
 
 
 def complete_units(given: Units, weights: str) -> Attrition:
@@ -26,14 +28,12 @@ def complete_units(given: Units, weights: str) -> Attrition:
     observed = _observed_alike(given)
     units = _rule.who_stays(replace(given, weight=given.weight * observed), weights)
     lost, notes = dict.fromkeys(ARMS, 0), []
-    if len(units) < len(given):
+    if len(units) < len(given) or not _rule.member_sizes(given).all():
         had_weight = given.weight > 0
         lost = dict(zip(ARMS, (_by_arm(given, had_weight) - _by_arm(units)).tolist(), strict=True))
         notes = _notes_on_losses(given, units, observed, lost)
         if len(units.set_ids) < 2 or not _by_arm(units).all():
-            raise InputError(
-                f"too few pairs are left with a unit in each arm, as it takes 2: {'; '.join(notes)}"
-            )
+            raise InputError("; ".join([TOO_FEW, *notes]))
 
     kinds = units.covariates, units.level_covariates, units.unit_covariates
     filled = {name: int(x.sum()) for kind in kinds for name, x in kind.missing.items() if x.any()}
@@ -42,7 +42,7 @@ def complete_units(given: Units, weights: str) -> Attrition:
         g = f if units.level_covariates is units.covariates else g
         notes.append(note_on_filling(filled, kinds, (f, g, u)))
         units = replace(units, covariates=f, level_covariates=g, unit_covariates=u)
-    return Attrition(replace(units, notes=(*units.notes, *notes)), lost, filled)
+    return Attrition(units, lost, filled, tuple(notes))
 
 
 def note_on_filling(

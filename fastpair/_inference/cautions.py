@@ -66,6 +66,6 @@ def unequal_sizes(sizes: Floats, what: str) -> list[str]:
     if variation <= MAX_VARIATION_OF_SIZES:
         return []
     return [
-        f"the {what} are very unequal (coefficient of variation {variation:.2f}), "
+        f"the {what} are very unequal (coefficient of variation over {MAX_VARIATION_OF_SIZES}), "
         "so a few carry the estimate, and intervals can be too short if the effect depends on size"
     ]

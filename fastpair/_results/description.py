@@ -35,6 +35,7 @@ class Description:
     formulas: tuple[str, ...] = ()
     scores: dict[str, dict[str, int]] = field(default_factory=dict)
     reference_levels: dict[str, str] = field(default_factory=dict)
+    notes_on_attrition: tuple[str, ...] = ()  # those of `notes` that a table of effects sums up
     is_ratio: bool = False
     weighting: str = ""  # the end of `estimand`, which says how pairs and units are weighted
     unit_covariates: dict[str, str] = field(default_factory=dict)

@@ -1,0 +1,57 @@
+"""fastpair effects"""
+
+from __future__ import annotations
+
+import argparse
+
+from fastpair._cli.experiment_file import add_data_flags, open_data
+from fastpair._cli.flags import add_flags, add_seed_flag
+from fastpair._cli.input_file import add_file_flags, add_source
+from fastpair._cli.plot_file import check_plot_file, save_forest
+from fastpair._cli.report import FORMATS, written
+from fastpair._data.example import TRIAL_FILE
+from fastpair._data.wide import Wide
+from fastpair._effects import effects
+from fastpair._options import EFFECTS, INFERENCE, arguments_for, defaults_of
+
+PURPOSE = "give a trial's table: each arm's effect on each outcome, overall and in subgroups"
+EXAMPLES = """examples:
+  fastpair effects --example
+  fastpair effects trial.csv --outcome score absent --treatment arm --control control \\
+    --pair block --cluster village --missing available --weights fixed_effects --by sex"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser, example="take the built-in simulated trial")
+    several = {
+        "nargs": "+",
+        "action": "extend",
+        "help": "the treated arms (default: all but the control)",
+    }
+    add_data_flags(
+        parser, treated=several, control={"help": "the arm to compare with, unless it is 0"}
+    )
+    group = parser.add_argument_group("the table")
+    add_flags(group, EFFECTS, effects)
+    taken = {name: option for name, option in INFERENCE.items() if name in defaults_of(effects)}
+    add_flags(group, taken, effects, estimator={"help": "(default: R2P, or C with no covariates)"})
+    add_seed_flag(group, "the draws")
+    add = parser.add_argument_group("the output").add_argument
+    add("--format", choices=FORMATS, default="text", help="markdown and latex are for papers")
+    add("--plot", metavar="FILE", help="save a forest plot as png, pdf or svg")
+    add_file_flags(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.plot:
+        check_plot_file(options.plot)
+    if options.example:
+        options.file, options.outcome = TRIAL_FILE, options.outcome or ["score", "absent"]
+        options.treatment, options.control = "arm", options.control or "control"
+        options.pair, options.cluster, options.missing = "block", "village", "available"
+    with open_data(options) as (table, given):
+        frame = Wide(table, given["variables"]) if options.wide else table
+        result = effects(frame, **arguments_for(effects, given))
+    if options.plot:
+        save_forest(options.plot, lambda ax: result.plot(ax=ax))
+    print(written(result, options.format), end="")
