@@ -1,4 +1,4 @@
-"""Coverage in cluster trials with unequal clusters and lost units."""
+"""Coverage in cluster trials with unequal clusters and lost units, and the table's errors."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -61,3 +61,34 @@ def report() -> None:
         cells = iter(pool.map(coverage, product(ANALYSES, SIZES)))
         rows = [[name, *(next(cells) for _ in SIZES)] for name in ANALYSES]
     print_table(["analysis", *(f"{n} pairs" for n in SIZES)], rows)
+
+
+def errors(case: tuple[int, int]) -> list[str]:
+    """Three outcomes with no effect, and one whose effect is the same in all subgroups."""
+    (n, levels), counts = case, np.zeros(4)
+    warnings.simplefilter("ignore", fp.FastpairWarning)
+    rng = np.random.default_rng(n + levels)
+    for _ in range(SAMPLES):
+        frame = trial(n, rng)
+        c, shared = frame["c"], rng.normal(size=2 * n)
+        for name in "def":
+            frame[name] = (shared + rng.normal(size=2 * n))[c] + rng.normal(size=len(c))
+        frame["g"] = rng.integers(levels, size=len(c))
+        options: dict[str, Any] = {**ROLES, **FIXED, "by": "g", "draws": 399, "rng": rng}
+        null = fp.effects(frame, outcome=[*"def"], **options).tidy()
+        adjusted = np.reshape(null["p.adjusted"], (3, -1)) <= 0.05
+        differ = fp.effects(frame, outcome="y", **options).tidy()["p.subgroups"][0] <= 0.05
+        counts += [
+            adjusted[:, 0].any(),
+            adjusted[:, 1:].any(),
+            null["p.subgroups"][0] <= 0.05,
+            differ,
+        ]
+    return [str(n), str(levels), *(f"{100 * x / SAMPLES:.1f}" for x in counts)]
+
+
+def report_effects() -> None:
+    header = ["pairs", "subgroups", "overall rows, max-T", "subgroup rows, Holm"]
+    header += ["subgroups differ, no effect", "subgroups differ, one effect"]
+    with ProcessPoolExecutor() as pool:
+        print_table(header, pool.map(errors, product(SIZES, (2, 4))))

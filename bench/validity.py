@@ -58,6 +58,7 @@ if __name__ == "__main__":
         "designs": designs.report,
         "advice": advice.report,
         "trials": trial_validity.report,
+        "effects": trial_validity.report_effects,
     }
     for part in sys.argv[1:] or parts:
         parts[part]()
