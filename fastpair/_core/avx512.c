@@ -4,7 +4,7 @@
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx512f,avx512dq")))
-enum { LANES = 8, GROUP = 5, INDEX_GROUPS = 13 };
+enum { LANES = 8, GROUP = 5, INDEX_GROUPS = 13, MIN_ROW_SUMS = FP_BATCH + 1 };
 #define INDEX(x) ((x) >> 1)
 #define LOOKUP(table, index) \
     _mm512_permutex2var_pd(((const vec *)(table))[0], (__m512i)(index), ((const vec *)(table))[1])

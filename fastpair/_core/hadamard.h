@@ -59,19 +59,6 @@ INLINE void fill_buckets(double *bucket, fp_term term, const uint16_t *label, co
         bucket[label[i]] += ON_GRID(term.a[i] * term.b[i]) * (signs[i / 64] >> i % 64 & 1 ? -1 : 1);
 }
 
-/* Of LANES vectors. */
-INLINE void transpose(vec *x)
-{
-    UNROLL for (int half = 1; half < LANES; half *= 2)
-        UNROLL for (int j = 0; j < LANES; j++)
-            if (!(j & half)) {
-                const bits lane = counting_from(0), crosses = (bits)((lane & half) != 0);
-                const bits low = lane + (crosses & (LANES - half));
-                const vec a = x[j], b = x[j + half];
-                x[j] = picked(a, b, low), x[j + half] = picked(a, b, low + half);
-            }
-}
-
 /* Fills the buckets of LANES terms from the first `pairs`. On the way, in `mixed`, each
  * term has a lane, so that a pair takes one addition for all of them. */
 INLINE void fill_together(vec *buckets, vec *mixed, ptrdiff_t vectors, const fp_term *term,

@@ -24,7 +24,8 @@ enum {
     FP_STRETCH = 512, /* pairs that share a scale in the filter */
     FP_STEPS = (1 << 26) - FP_STRETCH, /* into which the filter divides that scale */
     FP_MAX_ORDER = 12, /* a Hadamard block has at most 2^12 draws */
-    FP_TILE = 8,     /* outcomes that means.h takes at once */
+    FP_TILE = 8,     /* terms or outcomes in a row of rows.h */
+    FP_MAX_SCREEN = 24, /* the largest k of screen.h */
     FP_STEEP = 100, /* a crossing is steep if ties reach under this many tolerances beyond it */
     FP_CLASSICAL = -1
 };
@@ -100,12 +101,23 @@ typedef struct {
     int64_t single, family;
 } fp_counts;
 
+/* The same for each of many outcomes, padded to whole tiles. */
+typedef struct {
+    const double *thresholds;
+    int64_t *single, *family;
+} fp_tallies;
+
+/* The working memory of screen.h, for a block of draws. */
+typedef struct {
+    uint64_t *words; /* words x capacity */
+    double *factors; /* capacity x (1 + k (k + 1) / 2) */
+    double *sums;    /* k x (capacity + FP_TILE) x FP_TILE */
+} fp_screen;
+
 /* Outcomes whose statistics rise with their sums of v_i terms_i. */
 typedef struct {
     ptrdiff_t n;
     const double *terms; /* tiles x n x FP_TILE */
-    const double *thresholds;
-    int64_t *single, *family;
     double *table;
     uint32_t *rows; /* draws x bytes: offsets into the table */
 } fp_means;
@@ -147,8 +159,16 @@ typedef struct {
     void (*crossings)(const fp_curve *observed, const fp_line *, ptrdiff_t count, double *same,
                       double *opposite);
     void (*index_bytes)(const fp_draws *, int64_t first, ptrdiff_t count, const fp_means *);
-    void (*tally_means)(const fp_means *, ptrdiff_t tile, ptrdiff_t count, int side,
-                        double *largest);
+    void (*tally_means)(const fp_means *, const fp_tallies *, ptrdiff_t at, ptrdiff_t count,
+                        int side, double *largest);
+    void (*all_words)(const fp_draws *, const fp_block *, const fp_screen *);
+    int (*factor_draws)(const fp_model *, const fp_block *, const fp_screen *);
+    void (*screen_sums)(const fp_model *, const fp_draws *, const fp_block *, const fp_screen *,
+                        const fp_outcome *);
+    int (*screen_statistics)(const fp_model *, const fp_block *, const fp_screen *,
+                             const fp_outcome *);
+    void (*tally_screen)(const fp_screen *, const fp_tallies *, ptrdiff_t at, ptrdiff_t count,
+                         int side, double *largest);
     int (*is_sound)(void);
 } fp_kernel;
 

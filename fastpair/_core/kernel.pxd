@@ -5,7 +5,7 @@ from libc.stdint cimport int8_t, int64_t, uint16_t, uint32_t, uint64_t
 cdef extern from "kernel.h" nogil:
     enum:
         FP_BLOCK, FP_PAD, FP_CHUNK, FP_BATCH, FP_STRETCH, FP_STEPS, FP_STEEP, FP_CLASSICAL
-        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MAX_ORDER, FP_TILE, FP_SMALL
+        FP_RANDOM, FP_GRAY, FP_GIVEN, FP_HADAMARD, FP_MAX_ORDER, FP_TILE, FP_SMALL, FP_MAX_SCREEN
 
     ctypedef struct fp_draws:
         int kind
@@ -67,12 +67,19 @@ cdef extern from "kernel.h" nogil:
         const double *error_of_u
         const double *error_of_sum
 
-    ctypedef struct fp_means:
-        Py_ssize_t n
-        const double *terms
+    ctypedef struct fp_tallies:
         const double *thresholds
         int64_t *single
         int64_t *family
+
+    ctypedef struct fp_screen:
+        uint64_t *words
+        double *factors
+        double *sums
+
+    ctypedef struct fp_means:
+        Py_ssize_t n
+        const double *terms
         double *table
         uint32_t *rows
 
@@ -102,7 +109,16 @@ cdef extern from "kernel.h" nogil:
         void (*crossings)(const fp_curve *, const fp_line *, Py_ssize_t, double *,
                           double *) noexcept nogil
         void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil
-        void (*tally_means)(const fp_means *, Py_ssize_t, Py_ssize_t, int, double *) noexcept nogil
+        void (*tally_means)(const fp_means *, const fp_tallies *, Py_ssize_t, Py_ssize_t, int,
+                            double *) noexcept nogil
+        void (*all_words)(const fp_draws *, const fp_block *, const fp_screen *) noexcept nogil
+        int (*factor_draws)(const fp_model *, const fp_block *, const fp_screen *) noexcept nogil
+        void (*screen_sums)(const fp_model *, const fp_draws *, const fp_block *,
+                            const fp_screen *, const fp_outcome *) noexcept nogil
+        int (*screen_statistics)(const fp_model *, const fp_block *, const fp_screen *,
+                                 const fp_outcome *) noexcept nogil
+        void (*tally_screen)(const fp_screen *, const fp_tallies *, Py_ssize_t, Py_ssize_t, int,
+                             double *) noexcept nogil
         int (*is_sound)() noexcept nogil
 
     uint64_t fp_random_word(const fp_draws *, uint64_t, Py_ssize_t)

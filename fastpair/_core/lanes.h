@@ -4,6 +4,7 @@
  *   LOOKUP          the entry of a table that the low bits of an index pick, lane by lane,
  *   INDEX           that index for the first group of a word; shifted down a group at a time,
  *   INDEX_GROUPS    it serves this many groups,
+ *   MIN_ROW_SUMS    from this many sums on, rows.h is faster than those look-ups,
  *   MUL_ADD         a * b + c, fused or not: used only where its rounding reaches no result,
  *   ANY             optionally, whether a mask has a true lane.
  * Sums are exact and all else is the same IEEE operations in the same order, so every
@@ -73,22 +74,37 @@ INLINE vec picked(vec a, vec b, bits index)
 #endif
 }
 
+/* Of LANES vectors. */
+INLINE void transpose(vec *x)
+{
+    UNROLL for (int half = 1; half < LANES; half *= 2)
+        UNROLL for (int j = 0; j < LANES; j++)
+            if (!(j & half)) {
+                const bits lane = counting_from(0), crosses = (bits)((lane & half) != 0);
+                const bits low = lane + (crosses & (LANES - half));
+                const vec a = x[j], b = x[j + half];
+                x[j] = picked(a, b, low), x[j + half] = picked(a, b, low + half);
+            }
+}
+
 /* The lanes of the vector of draws from `d` on that are among the first `count`. */
 INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
 {
     return d + LANES <= count ? ~(bits){0} : (bits)(counting_from(d) < (uint64_t)count);
 }
 
+#include "rows.h"
 #include "sums.h"
 #include "hadamard.h"
 #include "solve.h"
 #include "compare.h"
 #include "shortcut.h"
 #include "means.h"
+#include "screen.h"
 #include "selfcheck.h"
 
 static const fp_kernel kernel = {
     LANES, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine, flip, catch_up,
     solve, studentize, close_calls, tally, count_by_shortcut, crossings, index_bytes, tally_means,
-    is_sound,
+    all_words, factor_draws, screen_sums, screen_statistics, tally_screen, is_sound,
 };

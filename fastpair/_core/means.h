@@ -1,22 +1,42 @@
 /* Part of lanes.h: many outcomes without covariates. Each statistic rises with one sum, so here
  * the lanes hold outcomes, and a table has their sums for each byte of a draw. */
 
-enum { TILE_VECTORS = FP_TILE / LANES };
+/* A tile's counts so far. */
+typedef struct {
+    bits single[TILE_VECTORS], family[TILE_VECTORS];
+} tile_counts;
 
-#define EACH_IN_TILE UNROLL for (int w = 0; w < TILE_VECTORS; w++)
-
-INLINE void fill_byte_tables(const fp_means *means, const double *terms, vec *table)
+/* What `tally` does, for one draw of the tile of outcomes from `at` on. */
+INLINE void tally_row(const fp_tallies *tallies, ptrdiff_t at, row x, int side, double *largest,
+                      tile_counts *counts)
 {
-    for (ptrdiff_t from = 0; from < means->n; from += 8, table += 256 * TILE_VECTORS) {
-        const int pairs = means->n - from < 8 ? means->n - from : 8;
-        const vec *term = (const vec *)terms + from * TILE_VECTORS;
-        EACH_IN_TILE table[w] = all(0);
-        for (int i = 0; i < pairs; i++)
-            EACH_IN_TILE table[w] += term[i * TILE_VECTORS + w];
-        for (int i = 0; i < pairs; i++)
-            for (int entry = 0; entry < 1 << i; entry++)
-                EACH_IN_TILE table[(entry + (1 << i)) * TILE_VECTORS + w] =
-                    table[entry * TILE_VECTORS + w] - 2 * term[i * TILE_VECTORS + w];
+    const vec *threshold = (const vec *)(tallies->thresholds + at);
+    const bits keep = (bits){0} + (side ? UINT64_MAX : INT64_MAX);
+    const bits negate = (bits){0} + ((uint64_t)(side < 0) << 63);
+    const vec maximum = all(*largest);
+    bits passes = {0};
+    EACH_IN_TILE {
+        x.part[w] = (vec)(((bits)x.part[w] & keep) ^ negate);
+        counts->single[w] -= (bits)(x.part[w] >= threshold[w]);
+        counts->family[w] -= (bits)(maximum >= threshold[w]);
+        passes |= (bits)(x.part[w] > maximum);
+    }
+    if (__builtin_expect(any(passes), 0)) { /* among m outcomes, about log m times */
+        double values[FP_TILE];
+        EACH_IN_TILE EACH_LANE values[w * LANES + lane] = x.part[w][lane];
+        for (int j = 0; j < FP_TILE; j++) {
+            *largest = values[j] > *largest ? values[j] : *largest;
+            const double limit = tallies->thresholds[at + j];
+            tallies->family[at + j] += *largest >= limit && !(maximum[0] >= limit);
+        }
+    }
+}
+
+INLINE void add_counts(const fp_tallies *tallies, ptrdiff_t at, tile_counts counts)
+{
+    EACH_IN_TILE EACH_LANE {
+        tallies->single[at + w * LANES + lane] += counts.single[w][lane];
+        tallies->family[at + w * LANES + lane] += counts.family[w][lane];
     }
 }
 
@@ -36,44 +56,23 @@ TARGET static void index_bytes(const fp_draws *draws, int64_t first, ptrdiff_t c
     }
 }
 
-/* What `tally` does, for a tile of outcomes. */
-TARGET static void tally_means(const fp_means *means, ptrdiff_t tile, ptrdiff_t count, int side,
-                               double *largest)
+TARGET static void tally_means(const fp_means *means, const fp_tallies *tallies, ptrdiff_t at,
+                               ptrdiff_t count, int side, double *largest)
 {
-    const ptrdiff_t bytes = (means->n + 7) / 8, at = tile * FP_TILE;
-    const vec *threshold = (const vec *)(means->thresholds + at);
-    const bits keep = (bits){0} + (side ? UINT64_MAX : INT64_MAX);
-    const bits negate = (bits){0} + ((uint64_t)(side < 0) << 63);
-    const uint32_t *row = means->rows;
-    const char *table = (const char *)means->table;
-    bits single[TILE_VECTORS] = {{0}}, family[TILE_VECTORS] = {{0}};
-    fill_byte_tables(means, means->terms + at * means->n, (vec *)means->table);
+    const ptrdiff_t n = means->n, bytes = (n + 7) / 8;
+    const row *terms = (const row *)(means->terms + at * n);
+    for (ptrdiff_t from = 0; from < n; from += 8)
+        fill_patterns((row *)means->table + from / 8 * 256, terms + from, n - from < 8 ? n - from : 8);
 
-    for (ptrdiff_t d = 0; d < count; d++, row += bytes) {
-        const vec maximum = all(largest[d]);
-        vec x[TILE_VECTORS];
-        bits passes = {0};
-        EACH_IN_TILE x[w] = ((const vec *)(table + row[0]))[w];
+    const fp_tallies own = *tallies; /* which the compiler then knows that no count changes */
+    const uint32_t *offset = means->rows;
+    const char *table = (const char *)means->table;
+    tile_counts counts = {{{0}}, {{0}}};
+    for (ptrdiff_t d = 0; d < count; d++, offset += bytes) {
+        row x = *(const row *)(table + offset[0]);
         for (ptrdiff_t byte = 1; byte < bytes; byte++)
-            EACH_IN_TILE x[w] += ((const vec *)(table + row[byte]))[w];
-        EACH_IN_TILE {
-            x[w] = (vec)(((bits)x[w] & keep) ^ negate);
-            single[w] -= (bits)(x[w] >= threshold[w]);
-            family[w] -= (bits)(maximum >= threshold[w]);
-            passes |= (bits)(x[w] > maximum);
-        }
-        if (__builtin_expect(any(passes), 0)) { /* among m outcomes, about log m times */
-            double values[FP_TILE];
-            EACH_IN_TILE EACH_LANE values[w * LANES + lane] = x[w][lane];
-            for (int j = 0; j < FP_TILE; j++) {
-                largest[d] = values[j] > largest[d] ? values[j] : largest[d];
-                const double limit = means->thresholds[at + j];
-                means->family[at + j] += largest[d] >= limit && !(maximum[0] >= limit);
-            }
-        }
+            EACH_IN_TILE x.part[w] += ((const vec *)(table + offset[byte]))[w];
+        tally_row(&own, at, x, side, largest + d, &counts);
     }
-    EACH_IN_TILE EACH_LANE {
-        means->single[at + w * LANES + lane] += single[w][lane];
-        means->family[at + w * LANES + lane] += family[w][lane];
-    }
+    add_counts(tallies, at, counts);
 }

@@ -60,20 +60,23 @@ TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_
 #define WHOLE(x) (((x) + 0x1.8p52) - 0x1.8p52)
 #define SHIFT 0x1p27
 
+/* Pair i's part of a sum. If `steps` is not 0, `term` is packed with `other`. */
+INLINE double rounded_term(fp_term term, fp_term other, double steps, ptrdiff_t i)
+{
+    const double product = term.a[i] * term.b[i];
+    return steps ? WHOLE(product * steps) * SHIFT + WHOLE(other.a[i] * other.b[i] * steps)
+                 : ON_GRID(product);
+}
+
 typedef double table[GROUPS][TILE][ENTRIES] __attribute__((aligned(64)));
 
-/* A group's sum for every pattern of signs in which its first pair has v = +1.
- * If `steps` is not 0, `term` is packed with `other`. */
+/* A group's sum for every pattern of signs in which its first pair has v = +1. */
 INLINE void fill_table(table entries, int t, fp_term term, fp_term other, double steps,
                        ptrdiff_t from, ptrdiff_t pairs)
 {
     double products[GROUPS * GROUP];
-    for (ptrdiff_t i = 0; i < pairs; i++) {
-        const double product = term.a[from + i] * term.b[from + i];
-        products[i] = steps ? WHOLE(product * steps) * SHIFT +
-                                  WHOLE(other.a[from + i] * other.b[from + i] * steps)
-                            : ON_GRID(product);
-    }
+    for (ptrdiff_t i = 0; i < pairs; i++)
+        products[i] = rounded_term(term, other, steps, from + i);
     for (ptrdiff_t i = pairs; i < GROUPS * GROUP; i++)
         products[i] = 0;
     for (ptrdiff_t g = 0; g * GROUP < pairs; g++)
@@ -149,6 +152,45 @@ NOINLINE void sum_by_tables(const fp_draws *draws, const fp_block *block, const 
     }
 }
 
+/* Adds the rows that LANES draws pick to the first `terms` of their sums. */
+INLINE void add_rows(row_tables tables, int groups, const uint64_t *word, vec *sums, int terms,
+                     int afresh)
+{
+    vec x[TILE_VECTORS][LANES];
+    row sum[LANES];
+    EACH_LANE EACH_IN_TILE sum[lane].part[w] = all(0);
+    add_picked_rows(sum, tables, groups, word);
+    EACH_LANE EACH_IN_TILE x[w][lane] = sum[lane].part[w];
+    EACH_IN_TILE transpose(x[w]);
+    UP_TO(t, terms, FP_TILE) sums[t] = (afresh ? all(0) : sums[t]) + x[t / LANES][t % LANES];
+}
+
+/* What sum_by_tables does, for many terms on a CPU whose shuffles are narrow. */
+NOINLINE void sum_by_rows(const fp_draws *draws, const fp_block *block, const fp_term *term,
+                          ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair, double steps,
+                          vec *out, ptrdiff_t stride, int afresh)
+{
+    row_tables tables __attribute__((aligned(64)));
+    row products[ROW_GROUPS * ROW_BITS] = {{{{0}}}};
+    uint64_t word[FP_BLOCK];
+    const ptrdiff_t vectors = (block->count + LANES - 1) / LANES;
+    const ptrdiff_t sums = steps ? (terms + 1) / 2 : terms;
+    for (ptrdiff_t from = from_pair; from < to_pair; from += 64, afresh = 0) {
+        const int pairs = to_pair - from < 64 ? to_pair - from : 64;
+        draw_words(draws, block->first, vectors * LANES, from / 64, word);
+        for (ptrdiff_t done = 0; done < sums; done += FP_TILE) {
+            const int tile = sums - done < FP_TILE ? sums - done : FP_TILE;
+            for (int t = 0; t < tile; t++)
+                for (int i = 0; i < pairs; i++)
+                    products[i].part[t / LANES][t % LANES] =
+                        rounded_term(term[done + t], term[terms - 1 - done - t], steps, from + i);
+            const int groups = fill_row_tables(tables, products, pairs);
+            for (ptrdiff_t d = 0; d < vectors; d++)
+                add_rows(tables, groups, word + d * LANES, out + d * stride + done, tile, afresh);
+        }
+    }
+}
+
 /* For a single draw tables do not pay, so here the lanes hold pairs. At most FP_STRETCH. */
 TARGET static void sum_directly(const fp_draws *draws, int64_t draw, const fp_term *term,
                                 ptrdiff_t terms, ptrdiff_t from_pair, ptrdiff_t to_pair, vec *out)
@@ -182,8 +224,8 @@ TARGET static void add_sums(const fp_draws *draws, const fp_block *block, const 
 {
     vec *out = (vec *)block->sums + slot;
     if (block->count > 1)
-        sum_by_tables(draws, block, term, terms, from_pair, to_pair, 0, out, block->stride,
-                      from_pair == 0);
+        (terms < MIN_ROW_SUMS ? sum_by_tables : sum_by_rows)(
+            draws, block, term, terms, from_pair, to_pair, 0, out, block->stride, from_pair == 0);
     else
         sum_directly(draws, block->first, term, terms, from_pair, to_pair, out);
 }
@@ -197,8 +239,8 @@ TARGET static void filter_sums(const fp_draws *draws, const fp_block *block, con
     const ptrdiff_t sums = (terms + 1) / 2, stride = block->stride;
     const vec *packed = (vec *)block->packed;
     const double step = scale / FP_STEPS;
-    sum_by_tables(draws, block, term, terms, from_pair, to_pair, 1 / step, (vec *)block->packed,
-                  sums, 1);
+    (sums < MIN_ROW_SUMS ? sum_by_tables : sum_by_rows)(
+        draws, block, term, terms, from_pair, to_pair, 1 / step, (vec *)block->packed, sums, 1);
     vec *out = (vec *)block->sums + slot;
     for (ptrdiff_t d = block->count; d > 0; d -= LANES, packed += sums, out += stride)
         for (ptrdiff_t t = 0, other = terms - 1; t < sums; t++, other--) {

@@ -3,28 +3,29 @@
 Where only counts of t are wanted, draws are first filtered: summed at half the precision and
 half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
 counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
-Many outcomes without covariates need no solve at all.
+Many outcomes have counters of their own, in many_outcomes.pxi.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int64_t, uint32_t
+from libc.math cimport INFINITY, fabs, isnan, sqrt
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MAX_ORDER, FP_RANDOM, FP_SMALL, FP_STRETCH, FP_TILE,
-    fp_counts, fp_maxima, fp_means, fp_outcome,
+    FP_BATCH, FP_BLOCK, FP_CLASSICAL, FP_MAX_ORDER, FP_MAX_SCREEN, FP_RANDOM, FP_SMALL, FP_STRETCH,
+    FP_TILE, fp_block, fp_counts, fp_kernel, fp_maxima, fp_means, fp_model, fp_outcome, fp_screen,
+    fp_tallies,
 )
+from fastpair._core.regression cimport Regression
 
 from fastpair._core.values import Counts, Observed
 
 cdef enum:
     MIN_FILTERED = 64  # pairs; below, the sums are too small a part of the work
     CLOSE_CALLS = 20  # when one draw in this many is close, as with ties, the filter is a loss
-    MAX_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
 
 cdef const double[::1] MINUS_INFINITY = np.full(1 << FP_MAX_ORDER, -INFINITY)
 
@@ -118,6 +119,9 @@ cdef class Counter:
             self.engine.block.packed = take_doubles(arena, FP_BATCH * capacity)
         if arena.exhausted:
             raise MemoryError()
+
+    cdef void finish(self) noexcept:
+        """Add the counts that are held elsewhere."""
 
     cdef double measure_sum_error(self) noexcept:
         cdef double *scales = take_doubles(&self.arena, self.engine.model.n // FP_STRETCH + 1)
@@ -220,70 +224,7 @@ cdef class Counter:
         return 0
 
 
-cdef bint sums_suffice(Engine engine, const double[::1] thresholds, bint studentized):
-    """C's t is s √(df / (1 - s²)), s being a scaled sum. A large t blurs into others in s."""
-    cdef Py_ssize_t n = engine.model.n, j
-    if (
-        engine.model.kd or engine.model.k > 1 or engine.model.hc != FP_CLASSICAL
-        or engine.regression.has_delta or n > MAX_TABULATED or thresholds.shape[0] < 2 * FP_TILE
-    ):
-        return False
-    for j in range(thresholds.shape[0] if studentized else 0):
-        if not thresholds[j] * thresholds[j] < 100 * (n - 1):
-            return False
-    return True
-
-
-cdef class MeanCounter(Counter):
-    cdef fp_means means
-    cdef Py_ssize_t tiles
-
-    cdef allocate(self, bint use_filter):
-        cdef Arena *arena = &self.arena
-        cdef Py_ssize_t n = self.engine.model.n, outcomes = self.thresholds.shape[0], i, j
-        self.tiles = (outcomes + FP_TILE - 1) // FP_TILE
-        cdef Py_ssize_t padded = self.tiles * FP_TILE, byte_count = (n + 7) // 8
-        cdef double *terms = take_doubles(arena, padded * n)
-        cdef double *thresholds = take_doubles(arena, padded)
-        self.maxima.value = take_doubles(arena, FP_BLOCK)
-        self.mirrored_maxima = take_doubles(arena, FP_BLOCK)
-        self.means.n = n
-        self.means.terms = terms
-        self.means.thresholds = thresholds
-        self.means.single = <int64_t *> take_zeroed(arena, padded * sizeof(int64_t))
-        self.means.family = <int64_t *> take_zeroed(arena, padded * sizeof(int64_t))
-        self.means.table = take_doubles(arena, byte_count * 256 * FP_TILE)
-        self.means.rows = <uint32_t *> take(arena, byte_count * FP_BLOCK * sizeof(uint32_t))
-        if arena.exhausted:
-            raise MemoryError()
-        cdef const fp_outcome *outcome
-        cdef double unit, t
-        with nogil:
-            for j in range(padded):  # the last outcome fills its tile
-                outcome = self.engine.regression.outcome + min(j, outcomes - 1)
-                t = self.thresholds[min(j, outcomes - 1)]
-                thresholds[j] = t / sqrt(n - 1 + t * t) if self.studentized else t
-                unit = outcome.scale / n
-                if self.studentized and outcome.total:
-                    unit = 1 / sqrt(n * outcome.total)
-                for i in range(n):
-                    terms[(j // FP_TILE * n + i) * FP_TILE + j % FP_TILE] = outcome.eta[i] * unit
-
-    cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
-        cdef Py_ssize_t count = min(left, <int64_t> FP_BLOCK), tile, i
-        self.engine.block.count = count
-        self.engine.kernel.index_bytes(&self.engine.draws, first, count, &self.means)
-        self.reset_maxima(FP_BLOCK)
-        for tile in range(self.tiles):
-            self.engine.kernel.tally_means(&self.means, tile, count, self.side, self.maxima.value)
-            if self.both_sides:
-                self.engine.kernel.tally_means(&self.means, tile, count, -self.side,
-                                               self.mirrored_maxima)
-            if self.engine.poll(4.0 * self.means.n * FP_BLOCK):
-                return -1
-        for i in range(self.thresholds.shape[0]):
-            self.single[i], self.family[i] = self.means.single[i], self.means.family[i]
-        return 0
+include "many_outcomes.pxi"
 
 
 def tally(Engine engine not None, int64_t first, int64_t count,
@@ -299,8 +240,13 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     single, family = np.zeros(outcomes, np.int64), np.zeros(outcomes, np.int64)
     statistics = np.empty((outcomes, count if keep else 0))
 
-    cdef bint by_sums = not keep and sums_suffice(engine, thresholds, comparison.studentized)
-    cdef Counter counter = MeanCounter() if by_sums else Counter()
+    cdef Counter counter
+    if not keep and sums_suffice(engine, thresholds, comparison.studentized):
+        counter = MeanCounter()
+    elif not keep and comparison.studentized and can_screen(engine):
+        counter = ScreenCounter()
+    else:
+        counter = Counter()
     counter.engine = engine
     counter.thresholds = thresholds
     counter.side = comparison.side
@@ -321,6 +267,7 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     if counter.exact is not None and engine.failure is None:
         engine.failure = counter.exact.failure
     engine.check(status)
+    counter.finish()
     if mirror and counter.side == 0:  # -v is as extreme as v
         single *= 2
         family *= 2

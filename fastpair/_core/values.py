@@ -96,7 +96,7 @@ class Counts(NamedTuple):
     single: Integers  # for each outcome, the draws that reach its threshold
     family: Integers  # those in which it or an earlier outcome does
     statistics: Floats  # outcomes × draws if they are kept, else outcomes × 0
-    filtered: int  # statistics that needed no exact sums
+    filtered: int  # statistics that the filter or the screen settled
     cut_short: int  # draws that were counted without their statistic
 
 
