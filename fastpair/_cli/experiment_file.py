@@ -10,7 +10,9 @@ from typing import Any
 from fastpair._cli.flags import add_flags, given_by
 from fastpair._cli.input_file import cuts, open_table
 from fastpair._data.example import TV_FILE
-from fastpair._data.table import DataTable
+from fastpair._data.formula_names import formula_uses
+from fastpair._data.readers.file_table import FileTable
+from fastpair._data.table import DataTable, as_list
 from fastpair._errors import InputError, quoted
 from fastpair._experiment import Experiment
 from fastpair._options import DATA, arguments_for
@@ -18,15 +20,8 @@ from fastpair._options import DATA, arguments_for
 # The options that name columns.
 _IDS = ("pair", "cluster")
 _ONE_COLUMN = ("treatment", "dose", "sample_weights")
-_LISTS = (
-    "outcome",
-    "covariates",
-    "level_covariates",
-    "unit_covariates",
-    "factors",
-    "numeric",
-    "by",
-)
+_COVARIATES = ("covariates", "level_covariates", "unit_covariates", "by")
+_LISTS = ("outcome", "factors", "numeric", *_COVARIATES)
 
 
 def add_data_flags(
@@ -74,9 +69,26 @@ def open_data(options: argparse.Namespace) -> Iterator[tuple[DataTable, dict[str
             for name in _LISTS:
                 if isinstance(given[name], list):
                     given[name] = [_sides(table, x) for x in given[name]]
+        else:
+            given["outcome"] = _expanded(table, given)
         if len(given["outcome"]) == 1:
             given["outcome"] = given["outcome"][0]
         yield table, given
+
+
+def _expanded(table: FileTable, given: dict[str, Any]) -> list[Any]:
+    """Replace each pattern of outcomes with the columns it matches that have no other role."""
+    others: list[str] = []
+    for role in (*_IDS, *_ONE_COLUMN, *_COVARIATES):
+        is_formula = role in _COVARIATES and isinstance(given[role], str)
+        others += formula_uses(given[role]) if is_formula else as_list(given[role])
+    taken = {j for name in others + given["outcome"] for j in table.matches(name)}
+    outcomes: list[Any] = []
+    for name in given["outcome"]:
+        matched = [] if table.matches(name) else [j for j in table.expand(name) if j not in taken]
+        outcomes += [table.names[j] for j in matched] or [name]  # which is then reported
+        taken.update(matched)
+    return outcomes
 
 
 def _check_layout(options: argparse.Namespace) -> None:

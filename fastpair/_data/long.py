@@ -18,7 +18,6 @@ from fastpair._data.selection import select_rows
 from fastpair._data.table import DataTable
 from fastpair._data.variables import Variable, VariableReader, is_missing
 from fastpair._errors import InputError, quoted
-from fastpair._rounding import precision
 from fastpair._units import Columns, Members, Units
 
 
@@ -53,7 +52,9 @@ def read_units(
     clusters = None if roles.cluster is None else reader.ids(roles.cluster)
     reader.leave_out(rows_left_out(sets, arms))
     outcome_names = only or table.names_in(roles.outcome)
-    outcomes = [(name, reader.numbers(name)) for name in outcome_names]
+    if not outcome_names:
+        raise InputError("name at least one outcome column")
+    outcomes, precisions = reader.number_block(outcome_names)
     doses = [] if roles.dose is None else [(roles.dose, reader.numbers(roles.dose))]
     f = Terms(reader, roles.covariates)
     g = f if roles.level_covariates is None else Terms(reader, roles.level_covariates)
@@ -61,7 +62,11 @@ def read_units(
     terms = [f, u] if g is f else [f, g, u]
     roles.check(reader, [name for x in terms for name in x.names])
 
-    variables: list[tuple[Any, Variable]] = [*outcomes, *doses]
+    variables: list[tuple[Any, Variable]] = [
+        (outcome_names[j], outcomes[j])  # only those that have something to report
+        for j in np.flatnonzero(~(np.abs(outcomes) <= MAX_VALUE).all(axis=1)).tolist()
+    ]
+    variables += doses
     variables += [variable for x in terms for variable in x.variables]
     kept = select_rows(reader, roles, sets, arms.of_rows, clusters, variables)
     rows = kept.rows
@@ -80,8 +85,8 @@ def read_units(
         member=member,
         members=members,
         weight=weight,
-        outcomes=columns(outcomes),
-        precision=np.array([precision(values) for _, values in outcomes]),
+        outcomes=Columns(outcomes.take(rows, axis=1), tuple(map(table.spelling, outcome_names))),
+        precision=precisions,
         dose=columns(doses) if doses else None,
         covariates=covariates,
         level_covariates=levels,

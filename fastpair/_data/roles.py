@@ -83,8 +83,6 @@ class Roles:
         table = reader.table
         outcomes = table.names_in(self.outcome)
         doses = [] if self.dose is None else [self.dose]
-        if not outcomes:
-            raise InputError("name at least one outcome column")
         later = {"an outcome": outcomes, "the treatment": [self.treatment], "the dose": doses}
         earlier = {"a covariate": covariates or [], "in by=": table.names_in(self.by)}
         for (role, names), (other_role, others) in product(earlier.items(), later.items()):

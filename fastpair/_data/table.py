@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
 
 from fastpair._arrays import Floats
 from fastpair._data.column import Column
 from fastpair._data.missing import MissingMarkers
 from fastpair._errors import InputError, listed, quoted
+
+Blocks: TypeAlias = Iterator[tuple[list[int], NDArray[Any]]]
 
 
 def as_list(names: Any) -> list[Any]:
@@ -17,6 +23,13 @@ def as_list(names: Any) -> list[Any]:
     if names is None:
         return []
     return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+
+
+def positions_of(names: Iterable[Hashable]) -> dict[Hashable, list[int]]:
+    positions = defaultdict(list)
+    for j, name in enumerate(names):
+        positions[name].append(j)
+    return dict(positions)
 
 
 class DataTable:
@@ -38,6 +51,10 @@ class DataTable:
         """A short cut for a column of text that holds only bare numbers and these markers."""
         return None
 
+    def plain_blocks(self, names: Sequence[Hashable], markers: MissingMarkers) -> Blocks:
+        """A short cut for many columns: some places in `names`, and those columns as rows."""
+        return iter(())
+
     def stated_decimal_mark(self) -> str | None:
         return None
 
@@ -55,8 +72,15 @@ class DataTable:
         """The column in which the value of `name` for this row is stored."""
         return name
 
+    @cached_property
+    def _positions(self) -> dict[Hashable, list[int]]:
+        return positions_of(self.names)
+
     def matches(self, name: Hashable) -> list[int]:
-        return [j for j, found in enumerate(self.names) if found == name]
+        try:
+            return self._positions.get(name, [])
+        except TypeError:  # a list is no name
+            return []
 
     def names_in(self, names: Any) -> list[Any]:
         """List one name or several. A tuple is one if a column has it, as under a MultiIndex."""

@@ -42,6 +42,8 @@ def read_trial(frame: Any, roles: Roles) -> Trial:
     roles.check(reader, None)
     table = reader.table
     outcomes = tuple(map(table.spelling, table.names_in(roles.outcome)))
+    if not outcomes:
+        raise InputError("name at least one outcome column")
     by = list(map(table.spelling, table.names_in(roles.by)))
     if repeated := [x for names in (outcomes, by) for x, n in Counter(names).items() if n > 1]:
         raise InputError(f"{listed(repeated)} is named twice, and would count twice in the table")
@@ -96,8 +98,9 @@ def _comparisons(
         left_out = rows_left_out(sets, arms)
         reader.leave_out(left_out)
         alike = defaultdict(list)
-        for j, name in enumerate(names):
-            alike[np.packbits(np.isnan(reader.numbers(name)) & ~left_out).tobytes()].append(j)
+        missing = np.isnan(reader.number_block(names)[0]) & ~left_out
+        for j, pattern in enumerate(np.packbits(missing, axis=1)):
+            alike[pattern.tobytes()].append(j)
         for outcomes in alike.values():
             units: Units | str
             try:

@@ -6,7 +6,7 @@ Where a column has two reasonable readings, a note says which was taken and what
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -21,6 +21,7 @@ from fastpair._data.missing import NA_VALUES, possible_markers
 from fastpair._data.parsing import SAY_DECIMAL, ColumnParser
 from fastpair._data.table import DataTable
 from fastpair._errors import InputError, as_text, listed, quoted
+from fastpair._rounding import precision
 
 Variable: TypeAlias = NDArray[Any] | Factor  # numbers with NaN for a missing value, or categories
 
@@ -41,15 +42,17 @@ class VariableReader(ColumnParser):
     ) -> None:
         super().__init__(table, na_values)
         self.factors, self.numeric = table.names_in(factors), table.names_in(numeric)
+        self._factors = set(map(table.spelling, self.factors))
+        self._numeric = set(map(table.spelling, self.numeric))
         for name in self.factors:
             if self.is_numeric(name):
                 raise InputError(f"{quoted(name)} is listed in both {FACTORS} and {NUMERIC}")
 
     def is_factor(self, name: Hashable) -> bool:
-        return not self.table.spellings(name).isdisjoint(map(self.table.spelling, self.factors))
+        return not self.table.spellings(name).isdisjoint(self._factors)
 
     def is_numeric(self, name: Hashable) -> bool:
-        return not self.table.spellings(name).isdisjoint(map(self.table.spelling, self.numeric))
+        return not self.table.spellings(name).isdisjoint(self._numeric)
 
     def check_listed(self, covariates: list[Any], others: list[Any]) -> None:
         """Refuse an option that names an unused column, as that is probably a slip."""
@@ -57,9 +60,10 @@ class VariableReader(ColumnParser):
             (self.factors, "a factor", covariates),
             (self.numeric, "numeric", covariates + others),
         ):
+            spellings = {x for name in used for x in self.table.spellings(name)} if names else ()
             for name in names:
                 self.table.position(name)
-                if not any(self.table.spelling(name) in self.table.spellings(x) for x in used):
+                if self.table.spelling(name) not in spellings:
                     role = "a covariate" if used is covariates else "a covariate or an outcome"
                     raise InputError(f"{quoted(name)} is listed as {what}, but not as {role}")
 
@@ -130,6 +134,17 @@ class VariableReader(ColumnParser):
                 f"column {quoted(name)} holds numbers as text: convert it, or list it in {NUMERIC}"
             )
         return factor.spread(parsed, np.nan)
+
+    def number_block(self, names: Sequence[Hashable]) -> tuple[Floats, Floats]:
+        """Read many columns of numbers as rows, and give the precision that each came in."""
+        rows: dict[int, NDArray[Any]] = {}
+        if len(names) > 1 and not self._own_markers:
+            for places, block in self.table.plain_blocks(names, self._markers):
+                if self._markers.numbers:
+                    block = np.where(self._markers.in_numbers(block), np.nan, block)
+                rows.update(zip(places, block, strict=True))
+        columns = [rows[j] if j in rows else self.numbers(name) for j, name in enumerate(names)]
+        return np.array(columns, dtype=float), np.array(list(map(precision, columns)))
 
     def _numbers_of_words(
         self, name: Hashable, column: Column, factor: Factor, word: Mask

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ import numpy as np
 
 from fastpair._data.column import Column
 from fastpair._data.limits import check_rows
+from fastpair._data.missing import MissingMarkers
 from fastpair._data.readers.file_table import FileTable, ReadOptions
-from fastpair._data.readers.frames import column_of
+from fastpair._data.readers.frames import FrameTable, column_of
+from fastpair._data.table import Blocks
 from fastpair._errors import require
 
 
@@ -21,12 +23,14 @@ def read_parquet(path: Path, options: ReadOptions) -> FileTable:
     check_rows(file.metadata.num_rows)
     names = file.schema_arrow.names
 
-    def array(position: int) -> Any:
-        repeats = names[:position].count(names[position])
-        read = file.read([names[position]])
-        return read.column(read.schema.get_all_field_indices(names[position])[repeats])
+    def read(positions: list[int]) -> Any:
+        table = file.read([names[j] for j in positions])
+        if table.num_columns == len(positions):
+            return table
+        name = names[positions[0]]  # which several columns have
+        return table.select([names[: positions[0]].count(name)])
 
-    return _table(file.schema_arrow, array, options)
+    return ArrowTable(file.schema_arrow, read, options)
 
 
 def read_feather(path: Path, options: ReadOptions) -> FileTable:
@@ -36,23 +40,30 @@ def read_feather(path: Path, options: ReadOptions) -> FileTable:
         schema = ipc.open_file(path).schema
     except ValueError:  # the first version of the format
         schema = feather.read_table(path).schema
-    return _table(schema, lambda j: feather.read_table(path, [j]).column(0), options)
+    return ArrowTable(schema, lambda positions: feather.read_table(path, positions), options)
 
 
-def _table(schema: Any, array: Callable[[int], Any], options: ReadOptions) -> FileTable:
-    # pandas keeps a range of row labels, and what some columns mean, in metadata alone.
-    about = schema.pandas_metadata or {}
-    ranges = [x for x in about.get("index_columns", ()) if _is_own_range(x)]
-    types = {x.get("field_name"): str(x.get("numpy_type")) for x in about.get("columns", ())}
-    names = schema.names + [_name_of_range(x, schema.names) for x in ranges]
+class ArrowTable(FileTable):
+    def __init__(self, schema: Any, read: Callable[[list[int]], Any], options: ReadOptions) -> None:
+        # pandas keeps a range of row labels, and what some columns mean, in metadata alone.
+        about = schema.pandas_metadata or {}
+        self._ranges = [x for x in about.get("index_columns", ()) if _is_own_range(x)]
+        self._encoded = {
+            x.get("field_name"): x["numpy_type"]
+            for x in about.get("columns", ())
+            if str(x.get("numpy_type")).startswith(("period", "interval"))
+        }
+        self._read, self._stored = read, len(schema)
+        names = schema.names + [_name_of_range(x, schema.names) for x in self._ranges]
+        super().__init__(names, self._column, options)
 
-    def load(position: int) -> Column:
-        if position >= len(schema):
-            return _row_labels(ranges[position - len(schema)], len(array(0)))
-        values = array(position)
-        if (declared := types.get(names[position], "")).startswith(("period", "interval")):
+    def _column(self, position: int) -> Column:
+        if position >= self._stored:
+            return _row_labels(self._ranges[position - self._stored], self._read([0]).num_rows)
+        values = self._read([position]).column(0)
+        if declared := self._encoded.get(self.names[position]):
             return _as_pandas_writes(values, declared)
-        if not options.whole:
+        if not self.options.whole:
             return column_of(values)
         try:
             stored = values.to_pylist()
@@ -61,7 +72,15 @@ def _table(schema: Any, array: Callable[[int], Any], options: ReadOptions) -> Fi
         column = column_of(values)
         return column if column.values.dtype.kind == "f" else replace(column, stored=stored)
 
-    return FileTable(names, load, options)
+    def plain_blocks(self, names: Sequence[Hashable], markers: MissingMarkers) -> Blocks:
+        positions = list(map(self.position, names))
+        if any(j >= self._stored or self.names[j] in self._encoded for j in positions):
+            return
+        try:
+            frame = FrameTable(self._read(sorted(set(positions))))
+        except (OSError, ValueError):  # reading them one by one names the damaged column
+            return
+        yield from frame.plain_blocks([self.names[j] for j in positions], markers)
 
 
 def _is_own_range(index: Any) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import fnmatch
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,10 +14,11 @@ from fastpair._data.column import Column, Kind
 from fastpair._data.factor import folded
 from fastpair._data.limits import check_width
 from fastpair._data.missing import MissingMarkers
-from fastpair._data.table import DataTable
+from fastpair._data.table import DataTable, positions_of
 from fastpair._errors import InputError, quoted
 
 MAX_LABEL_ROWS = 5
+SAMPLE_COLUMNS = 1000  # the first, which show a file's conventions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +74,22 @@ class FileTable(DataTable):
     def where(self, row: int) -> str:
         return f"{self.unit} {self.row_numbers(row + 1)[row]}"
 
+    @cached_property
+    def _loose_positions(self) -> dict[Hashable, list[int]]:
+        return positions_of(folded(str(name)) for name in self.names)
+
     def matches(self, name: Hashable) -> list[int]:
-        loose = (j for j, found in enumerate(self.names) if folded(str(found)) == folded(str(name)))
-        return super().matches(name) or list(loose)
+        return super().matches(name) or self._loose_positions.get(folded(str(name)), [])
+
+    def expand(self, pattern: str) -> list[int]:
+        """Find the column of this name, or else all that it matches with *, ? and [ ]."""
+        if (found := self.matches(pattern)) or not re.search(r"[*?[]", pattern):
+            return found
+        fits = re.compile(fnmatch.translate(folded(pattern))).match
+        return sorted(j for x, at in self._loose_positions.items() if fits(str(x)) for j in at)
+
+    def wanted_positions(self) -> list[int]:
+        return sorted({j for name in self.options.wanted for j in self.expand(name)})
 
     def first_cells(self, position: int) -> Sequence[Any]:
         """Give the first cells of a column, or none if it has no text or cannot be read."""
@@ -90,7 +106,7 @@ class FileTable(DataTable):
     @cached_property
     def _marks_in_use(self) -> set[str]:
         marks = set()
-        for cells in map(self.first_cells, range(len(self.names))):
+        for cells in map(self.first_cells, range(min(len(self.names), SAMPLE_COLUMNS))):
             texts = {x.strip() for x in cells if isinstance(x, str)}  # typed cells have no mark
             if mark := number_formats.Evidence.of(texts).settled:
                 marks.add(mark)
@@ -112,7 +128,7 @@ class FileTable(DataTable):
 
         if self.lines is None:
             return 0
-        columns = [self.first_cells(j)[:50] for j in range(min(len(self.names), 1000))]
+        columns = [self.first_cells(j)[:50] for j in range(min(len(self.names), SAMPLE_COLUMNS))]
         rows = [list(map(is_word, row)) for row in zip(*columns, strict=False)]
         leading = []
         for cells, words in zip(columns, zip(*rows, strict=True), strict=False):

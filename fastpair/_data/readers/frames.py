@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpair._checks import unmasked
 from fastpair._data.alignment import order_notes, row_labels
 from fastpair._data.column import Column, Kind
-from fastpair._data.table import DataTable
+from fastpair._data.missing import MissingMarkers
+from fastpair._data.table import Blocks, DataTable, positions_of
 from fastpair._errors import InputError, quoted
 
 
@@ -21,32 +22,35 @@ def as_table(frame: Any) -> DataTable:
 
 class FrameTable(DataTable):
     def __init__(self, frame: Any) -> None:
-        columns = _columns_in(frame)
-        super().__init__([name for name, _ in columns])
-        self.own_names = list(self.names)
-        self._getters = [get for _, get in columns]
+        self._source = _source_of(frame)
+        self.own_names = self._source.names
         self._row_labels: dict[str, Any] = {}
         self._keys: list[Any] | None = None
         self.index = row_labels(frame)
-        for level, name in enumerate(getattr(self.index, "names", ())):
-            if name is not None and name not in self.own_names:
-                self.names.append(name)
-                self._getters.append(partial(self._index_level, level))
+        levels = getattr(self.index, "names", ())
+        self._levels = [
+            i for i, x in enumerate(levels) if x is not None and x not in self.own_names
+        ]
+        super().__init__([*self.own_names, *(levels[i] for i in self._levels)])
 
-    def _index_level(self, level: int) -> Any:
+    def _values(self, position: int) -> Any:
+        if position < len(self.own_names):
+            return self._source.column(position)
+        level = self._levels[position - len(self.own_names)]
         return self.index.get_level_values(level).to_series(index=self.index)
 
     def matches(self, name: Any) -> list[int]:
         """Find a column. Under a MultiIndex, one with no lower name goes by its first too."""
-        padded = (
+        if found := super().matches(name):
+            return found
+        return [
             j
             for j, found in enumerate(self.names)
             if isinstance(found, tuple) and found[:1] == (name,) and set(found[1:]) == {""}
-        )
-        return super().matches(name) or list(padded)
+        ]
 
     def load(self, position: int) -> Column:
-        name, values = quoted(self.names[position]), self._getters[position]()
+        name, values = quoted(self.names[position]), self._values(position)
         if isinstance(values, Mapping):  # as from DataFrame.to_dict()
             self._keys = self._keys or list(values)
             if values.keys() != set(self._keys):
@@ -58,21 +62,44 @@ class FrameTable(DataTable):
         self._row_labels[f"column {name}"] = row_labels(values)
         return column_of(values)
 
+    def plain_blocks(self, names: Sequence[Any], markers: MissingMarkers) -> Blocks:
+        positions, types = list(map(self.position, names)), self._source.number_types()
+        by_type = positions_of(types[j] if j < len(types) else None for j in positions)
+        by_type.pop(None, None)
+        for places in by_type.values():
+            block = self._source.block([positions[j] for j in places])
+            if block.shape[1:] == (self.length(names[places[0]]),):
+                yield places, block
+
     def notes(self) -> list[str]:
         return order_notes(self._row_labels)
 
 
-def _columns_in(frame: Any) -> list[tuple[Any, Callable[[], Any]]]:
-    """List names and getters, without narwhals where it would refuse a repeated name."""
+class _Source(NamedTuple):
+    """One kind of frame, by the positions of its columns."""
+
+    names: list[Any]
+    column: Callable[[int], Any]
+    number_types: Callable[[], Sequence[Hashable]]  # with None for a column of anything else
+    block: Callable[[list[int]], NDArray[Any]]  # of columns of one such type, as rows
+
+
+def _source_of(frame: Any) -> _Source:
+    """Open a frame, without narwhals where that would refuse a repeated name."""
     if isinstance(frame, Mapping):
-        return [(name, partial(frame.__getitem__, name)) for name in frame]
+        return _of_dict(frame)
     import narwhals.stable.v2 as nw
 
     if nw.dependencies.is_pandas_like_dataframe(frame):
-        by_place = frame.iloc.__getitem__
-        return [(x, partial(by_place, (slice(None), j))) for j, x in enumerate(frame.columns)]
+        return _of_pandas(frame)
     if nw.dependencies.is_pyarrow_table(frame):
-        return [(x, partial(frame.column, j)) for j, x in enumerate(frame.column_names)]
+        plain = ("double", "float", "int", "uint")
+        return _Source(
+            frame.column_names,
+            frame.column,
+            lambda: [x if x.startswith(plain) else None for x in map(str, frame.schema.types)],
+            lambda positions: np.array([frame.column(j).to_numpy() for j in positions]),
+        )
     try:
         wrapped = nw.from_native(frame, eager_only=True)
     except TypeError:
@@ -80,11 +107,43 @@ def _columns_in(frame: Any) -> list[tuple[Any, Callable[[], Any]]]:
             "the frame must be a pandas, Polars or PyArrow table or a dict of columns, not "
             f"{type(frame).__name__}; collect a lazy frame first"
         ) from None
+    names, numbers = wrapped.columns, ("Float64", "Float32", "Int64", "Int32")
+    return _Source(
+        names,
+        lambda j: wrapped.get_column(names[j]).to_native(),
+        lambda: [x if x in numbers else None for x in map(str, wrapped.schema.values())],
+        lambda positions: wrapped[:, positions].to_numpy().T,
+    )
 
-    def native(name: str) -> Any:
-        return wrapped.get_column(name).to_native()
 
-    return [(name, partial(native, name)) for name in wrapped.columns]
+def _of_dict(frame: Mapping[Any, Any]) -> _Source:
+    def number_type(x: Any) -> Hashable:
+        is_plain = type(x) is np.ndarray and x.dtype.kind in "iuf" and x.ndim == 1
+        return (x.dtype, len(x)) if is_plain else None
+
+    names = list(frame)
+    return _Source(
+        names,
+        lambda j: frame[names[j]],
+        lambda: list(map(number_type, frame.values())),
+        lambda positions: np.array([frame[names[j]] for j in positions]),
+    )
+
+
+def _of_pandas(frame: Any) -> _Source:
+    def number_type(dtype: Any) -> Any:
+        plain = getattr(dtype, "numpy_dtype", dtype)
+        return plain if isinstance(plain, np.dtype) and plain.kind in "iuf" else None
+
+    def block(positions: list[int]) -> Any:
+        part = frame.iloc[:, positions]
+        stored = number_type(part.dtypes.iloc[0])
+        return part.to_numpy(stored if stored.kind == "f" else float, na_value=np.nan).T
+
+    columns = list(frame.columns)
+    return _Source(
+        columns, lambda j: frame.iloc[:, j], lambda: [*map(number_type, frame.dtypes)], block
+    )
 
 
 def column_of(values: Any) -> Column:

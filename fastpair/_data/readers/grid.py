@@ -33,7 +33,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
     """The first row with the most wanted names, then with the most cells."""
     names = set(map(folded, wanted))
     found = [
-        Header(len(names.intersection(map(folded, row))), sum(bool(x.strip()) for x in row), i)
+        Header(len(names.intersection(_folded_cells(row))), sum(map(bool, map(str.strip, row))), i)
         for i, row in enumerate(rows)
     ]
     best = max(found, key=lambda header: (header.names, header.cells), default=Header(0, 0, 0))
@@ -42,6 +42,11 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> Heade
     # The header may lack a name for a column of row numbers.
     enough = max(best.cells - 1, min(best.cells, 2))
     return best._replace(row=next(header.row for header in found if header.cells >= enough))
+
+
+def _folded_cells(row: Sequence[str]) -> Iterable[str]:
+    """Fold a whole row at once, which is far quicker in a wide file."""
+    return map(str.strip, folded("\0".join(row)).split("\0"))
 
 
 def to_grid(records: Iterable[tuple[int, list[str]]], unit: str, skip: int) -> Grid:

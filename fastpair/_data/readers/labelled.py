@@ -70,7 +70,7 @@ def read_labelled(format_name: str, path: Path, options: ReadOptions) -> FileTab
         return _column(fetched.pop(name), name, about, _TIME_FORMATS[format_name])
 
     table = FileTable(about.column_names, load, options)
-    wanted = {table.names[j] for name in options.wanted for j in table.matches(name)}
+    wanted = {table.names[j] for j in table.wanted_positions()}
     try:  # in one pass, if none of them is damaged
         fetched.update(read(usecols=None if options.whole else list(wanted) or None)[0])
     except (pyreadstat.ReadstatError, UnicodeError):

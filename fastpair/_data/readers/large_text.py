@@ -25,6 +25,7 @@ from fastpair._data.readers.blocks import DELIMITERS
 from fastpair._data.readers.file_table import FileTable, ReadOptions, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
 from fastpair._data.readers.text import Encoding, TextTable, long_fields, records_of
+from fastpair._data.table import Blocks
 from fastpair._errors import InputError
 
 # Python's parser passes over these spaces and sees a quoted cell. pyarrow's does not.
@@ -45,7 +46,7 @@ class LargeTextTable(FileTable):
         self.unit, self.delimiter = "line", self.head.delimiter
         grid = self.head.grid
         self.lines_above = grid.skipped[-1][0] if grid.skipped else grid.lines[0]
-        wanted = sorted({j for name in options.wanted for j in self.matches(name)})
+        wanted = self.wanted_positions()
         self._texts = self._read_columns(wanted)
         if not wanted or _has_blank_row(self._texts.values()):
             raise IrregularText
@@ -128,23 +129,17 @@ class LargeTextTable(FileTable):
 
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         position = self.position(name)
-        text = self._text(position)
-        mark = self.head.decimal_mark_of(position)
-        if mark != "." and pc.any(pc.match_substring(text, ".")).as_py():
-            return None
-        is_missing = pc.is_in(text, pa.array(markers.common_spellings()))
-        if pc.any(is_missing).as_py():
-            text = pc.if_else(is_missing, None, text)
-        if mark == ",":
-            text = pc.replace_substring(text, ",", ".")
-        try:
-            numbers = text.cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-        # pyarrow knows more spellings of NaN and infinity than the forgiving reader does.
-        if not pc.all(pc.is_finite(numbers), min_count=0).as_py():
-            return None
-        return np.asarray(np.from_dlpack(numbers.fill_null(np.nan).combine_chunks()), float)
+        return _plain_numbers(self._text(position), self.head.decimal_mark_of(position), markers)
+
+    def plain_blocks(self, names: Sequence[Hashable], markers: MissingMarkers) -> Blocks:
+        cells = pa.chunked_array(
+            [x for name in names for x in self._text(self.position(name)).chunks]
+        )
+        values = _plain_numbers(
+            cells, self.options.decimal or self.head.usual_decimal_mark([]), markers
+        )
+        if values is not None:
+            yield list(range(len(names))), values.reshape(len(names), -1)
 
     def cell(self, name: Hashable, row: int) -> Any:
         return self._text(self.position(name))[row].as_py()
@@ -162,6 +157,24 @@ class LargeTextTable(FileTable):
         super().release()
         self._texts.clear()
         pa.default_memory_pool().release_unused()
+
+
+def _plain_numbers(text: Any, mark: str | None, markers: MissingMarkers) -> Floats | None:
+    if mark != "." and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    is_missing = pc.is_in(text, pa.array(markers.common_spellings()))
+    if pc.any(is_missing).as_py():
+        text = pc.if_else(is_missing, None, text)
+    if mark == ",":
+        text = pc.replace_substring(text, ",", ".")
+    try:
+        numbers = text.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    # pyarrow knows more spellings of NaN and infinity than the forgiving reader does.
+    if not pc.all(pc.is_finite(numbers), min_count=0).as_py():
+        return None
+    return np.asarray(np.from_dlpack(numbers.fill_null(np.nan).combine_chunks()), float)
 
 
 def _whole_numbers_as_factor(text: Any) -> Factor | None:

@@ -22,6 +22,7 @@ from fastpair._data.missing import MissingMarkers
 from fastpair._data.readers.blocks import DELIMITERS, blocks_of
 from fastpair._data.readers.file_table import FileTable, ReadOptions
 from fastpair._data.readers.grid import HEADER_WITHIN, Grid, find_header, to_grid
+from fastpair._data.table import Blocks
 from fastpair._errors import InputError
 
 _MARKS = {
@@ -67,17 +68,14 @@ class TextTable(FileTable):
         return self.options.decimal or own or self.usual_decimal_mark([])
 
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
-        position, missing = self.position(name), set(markers.common_spellings())
-        cells = self.grid.columns[position]
-        joined = "".join(x for x in cells if x not in missing)
-        if re.search(r"[^-+.0-9eE]", joined):
-            return None
-        if "." in joined and self.decimal_mark_of(position) != ".":
-            return None
-        try:
-            return np.array([np.nan if x in missing else float(x) for x in cells])
-        except ValueError:
-            return None
+        position = self.position(name)
+        return _plain_numbers(self.grid.columns[position], self.decimal_mark_of(position), markers)
+
+    def plain_blocks(self, names: Sequence[Hashable], markers: MissingMarkers) -> Blocks:
+        cells = [cell for name in names for cell in self.grid.columns[self.position(name)]]
+        values = _plain_numbers(cells, self.options.decimal or self.usual_decimal_mark([]), markers)
+        if values is not None:
+            yield list(range(len(names))), values.reshape(len(names), -1)
 
     def with_columns(self, added: dict[str, list[str]]) -> bytes:
         """The same bytes, with cells that need no quotes appended to each record."""
@@ -93,6 +91,17 @@ class TextTable(FileTable):
             tail = "".join(delimiter + (x or empty) for x in [""] * (widest - width) + list(new))
             lines[number - 1] = body + tail + lines[number - 1][len(body) :]
         return self.encoding.mark + "".join(lines).encode(self.encoding.name)
+
+
+def _plain_numbers(cells: list[str], mark: str | None, markers: MissingMarkers) -> Floats | None:
+    missing = set(markers.common_spellings())
+    joined = "".join(x for x in cells if x not in missing)
+    if re.search(r"[^-+.0-9eE]", joined) or ("." in joined and mark != "."):
+        return None
+    try:
+        return np.array([np.nan if x in missing else float(x) for x in cells])
+    except ValueError:
+        return None
 
 
 @contextmanager
