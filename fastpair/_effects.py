@@ -52,6 +52,7 @@ def effects(
     executor: Executor | None = None,
     progress: Progress = None,
     sampling: str = "independent",
+    refine: bool = False,
 ) -> Effects:
     """Estimate and test the effect of each arm on each outcome, overall and in subgroups.
 
@@ -78,7 +79,7 @@ def effects(
         By default R2P with covariates and C without. Both hold for the sample and the population.
     se, level : optional
         As in `Experiment.fit`.
-    draws, rng, workers, executor, progress, sampling : optional
+    draws, rng, workers, executor, progress, sampling, refine : optional
         As in `Experiment.test`.
 
     Returns
@@ -128,10 +129,12 @@ def _result(grid: Grid, notes: tuple[str, ...]) -> Effects:
         draws=max((plan.count for plan in plans), default=0),
         seed=None if all(plan.exact for plan in plans) else method.seed,
         sampling=method.sampling,
+        refine=bool(method.refine),
         adjustment=grid.adjustments,
         notes=notes,
         _subgroups=tuple((x.by, x.level) for x in trial.subgroups),
         _numbers={name: frozen(x) for name, x in grid.numbers.items()},
+        _at_floor=grid.at_floor,
         _reasons=grid.reasons.ravel().tolist(),
         _description=replace(about, outcomes=trial.outcomes, larger_sets=larger_sets),
     )

@@ -399,6 +399,7 @@ class Experiment(Stored):
         keep: bool = False,
         progress: Progress = None,
         sampling: str = "independent",
+        refine: bool = False,
     ) -> RandomizationTest:
         """Test that the effect is `null` in every unit, against re-randomized assignments.
 
@@ -432,6 +433,9 @@ class Experiment(Stored):
         sampling : {"independent", "hadamard"}
             Hadamard blocks are as exact and as precise, and far faster with many pairs. Their
             draws round up to whole blocks.
+        refine : bool
+            Whether a p-value that rests on fewer than 100 draws is found again by tilted draws,
+            which reach far below 1 / `draws` and keep the test's level. For pairs.
 
         Returns
         -------
@@ -456,7 +460,9 @@ class Experiment(Stored):
         plan = self._data.plan(draws, rng, sampling)
         options = InferenceOptions(estimator, alternative, statistic, se, plan)
         with Runner(plan.count, workers, executor, progress) as runner:
-            result = randomization_test(data, options, nulls, bool(keep), runner)
+            result = randomization_test(
+                data, options, nulls, runner, keep=bool(keep), refine=refine
+            )
         return self._announced(result)
 
     @checked(INFERENCE)

@@ -61,7 +61,8 @@ _COLUMNS = {"nargs": "+", "action": "extend", "metavar": "X"}
 
 DATA = {
     "outcome": Option(
-        "one column or several (needed; no default)", flag={**_COLUMNS, "metavar": "Y"}
+        "columns, or a pattern such as 'gene_*' (needed; no default)",
+        flag={**_COLUMNS, "metavar": "Y"},
     ),
     "treatment": Option("the column with the arm (needed; no default)", flag={"metavar": "Z"}),
     "pair": Option(
@@ -124,6 +125,9 @@ INFERENCE = {
         "random assignments, or 'exact'", flag={"type": _number_or_word, "metavar": "N"}
     ),
     "sampling": Option("hadamard is faster with many pairs", ("independent", "hadamard")),
+    "refine": Option(
+        "find p-values far below 1 / draws, by tilted draws", flag={"action": "store_true"}
+    ),
     "workers": Option(
         "threads (default: the usable cores)",
         check=_whole_number(1, 4096),

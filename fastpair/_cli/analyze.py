@@ -11,6 +11,7 @@ from fastpair._cli.input_file import add_file_flags, add_source
 from fastpair._cli.plot_file import KINDS, check_plot_file, save_plots
 from fastpair._cli.report import FORMATS, Report
 from fastpair._compute.draws import as_seed
+from fastpair._display.screen import is_screen
 from fastpair._errors import InputError, warn
 from fastpair._experiment import Experiment
 from fastpair._options import INFERENCE, NO_EFFECT, arguments_for
@@ -78,13 +79,15 @@ def run(options: argparse.Namespace) -> None:
     method = arguments_for(experiment.test, given)
     test = experiment.test(**method)
     interval = None
-    if not options.no_interval:
+    is_brief = options.format == "text" and is_screen(test.outcomes)
+    if not (options.no_interval or is_brief):
         interval = experiment.interval(**arguments_for(experiment.interval, given))
     balance = experiment.balance() if options.balance else None
     coefficients = fit.coefficients(estimator) if options.coefficients else None
     report = Report(fit, test, interval, balance, coefficients, estimator, notes)
     if options.plot:
         method["draws"] = min(test.draws, PLOTTED_DRAWS)
+        method["refine"] = False
         with_draws = partial(experiment.test, keep=True, **method)
-        save_plots(options.plot, options.plot_kind, fit, with_draws, interval)
+        save_plots(options.plot, options.plot_kind, fit, test, with_draws, interval)
     print(FORMATS[options.format](report), end="")

@@ -7,10 +7,11 @@ import argparse
 from fastpair._cli.experiment_file import add_data_flags, open_data
 from fastpair._cli.flags import add_flags, add_seed_flag
 from fastpair._cli.input_file import add_file_flags, add_source
-from fastpair._cli.plot_file import check_plot_file, save_forest
+from fastpair._cli.plot_file import check_plot_file, save_forest, save_screen
 from fastpair._cli.report import FORMATS, written
 from fastpair._data.example import TRIAL_FILE
 from fastpair._data.wide import Wide
+from fastpair._display import screen
 from fastpair._effects import effects
 from fastpair._options import EFFECTS, INFERENCE, arguments_for, defaults_of
 
@@ -39,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the output").add_argument
     add("--format", choices=FORMATS, default="text", help="markdown and latex are for papers")
     add("--plot", metavar="FILE", help="save a forest plot as png, pdf or svg")
+    add(
+        "--plot-kind",
+        choices=["forest", *screen.PLOTS],
+        default="forest",
+        help="the last two suit screens",
+    )
     add_file_flags(parser)
 
 
@@ -52,6 +59,8 @@ def run(options: argparse.Namespace) -> None:
     with open_data(options) as (table, given):
         frame = Wide(table, given["variables"]) if options.wide else table
         result = effects(frame, **arguments_for(effects, given))
-    if options.plot:
+    if options.plot and options.plot_kind == "forest":
         save_forest(options.plot, lambda ax: result.plot(ax=ax))
+    elif options.plot:
+        save_screen(options.plot, result, [options.plot_kind])
     print(written(result, options.format), end="")

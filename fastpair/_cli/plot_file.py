@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from fastpair._display.plots import size_of_forest
+from fastpair._display import screen
+from fastpair._display.plots import MAX_LABELS, size_of_forest
 from fastpair._errors import InputError, quoted, require
+from fastpair._results.effects import Effects
 from fastpair._results.fit import Fit
 from fastpair._results.randomization import Interval, RandomizationTest
 from fastpair._typing import Axes
 
-KINDS = ("all", "estimates", "null", "curve", "forest")
+KINDS = ("all", "estimates", "null", "curve", "forest", *screen.PLOTS)
 ENDINGS = (".png", ".pdf", ".svg")
 MAX_PLOTTED = 12  # outcomes with a row of their own
 SCREEN_DPI, PRINT_DPI = 120, 300
@@ -36,15 +38,27 @@ def save_forest(path: str, draw: Callable[[Axes], Axes], least_height: float = 0
     figure.savefig(path, dpi=PRINT_DPI)
 
 
+def save_screen(path: str, result: RandomizationTest | Effects, kinds: Sequence[str]) -> None:
+    Figure = require("matplotlib.figure", "plot", "--plot").Figure
+    figure = Figure(figsize=(5.6 * len(kinds), 4), layout="constrained")
+    for ax, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
+        result.plot(ax=ax, kind=kind)
+    figure.savefig(path, dpi=PRINT_DPI)
+
+
 def save_plots(
     path: str,
     kind: str,
     fit: Fit,
+    test: RandomizationTest,
     with_draws: Callable[[], RandomizationTest],
     interval: Interval | None,
 ) -> None:
     Figure = require("matplotlib.figure", "plot", "--plot").Figure
     outcomes = len(fit.outcomes)
+    if kind in screen.PLOTS or (kind == "all" and outcomes > MAX_LABELS):
+        save_screen(path, test, screen.PLOTS if kind == "all" else [kind])
+        return
     if kind == "forest" or (kind in ("all", "estimates") and outcomes > MAX_PLOTTED):
         save_forest(path, lambda ax: fit.plot(ax=ax, outcome=None), least_height=4)
         return

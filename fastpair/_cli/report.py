@@ -11,8 +11,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fastpair._arrays import per_outcome
+from fastpair._display.description import note_lines
 from fastpair._display.fit import fit_table
 from fastpair._display.randomization import quoted_interval
+from fastpair._display.screen import is_screen
 from fastpair._display.tables import DisplayTable, starts_a_formula, without_controls
 from fastpair._results.balance import Balance
 from fastpair._results.effects import Effects
@@ -27,6 +29,7 @@ CSV_COLUMNS = [
     *("alternative", "statistic_type", "exact", "draws", "seed", "covariate", "standardized"),
     *ON_EVERY_ROW,
     *("sampling", "term", "aliased", "treated_mean", "treated_sd", "control_mean", "control_sd"),
+    *("p_fdr", "mc_error", "refined"),
 ]
 
 
@@ -55,11 +58,16 @@ class Report:
                 fresh = [x for x in table.notes if not (x.startswith("Note") and x in said)]
                 tables.append(replace(table, notes=fresh))
                 said.update(fresh)
-        last = [*tables[-1].notes, *(f"Note: {note}" for note in self.notes)]
+        last = [*tables[-1].notes, *note_lines(self.notes)]
         return [*tables[:-1], replace(tables[-1], notes=last)]
 
     def as_text(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables()) + "\n"
+        if not is_screen(self.fit.outcomes):
+            return "\n\n".join(table.text() for table in self._tables()) + "\n"
+        test = self.test._brief_table()
+        test = replace(test, notes=[*test.notes, *note_lines(self.notes)])
+        asked = [x._table() for x in (self.coefficients, self.balance) if x is not None]
+        return "\n\n".join(table.text() for table in (test, *asked)) + "\n"
 
     def as_markdown(self) -> str:
         return "\n".join(table.markdown() for table in self._tables())

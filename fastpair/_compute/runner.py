@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from threading import Event
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from fastpair._compute.draws import Stream
 from fastpair._compute.engines import advice, seconds_per_draw
@@ -70,11 +70,8 @@ class Runner:
         """
         rows = stream.rows // 2 if stream.mirror else stream.rows
         seconds_each = sum(seconds_per_draw(x, stream.block) for x in regressions)
-        if self.executor is not None:
-            workers, task_seconds = self.workers or REMOTE_WORKERS, REMOTE_TASK
-        else:
-            workers = self.workers or (usable_cores() if rows * seconds_each > SMALL_JOB else 1)
-            task_seconds = THREAD_TASK
+        workers = self._workers_for(rows * seconds_each)
+        task_seconds = THREAD_TASK if self.executor is None else REMOTE_TASK
         if rows * seconds_each > SMALL_JOB or self.meter.bar:
             self.meter.advice = advice(regressions[-1], stream)
         longest = max(BLOCK, min(most, task_seconds / seconds_each))
@@ -88,44 +85,68 @@ class Runner:
             draws = count - stream.leading if first == 0 else count
             self.meter.advance(weight * draws * (2 if stream.mirror else 1))
 
+        self._map(task, ranges, finish, 1 if size >= rows and self.executor is None else workers)
+
+    def each(
+        self,
+        task: Callable[..., _Result],
+        jobs: Iterator[tuple[Any, ...]],
+        finish: Callable[..., None],
+        seconds: float,
+    ) -> None:
+        """Call task(*job, stop) and then finish(*job, result) for each job, in any order."""
+        self._map(task, jobs, finish, self._workers_for(seconds))
+
+    def _workers_for(self, seconds: float) -> int:
+        if self.executor is not None:
+            return self.workers or REMOTE_WORKERS
+        return self.workers or (usable_cores() if seconds > SMALL_JOB else 1)
+
+    def _map(
+        self,
+        task: Callable[..., _Result],
+        jobs: Iterator[tuple[Any, ...]],
+        finish: Callable[..., None],
+        workers: int,
+    ) -> None:
         if self.executor is not None:
             task = partial(_marked, os.urandom(16), task)
-            _distribute(self.executor, task, ranges, 2 * workers, None, finish)
-        elif workers == 1 or size >= rows:
-            for first, count in ranges:
-                finish(first, count, task(first, count, None))
+            _distribute(self.executor, task, jobs, 2 * workers, None, finish)
+        elif workers == 1:
+            for job in jobs:
+                finish(*job, task(*job, None))
         else:
             from concurrent.futures import ThreadPoolExecutor
 
             # A pool for each call leaves no thread behind, so the process can fork.
             with ThreadPoolExecutor(workers, "fastpair") as pool:
-                _distribute(pool, task, ranges, 2 * workers, Event(), finish)
+                _distribute(pool, task, jobs, 2 * workers, Event(), finish)
 
 
-def _marked(_: bytes, task: Task[_Result], first: int, count: int, stop: Event | None) -> _Result:
+def _marked(_: bytes, task: Callable[..., _Result], *arguments: Any) -> _Result:
     """Run the task. The first argument only makes the call unique.
 
     Dask names a task by its arguments, so a repeated call would get the tasks that Ctrl-C has
     just cancelled.
     """
-    return task(first, count, stop)
+    return task(*arguments)
 
 
 def _distribute(
     executor: Executor,
-    task: Task[_Result],
-    ranges: Iterable[tuple[int, int]],
+    task: Callable[..., _Result],
+    jobs: Iterator[tuple[Any, ...]],
     in_flight: int,
     stop: Event | None,
-    finish: Callable[[int, int, _Result], None],
+    finish: Callable[..., None],
 ) -> None:
     from concurrent.futures import FIRST_COMPLETED, wait
 
-    pending: dict[Future[_Result], tuple[int, int]] = {}
+    pending: dict[Future[_Result], tuple[Any, ...]] = {}
     try:
         while True:
-            for span in itertools.islice(ranges, in_flight - len(pending)):
-                pending[executor.submit(task, *span, stop)] = span
+            for job in itertools.islice(jobs, in_flight - len(pending)):
+                pending[executor.submit(task, *job, stop)] = job
             if not pending:
                 return
             # The timeout lets Ctrl-C through even if another thread received the signal.

@@ -74,6 +74,17 @@ def reference_lines(levels: Mapping[str, str]) -> list[str]:
     return [f"Reference level: {named}"] if levels else []
 
 
+def floor_lines(about: Description, count: int, draws: int) -> list[str]:
+    """Say that this many p-values are the least that the draws can give."""
+    if not count:
+        return []
+    which = "A p-value is at its floor" if count == 1 else f"{count:,} p-values are at their floor"
+    remedy = "use refine=True (--refine)"
+    if about.larger_sets:
+        remedy = "use more draws, as refine is for pairs"
+    return [f"{which}, 1/{draws + 1:,}, and may be far smaller: {remedy}."]
+
+
 def note_lines(notes: Sequence[str]) -> list[str]:
     return [f"Note: {note}" for note in notes]
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastpair._compute.estimators import ESTIMATORS
-from fastpair._display import description, numbers
+from fastpair._display import description, numbers, screen
 from fastpair._display.numbers import Numeral
 from fastpair._display.plots import ForestRow, plot_forest
 from fastpair._display.tables import DisplayTable
@@ -70,8 +71,26 @@ def effects_table(effects: Effects, outcomes: Iterable[int] | None = None) -> Di
         rows.append(row)
         previous = cell
     lead = [*description.weighting_lines(about), *description.covariate_lines(about)]
-    notes = [*_legend(effects), *description.note_lines(effects.notes)]
+    floor = description.floor_lines(about, effects._at_floor, effects.draws)
+    notes = [*_legend(effects), *floor, *description.note_lines(effects.notes)]
     return DisplayTable(_title(effects), list(rows[0]), [[*x.values()] for x in rows], notes, lead)
+
+
+def brief_effects_table(effects: Effects) -> DisplayTable:
+    if not screen.is_screen(effects.outcomes):
+        return effects_table(effects)
+    p, adjusted, t = (
+        effects._numbers[x][:, :, 0] for x in ("p.randomization", "p.adjusted", "p.value")
+    )
+    count = max(1, 2 * screen.STRONGEST * len(p) // len(effects._reasons))
+    by_t = 1 / (np.fmin.reduce(t, axis=1) + 1e-300)
+    shown = screen.strongest(np.fmin.reduce(p, axis=1), by_t, min(count, screen.STRONGEST))
+    method = effects.adjustment.get("overall", "adjustment")
+    counts = screen.counts_line(p.ravel(), "overall rows", adjusted.ravel(), method)
+    table = effects_table(effects, shown)
+    return replace(
+        table, lead=[*table.lead, counts], notes=[screen.shown_line(len(shown)), *table.notes]
+    )
 
 
 def _cells(effects: Effects, outcomes: Iterable[int] | None) -> Iterable[Cell]:
@@ -121,6 +140,7 @@ def _legend(effects: Effects) -> list[str]:
     draws = "over all assignments"
     if effects.seed is not None:
         draws = f"from {effects.draws:,} draws (seed {effects.seed})"
+        draws += ", refined by tilted draws where it is small" if effects.refine else ""
     lines = [
         f"Estimates by {estimator}, with {intervals}.",
         f"p: two-sided randomization test of no effect, {draws}.",
@@ -173,3 +193,13 @@ def plot_effects(effects: Effects, ax: Axes | None, outcome: int | None) -> Axes
     title = f"Effects with {100 * effects.level:g}% {kind}"
     axis = f"{what}, against {_arm(effects, None)}"
     return plot_forest(ax, rows, title=title, axis=axis, ratios=about.is_ratio)
+
+
+def plot_overall_rows(effects: Effects, ax: Axes | None, kind: str) -> Axes:
+    estimates, p = (effects._numbers[x][:, :, 0].ravel() for x in ("estimate", "p.randomization"))
+    if kind == "qq":
+        return screen.plot_qq(ax, p)
+    cells = [cell for cell in _cells(effects, None) if not cell[2]]
+    names = [": ".join(_labels(effects, cell).values()).removesuffix(": all") for cell in cells]
+    about = effects._description
+    return screen.plot_volcano(ax, estimates, p, names, axis=about.effect, ratios=about.is_ratio)

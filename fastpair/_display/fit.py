@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fastpair._arrays import entry
 from fastpair._compute.estimators import ESTIMATORS
-from fastpair._display import description, numbers, wording
+from fastpair._display import description, numbers, screen, wording
 from fastpair._display.effects import effect_cells, estimator_in_words
 from fastpair._display.plots import ForestRow, plot_forest
 from fastpair._display.tables import DisplayTable
@@ -47,6 +48,17 @@ def fit_table(fit: Fit, inverted: str | None = None) -> DisplayTable:
         *description.covariate_lines(about),
     ]
     return DisplayTable(description.heading(about), header, rows, notes, lead)
+
+
+def brief_fit_table(fit: Fit) -> DisplayTable:
+    if not screen.is_screen(fit.outcomes):
+        return fit_table(fit)
+    x = fit[fit._distinct()[-1]]
+    shown = screen.strongest(x.p_value, x.statistic)
+    table = table_of_outcomes(fit, shown, None)
+    lead = [*table.lead, screen.counts_line(x.p_value, "outcomes")]
+    tails = "The t distribution is a poor guide to a tiny p: use test(refine=True)."
+    return replace(table, lead=lead, notes=[screen.shown_line(len(shown)), tails, *table.notes])
 
 
 def table_of_outcomes(fit: Fit, outcomes: Iterable[int], inverted: str | None) -> DisplayTable:

@@ -27,7 +27,7 @@ class ForestRow(NamedTuple):
     is_minor: bool = False  # as a subgroup is
 
 
-def _axes(ax: Axes | None, height: float = 4, width: float = 6.4) -> Axes:
+def prepared_axes(ax: Axes | None, height: float = 4, width: float = 6.4) -> Axes:
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "plotting")
         ax = cast("Axes", pyplot.figure(figsize=(width, height), layout="constrained").subplots())
@@ -35,11 +35,11 @@ def _axes(ax: Axes | None, height: float = 4, width: float = 6.4) -> Axes:
     return ax
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return without_controls(text).replace("$", r"\$")  # or matplotlib would typeset it
 
 
-def _legend(ax: Axes) -> None:
+def legend_on_top(ax: Axes) -> None:
     """Put the legend between the title and the axes, where no line runs."""
     handles, _ = ax.get_legend_handles_labels()
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(handles), frameon=False)
@@ -51,7 +51,7 @@ def _fitted_label(text: str) -> str:
     text = without_controls(text)
     if len(text) > 2 * LABEL_WIDTH - 8:
         text = f"{text[: LABEL_WIDTH - 5]}…{text[5 - LABEL_WIDTH :]}"
-    return "\n".join(map(_literal, textwrap.wrap(text, LABEL_WIDTH)))
+    return "\n".join(map(literal, textwrap.wrap(text, LABEL_WIDTH)))
 
 
 def size_of_forest(labels: Sequence[str]) -> tuple[float, float]:
@@ -75,7 +75,7 @@ def plot_forest(
     step = -(-len(rows) // MAX_LABELS)
     labels = [row.label if own else _fitted_label(row.label) for row in rows[::step]]
     width, height = size_of_forest(labels)
-    ax = _axes(ax, height, width)
+    ax = prepared_axes(ax, height, width)
     drawn = np.array([row[1:4] for row in rows], dtype=float)
     left, right = _limits(drawn, ratios)
     x, low, high = np.clip(drawn, left, right).T
@@ -101,7 +101,7 @@ def plot_forest(
     for label, row in zip(ax.get_yticklabels(), rows[::step], strict=True):
         label.set(color=GREY if row.is_minor else "black")
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set(xlabel="\n".join(map(_literal, textwrap.wrap(without_controls(axis), 55))), title=title)
+    ax.set(xlabel="\n".join(map(literal, textwrap.wrap(without_controls(axis), 55))), title=title)
     return ax
 
 
@@ -139,7 +139,7 @@ def plot_null_distribution(
     statistic: str,
     outcome: str,
 ) -> Axes:
-    ax = _axes(ax)
+    ax = prepared_axes(ax)
     finite = drawn[np.isfinite(drawn)]
     ax.hist(finite, bins=int(np.clip(len(finite) ** 0.5 * 2, 10, 80)), color=MAIN, alpha=0.75)
     label = f"observed {observed:.3g}, {alternative} p = {numbers.p_value(p_value)}"
@@ -147,8 +147,8 @@ def plot_null_distribution(
     hidden = len(drawn) - len(finite)
     infinite = f" ({hidden} infinite not shown)" if hidden else ""
     ax.set(xlabel=statistic.replace(" (", "\n(", 1), ylabel="assignments" + infinite)
-    ax.set_title(f"Null distribution for {_literal(outcome)}")
-    _legend(ax)
+    ax.set_title(f"Null distribution for {literal(outcome)}")
+    legend_on_top(ax)
     return ax
 
 
@@ -163,7 +163,7 @@ def plot_p_curve(
     statistic: str,
     effect: str,
 ) -> Axes:
-    ax = _axes(ax)
+    ax = prepared_axes(ax)
     write = numbers.to_error([(high - low) / 4, (nulls[-1] - nulls[0]) / 6])
     label = f"{100 * level:g}% interval: {write(low)} to {write(high)}"
     if np.isnan(low):
@@ -171,7 +171,7 @@ def plot_p_curve(
     ax.axvspan(max(low, nulls[0]), min(high, nulls[-1]), color=MAIN, alpha=0.12, lw=0, label=label)
     ax.plot(nulls, p_values, color=MAIN)
     ax.axhline(1 - level, color=ACCENT, linewidth=1, label=f"α = {1 - level:.3g}")
-    ax.set(xlabel=f"constant {_literal(effect)}", ylabel="p-value", ylim=(0, 1.02))
+    ax.set(xlabel=f"constant {literal(effect)}", ylabel="p-value", ylim=(0, 1.02))
     ax.set_title(f"p-value curve\n{statistic}")
-    _legend(ax)
+    legend_on_top(ax)
     return ax

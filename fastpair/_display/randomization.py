@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fastpair._arrays import PerOutcome, entry, per_outcome
+import numpy as np
+
+from fastpair._arrays import PerOutcome, entry
 from fastpair._compute.draws import DrawPlan
 from fastpair._compute.estimators import ESTIMATORS
-from fastpair._display import numbers
+from fastpair._display import description, numbers, screen
 from fastpair._display.description import note_lines, table_by_outcome
 from fastpair._display.plots import plot_null_distribution, plot_p_curve
 from fastpair._display.tables import DisplayTable
@@ -19,19 +23,23 @@ if TYPE_CHECKING:
     from fastpair._results.randomization import Interval, RandomizationResult, RandomizationTest
 
 
-def test_table(test: RandomizationTest) -> DisplayTable:
+def table_of_test(test: RandomizationTest, outcomes: Sequence[int] | None = None) -> DisplayTable:
+    """Lay out the test of all outcomes, or of some."""
+    about = test._description
+    which = list(range(len(test.outcomes)) if outcomes is None else outcomes)
+
     def rounded(values: PerOutcome, digits: int) -> list[str]:
-        return [numbers.significant(x, digits) for (x,) in per_outcome(values)]
+        return [numbers.significant(x, digits) for x in np.atleast_1d(values)[which].tolist()]
 
     def p_values(values: PerOutcome) -> list[str]:
-        return [numbers.p_value(x) for (x,) in per_outcome(values)]
+        return [numbers.p_value(x) for x in np.atleast_1d(values)[which].tolist()]
 
-    about = test._description
-    columns = {
-        "null value": rounded(test.null, 10),
-        "statistic": rounded(test.statistic, 3 if test._options.studentized else 6),
-        "p": p_values(test.p_value),
-    }
+    columns = {}
+    if test.estimate is not None:
+        columns["estimate"] = rounded(test.estimate, 3)
+    columns["null value"] = rounded(test.null, 10)
+    columns["statistic"] = rounded(test.statistic, 3 if test._options.studentized else 6)
+    columns["p"] = p_values(test.p_value)
     notes = [f"It tests that the {about.effect} is the null value in every unit of this sample."]
     if about.is_ratio:
         notes = [
@@ -42,21 +50,66 @@ def test_table(test: RandomizationTest) -> DisplayTable:
     if test.p_adjusted is not None:
         columns["max-T adjusted p"] = p_values(test.p_adjusted)
         notes.append("The adjusted p allows for testing all these outcomes.")
-    rows = [list(row) for row in zip(test.outcomes, *columns.values(), strict=True)]
+    if screen.is_screen(test.outcomes):
+        columns["FDR"] = p_values(test.p_fdr)
+    if refined := int(np.sum(test.refined)):
+        plain = "; max-T is from the plain draws" if about.several else ""
+        notes.append(f"Refined by tilted draws: {counted(refined, 'p-value')}{plain}.")
+    notes += description.floor_lines(about, int(test._at_floor().sum()), test.draws)
+    rows = [[test.outcomes[j], *row] for j, *row in zip(which, *columns.values(), strict=True)]
     title = f"Randomization test of a constant {about.effect}"
     return table_by_outcome(about, title, list(columns), rows, notes + _footer(test))
 
 
-def interval_table(interval: Interval) -> DisplayTable:
+def brief_table_of_test(test: RandomizationTest) -> DisplayTable:
+    if not screen.is_screen(test.outcomes):
+        return table_of_test(test)
+    is_ranks = test._options.statistic == "signed_rank"  # whose sum is not centred
+    shown = screen.strongest(test.p_value, None if is_ranks else test.statistic)
+    lead = [
+        description.design_line(test._description),
+        *description.covariate_lines(test._description),
+        screen.counts_line(test.p_value, "outcomes", test.p_adjusted, "max-T"),
+    ]
+    table = table_of_test(test, shown)
+    return replace(table, lead=lead, notes=[screen.shown_line(len(shown)), *table.notes])
+
+
+def interval_table(interval: Interval, outcomes: Sequence[int] | None = None) -> DisplayTable:
     about = interval._description
     rows: list[list[object]] = [
-        [outcome, *written_bounds(interval, j)] for j, outcome in enumerate(interval.outcomes)
+        [interval.outcomes[j], *written_bounds(interval, j)]
+        for j in (range(len(interval.outcomes)) if outcomes is None else outcomes)
     ]
     by_ranks = interval._options.statistic == "signed_rank"
     header = ["Hodges-Lehmann estimate" if by_ranks else "estimate", "low", "high"]
     notes = ["It spans the null values that the randomization test does not reject."]
     title = f"{100 * interval.level:g}% randomization interval for a constant {about.effect}"
     return table_by_outcome(about, title, header, rows, notes + _footer(interval))
+
+
+def brief_interval_table(interval: Interval) -> DisplayTable:
+    if not screen.is_screen(interval.outcomes):
+        return interval_table(interval)
+    none = interval._description.no_effect
+    beyond = np.maximum(interval.low - none, none - interval.high)
+    with np.errstate(all="ignore"):  # an interval may be a point, or have no end
+        widths = np.nan_to_num(interval.high - interval.low, posinf=1)
+        table = interval_table(interval, screen.strongest(-beyond / widths))
+    lead = f"Of {len(beyond):,} outcomes, {np.count_nonzero(beyond > 0):,} exclude no effect."
+    shown = f"These are the {screen.STRONGEST} furthest from it; low and high have them all."
+    return replace(table, lead=[lead], notes=[shown, *table.notes])
+
+
+def plot_all_outcomes(test: RandomizationTest, ax: Axes | None, kind: str) -> Axes:
+    if kind == "qq":
+        return screen.plot_qq(ax, np.atleast_1d(test.p_value))
+    if test.estimate is None:
+        raise InputError("a volcano plot needs a test of several outcomes")
+    about = test._description
+    return screen.plot_volcano(
+        ax, test.estimate, test.p_value, test.outcomes, axis=about.effect, ratios=about.is_ratio
+    )
 
 
 def written_bounds(interval: Interval, j: int) -> list[str]:

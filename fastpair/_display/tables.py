@@ -107,8 +107,12 @@ class Tabular:
     def _table(self) -> DisplayTable:
         raise NotImplementedError
 
+    def _brief_table(self) -> DisplayTable:
+        """What fits a screen. Files get the whole table."""
+        return self._table()
+
     def __repr__(self) -> str:
-        return self._table().text()
+        return self._brief_table().text()
 
     def to_markdown(self) -> str:
         """Write the printed table as Markdown.
@@ -131,7 +135,7 @@ class Tabular:
         return self._table().latex()
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._brief_table().html()
 
 
 def cell(value: object) -> str:

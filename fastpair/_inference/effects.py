@@ -19,7 +19,7 @@ from fastpair._inference.estimation import fit_observed, weak_dose_note
 from fastpair._inference.interval import invert_test, work_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.preparation import prepare
-from fastpair._inference.randomization import randomization_test
+from fastpair._inference.randomization import check_refinable, randomization_test
 from fastpair._results.description import Description
 from fastpair._results.effects import NUMBERS
 from fastpair._results.fit import Estimate
@@ -40,6 +40,7 @@ class Method:
     seed: int
     sampling: str
     inverted: bool
+    refine: bool
 
 
 @dataclass
@@ -70,6 +71,7 @@ class Grid:
         self.reasons = np.full(shape, None, dtype=object)
         self.estimator = method.estimator
         self.adjustments: dict[str, str] = {}
+        self.at_floor = 0  # rows whose p-value is the least that the draws can give
         self.blocks: list[Block] = []
         for arm, outcomes, units in trial.comparisons:
             if isinstance(units, str):
@@ -95,6 +97,8 @@ class Grid:
             yield from self._without_failures(units, outcomes, arm, k)
             return
         plan = data.plan(method.draws, method.seed, method.sampling)
+        if method.refine:
+            check_refinable(data, plan)
         options = InferenceOptions(estimator, "two-sided", "t", method.se, plan)
         about = fit._description.noted(weak_dose_note(data) if data.description.dose else [])
         yield Block(outcomes, arm, k, data, options, estimate, about)
@@ -135,7 +139,7 @@ class Grid:
     def _fill(self, block: Block, runner: Runner) -> None:
         data, about, x = block.data, block.about, block.estimate
         null = np.full(len(data.y), about.no_effect)
-        test = randomization_test(data, block.options, null, False, runner)
+        test = randomization_test(data, block.options, null, runner, refine=self.method.refine)
         notes, low, high = test._description.notes, x.conf_low, x.conf_high
         if self.method.inverted:
             interval = invert_test(data, block.options, self.method.level, runner)
@@ -143,6 +147,7 @@ class Grid:
         block.about = about.noted(
             [note for note in dict.fromkeys(notes) if note not in about.notes]
         )
+        self.at_floor += int(np.sum(test._at_floor()))
         found: dict[str, Any] = {
             "estimate": x.estimate,
             "std.error": x.std_error,

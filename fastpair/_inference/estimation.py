@@ -30,7 +30,7 @@ def fit_observed(
         return assemble(solved, data.factorizations, data.v, about, se, level, reference)
 
     about = data.description
-    divisor = data.weights if about.has_random_w else data.assigned
+    divisor = data.divisor
     fit = effect_on(data.y, data.magnitude, divisor, about)
     notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
     if about.dose:
@@ -40,6 +40,13 @@ def fit_observed(
         fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
     variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, data.y, divisor)
     return replace(fit, _description=fit._description.noted(notes), _variables=variables)
+
+
+def point_estimates(data: Observations, estimator: str) -> Floats:
+    """Give one estimator's estimate of each outcome, on the scale that is reported."""
+    name = ESTIMATORS[estimator].regression
+    fitted = _fit_regression(data, name, data.y, data.magnitude, data.divisor, "classical")
+    return data.description.no_effect + fitted.estimate
 
 
 def _fit_regression(

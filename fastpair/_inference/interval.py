@@ -5,6 +5,7 @@ finds. A value is accepted where enough ranges overlap.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from threading import Event
@@ -19,11 +20,11 @@ from fastpair._compute.runner import Runner
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
 from fastpair._core.values import Comparison, DrawSource, ObservedCurve, Ranges
-from fastpair._errors import counted, quoted
+from fastpair._errors import counted, listed
 from fastpair._inference.null_line import NoFirstStage, lines_of
 from fastpair._inference.observations import Observations
 from fastpair._inference.overlap import Hull, overlap_at_once, overlap_by_bins
-from fastpair._inference.randomization import randomization_test
+from fastpair._inference.randomization import plain_p_values
 from fastpair._inference.rank_interval import ROUNDS, RankInversion
 from fastpair._inference.sharp_null import notes_on_test
 from fastpair._results.options import InferenceOptions
@@ -67,14 +68,17 @@ def invert_test(
     hulls = [one.hull for one in found]
 
     notes = notes_on_test(data, options)
+    faults: dict[str, list[str]] = defaultdict(list)  # and the outcomes that have each
     for outcome, hull in zip(data.description.outcomes, hulls, strict=True):
-        subject = "the interval" + (f" for {quoted(outcome)}" if data.description.several else "")
         if math.isnan(hull.low):
-            notes.append(f"{subject} is empty: {_why_empty(data)}")
+            faults[f"is empty: {_why_empty(data)}"].append(outcome)
         if hull.has_gaps:
-            notes.append(f"{subject} has gaps: the test rejects some values inside it")
+            faults["has gaps: the test rejects some values inside it"].append(outcome)
         if math.isinf(hull.low) + math.isinf(hull.high) > abs(options.side):
-            notes.append(f"{subject} is unbounded: {_why_unbounded(data, options, need, level)}")
+            faults[f"is unbounded: {_why_unbounded(data, options, need, level)}"].append(outcome)
+    for fault, outcomes in faults.items():
+        which = f" for {listed(outcomes)}" if data.description.several else ""
+        notes.append(f"the interval{which} {fault}")
 
     description = data.description.noted(notes)
     shift = description.no_effect  # from τ to what is reported
@@ -201,10 +205,7 @@ def _whole_line(
     nulls = np.linspace(centre - reach, centre + reach, CURVE_POINTS)
     far = 1e6 * reach
     tried, one = np.array([centre - far, *nulls[::20], centre + far]), data.of_outcome(j)
-    quiet, reported = runner.quiet(), tried + data.description.no_effect
-    p = np.array(
-        [randomization_test(one, options, x, False, quiet).p_value for x in reported[:, None]]
-    )
+    p = np.concatenate([plain_p_values(one, options, x, runner.quiet()) for x in tried[:, None]])
     rejected = np.round(p * (options.plan.count + options.plan.added)) < need
     hull = Hull(-np.inf, np.inf, bool(rejected.any()))
     if rejected.all():

@@ -103,6 +103,11 @@ class Observations:
         return self.weights * self.v
 
     @property
+    def divisor(self) -> Floats | None:
+        """The w by whose intercept estimates are divided, if they are."""
+        return self.weights if self.description.has_random_w else self.assigned
+
+    @property
     def largest_weight(self) -> Floats:
         return largest_of(self.u())
 

@@ -17,7 +17,7 @@ from fastpair._compute.least_squares import LeastSquares
 from fastpair._compute.runner import Runner
 from fastpair._inference.observations import Observations
 from fastpair._inference.overlap import Hull
-from fastpair._inference.randomization import randomization_test
+from fastpair._inference.randomization import plain_p_values
 from fastpair._inference.ranks import signed_ranks
 from fastpair._inference.sharp_null import factorization_for, sharp_null
 from fastpair._results.options import InferenceOptions
@@ -165,13 +165,8 @@ class RankInversion:
         for part in np.array_split(nulls, 1 + len(nulls) * len(self.a) // 10**6):
             if not len(part):
                 continue
-            copies = replace(
-                data,
-                y=np.repeat(data.y, len(part), axis=0),
-                description=replace(data.description, several=True, is_ratio=False),
-            )
-            quiet = self.runner.quiet()
-            found += randomization_test(copies, self.options, part, False, quiet).p_value.tolist()
+            copies = replace(data, y=np.repeat(data.y, len(part), axis=0))
+            found += plain_p_values(copies, self.options, part, self.runner.quiet()).tolist()
         self.p_values.update(zip(nulls.tolist(), found, strict=True))
         return np.asarray(np.round(np.array(found) * (plan.count + plan.added)) >= self.need)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastpair._arrays import Floats, PerOutcome, frozen
+from fastpair._arrays import Floats, Mask, PerOutcome, frozen
 from fastpair._checks import one_of, whole_number
 from fastpair._errors import InputError, counted
 from fastpair._stored import State
@@ -87,7 +87,7 @@ class Description:
             return self.outcomes.index(one_of(outcome, "outcome", self.outcomes))
         return whole_number(outcome, "outcome", 0, len(self.outcomes) - 1)
 
-    def shaped(self, values: Floats) -> PerOutcome:
+    def shaped(self, values: Floats | Mask) -> PerOutcome:
         return frozen(np.array(values)) if self.several else values.item(0)
 
     def count_of_units(self) -> int:

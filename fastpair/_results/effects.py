@@ -8,8 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastpair._arrays import Floats
+from fastpair._checks import one_of
 from fastpair._compute.multiplicity import false_discovery_rate
-from fastpair._display.effects import effects_table, plot_effects
+from fastpair._display import screen
+from fastpair._display.effects import (
+    brief_effects_table,
+    effects_table,
+    plot_effects,
+    plot_overall_rows,
+)
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._results.description import Description
 from fastpair._stored import Stored
@@ -46,6 +53,8 @@ class Effects(Tabular, Stored):
         What repeats the draws as ``rng``. None if every test is exact.
     sampling : str
         How the draws were made.
+    refine : bool
+        Whether small p-values were found by tilted draws.
     adjustment : dict of str
         "max-T" or "Holm", for the "overall" rows and for the "subgroups".
     notes : tuple of str
@@ -62,10 +71,12 @@ class Effects(Tabular, Stored):
     draws: int
     seed: int | None
     sampling: str
+    refine: bool
     adjustment: dict[str, str]
     notes: tuple[str, ...]
     _subgroups: tuple[tuple[Any, Any], ...]  # the column and the level; first None and None
     _numbers: dict[str, Floats]  # outcomes × arms × subgroups
+    _at_floor: int  # rows whose p-value is the least that the draws can give
     _reasons: list[str | None]
     _description: Description  # of the first row that has one
 
@@ -101,7 +112,17 @@ class Effects(Tabular, Stored):
             the "reason" if it is empty.
         """
         about, columns = self._description, {**self.tidy(), "reason": self._reasons}
-        options = ("control", "estimator", "se", "level", "inverted", "draws", "seed", "sampling")
+        options = (
+            "control",
+            "estimator",
+            "se",
+            "level",
+            "inverted",
+            "draws",
+            "seed",
+            "sampling",
+            "refine",
+        )
         return {
             "estimand": about.estimand,
             "effect": "ratio" if about.is_ratio else "difference",
@@ -116,7 +137,9 @@ class Effects(Tabular, Stored):
             "notes": list(self.notes),
         }
 
-    def plot(self, *, ax: Axes | None = None, outcome: int | str | None = None) -> Axes:
+    def plot(
+        self, *, ax: Axes | None = None, outcome: int | str | None = None, kind: str = "forest"
+    ) -> Axes:
         """Draw a forest plot, on a log axis for ratios. Needs the extra ``plot``.
 
         Parameters
@@ -125,12 +148,16 @@ class Effects(Tabular, Stored):
             Where to draw. A new figure by default.
         outcome : int or str, optional
             The index or name of one outcome to draw alone, as suits those on different scales.
+        kind : {"forest", "qq", "volcano"}
+            The last two show the overall rows of a screen.
 
         Returns
         -------
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
+        if one_of(kind, "kind", ("forest", *screen.PLOTS)) != "forest":
+            return plot_overall_rows(self, ax, kind)
         return plot_effects(
             self, ax, None if outcome is None else self._description.index_of(outcome)
         )
@@ -143,3 +170,6 @@ class Effects(Tabular, Stored):
 
     def _table(self) -> DisplayTable:
         return effects_table(self)
+
+    def _brief_table(self) -> DisplayTable:
+        return brief_effects_table(self)

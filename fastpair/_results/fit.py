@@ -11,7 +11,7 @@ from fastpair._compute.engines import leverage
 from fastpair._compute.estimators import ESTIMATORS
 from fastpair._compute.factorization import Factorizations
 from fastpair._display import wording
-from fastpair._display.fit import coefficients_table, fit_table, plot_fit
+from fastpair._display.fit import brief_fit_table, coefficients_table, fit_table, plot_fit
 from fastpair._display.tables import DisplayTable, Tabular
 from fastpair._errors import InputError
 from fastpair._results.base import ByEstimator, Result, plain_fields
@@ -255,6 +255,9 @@ class Fit(Result, ByEstimator[Estimate]):
 
     def _table(self) -> DisplayTable:
         return fit_table(self)
+
+    def _brief_table(self) -> DisplayTable:
+        return brief_fit_table(self)
 
 
 def _under_broom_names(row: Estimate, j: int) -> dict[str, Any]:

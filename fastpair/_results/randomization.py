@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from fastpair._arrays import Floats, PerOutcome
+import numpy as np
+
+from fastpair._arrays import Floats, Mask, PerOutcome, frozen
+from fastpair._checks import one_of
+from fastpair._compute.multiplicity import false_discovery_rate
 from fastpair._display import randomization as display
+from fastpair._display import screen
 from fastpair._display.tables import DisplayTable
 from fastpair._results.base import Result, plain_fields
 from fastpair._results.description import Description
@@ -88,6 +93,10 @@ class RandomizationTest(RandomizationResult):
         With several outcomes, the step-down max-T p-values.
     null_distribution : ndarray or None
         With ``keep=True``, the statistic of every draw.
+    refined : bool
+        Whether the p-value is from tilted draws.
+    estimate : ndarray or None
+        With several outcomes, those of the estimator.
     """
 
     null: PerOutcome
@@ -96,9 +105,52 @@ class RandomizationTest(RandomizationResult):
     mc_error: PerOutcome
     p_adjusted: Floats | None
     null_distribution: Floats | None
+    refined: PerOutcome = False
+    estimate: Floats | None = None
 
-    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0) -> Axes:
-        """Draw the null distribution. Needs ``keep=True`` and the extra ``plot``.
+    @property
+    def p_fdr(self) -> Floats | None:
+        """With several outcomes, Benjamini and Hochberg's adjustment of the p-values."""
+        return None if self.p_adjusted is None else frozen(false_discovery_rate(self.p_value))
+
+    def tidy(self) -> dict[str, list[Any]]:
+        """Give a row for each outcome, with every digit.
+
+        Returns
+        -------
+        dict of lists
+            The columns "outcome", "estimate", "null", "statistic", "p.value", "mc.error",
+            "p.adjusted", "p.fdr" and "refined", for any data frame constructor.
+        """
+        is_alone = self.p_adjusted is None
+        columns = {
+            "estimate": np.nan if self.estimate is None else self.estimate,
+            "null": self.null,
+            "statistic": self.statistic,
+            "p.value": self.p_value,
+            "mc.error": self.mc_error,
+            "p.adjusted": self.p_value if is_alone else self.p_adjusted,
+            "p.fdr": self.p_value if is_alone else self.p_fdr,
+            "refined": self.refined,
+        }
+        rows = {
+            name: np.broadcast_to(x, len(self.outcomes)).tolist() for name, x in columns.items()
+        }
+        return {"outcome": list(self.outcomes), **rows}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give everything but the draws as plain Python values.
+
+        Returns
+        -------
+        dict
+            What the command writes as JSON.
+        """
+        p_fdr = self.p_fdr
+        return {**super().to_dict(), "p_fdr": None if p_fdr is None else p_fdr.tolist()}
+
+    def plot(self, *, ax: Axes | None = None, outcome: int | str = 0, kind: str = "null") -> Axes:
+        """Draw the null distribution, or the p-values of a screen. Needs the extra ``plot``.
 
         Parameters
         ----------
@@ -106,16 +158,28 @@ class RandomizationTest(RandomizationResult):
             Where to draw. A new figure by default.
         outcome : int or str
             The index or name of the outcome.
+        kind : {"null", "qq", "volcano"}
+            The first needs ``keep=True``. The others show all of several outcomes.
 
         Returns
         -------
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
+        if one_of(kind, "kind", ("null", *screen.PLOTS)) != "null":
+            return display.plot_all_outcomes(self, ax, kind)
         return display.plot_test(self, ax, self._description.index_of(outcome))
 
     def _table(self) -> DisplayTable:
-        return display.test_table(self)
+        return display.table_of_test(self)
+
+    def _brief_table(self) -> DisplayTable:
+        return display.brief_table_of_test(self)
+
+    def _at_floor(self) -> Mask:
+        """Find the p-values for which no random draw was as extreme."""
+        is_least = np.round(np.atleast_1d(self.p_value) * (self.draws + 1)) == 1
+        return np.asarray(is_least & ~np.asarray(self.refined) & (not self.exact))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,3 +226,6 @@ class Interval(RandomizationResult):
 
     def _table(self) -> DisplayTable:
         return display.interval_table(self)
+
+    def _brief_table(self) -> DisplayTable:
+        return display.brief_interval_table(self)
