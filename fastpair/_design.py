@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import lru_cache
 from typing import TypeAlias
@@ -34,7 +33,7 @@ from fastpair._inference.walk import Walk
 from fastpair._options import INFERENCE, checked
 from fastpair._results.replay import Replay
 from fastpair._stored import State, Stored
-from fastpair._typing import Progress, Rng
+from fastpair._typing import Executor, Progress, Rng
 
 Transform: TypeAlias = Callable[[Floats], ArrayLike]
 

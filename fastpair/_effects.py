@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastpair._arrays import frozen
 from fastpair._compute.draws import as_seed
 from fastpair._compute.runner import Runner
 from fastpair._errors import warn
-from fastpair._inference.effect_notes import remarks_of, warnings_of
-from fastpair._inference.effects import Grid, Method
 from fastpair._options import DATA, INFERENCE, arguments_for, checked
 from fastpair._results.description import Description, estimand_of
 from fastpair._results.effects import Effects
-from fastpair._typing import Covariates, Progress, Rng
+from fastpair._typing import Covariates, Executor, Progress, Rng
+
+if TYPE_CHECKING:
+    from fastpair._inference.effects import Grid
 
 
 @checked(DATA, INFERENCE)
@@ -97,6 +96,8 @@ def effects(
     """
     from fastpair._data.roles import Roles
     from fastpair._data.trial import read_trial
+    from fastpair._inference.effect_notes import remarks_of, warnings_of
+    from fastpair._inference.effects import Grid, Method
 
     roles = Roles(**arguments_for(Roles, locals()))
     given = {**locals(), "weights": roles.weighting, "seed": as_seed(rng)}
@@ -136,5 +137,5 @@ def _result(grid: Grid, notes: tuple[str, ...]) -> Effects:
         _numbers={name: frozen(x) for name, x in grid.numbers.items()},
         _at_floor=grid.at_floor,
         _reasons=grid.reasons.ravel().tolist(),
-        _description=replace(about, outcomes=trial.outcomes, larger_sets=larger_sets),
+        _description=about._replace(outcomes=trial.outcomes, larger_sets=larger_sets),
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -24,7 +23,6 @@ from fastpair._inference.interval import invert_test, work_of
 from fastpair._inference.matrices import DesignMatrices
 from fastpair._inference.members import member_assignments, member_table
 from fastpair._inference.observations import Observations
-from fastpair._inference.preparation import prepare
 from fastpair._inference.randomization import randomization_test
 from fastpair._options import DATA, INFERENCE, NO_EFFECT, arguments_for, checked
 from fastpair._results.balance import Balance
@@ -35,7 +33,7 @@ from fastpair._results.options import InferenceOptions
 from fastpair._results.randomization import Interval, RandomizationTest
 from fastpair._rounding import precision, precision_shown
 from fastpair._stored import State, Stored
-from fastpair._typing import Covariates, Progress, Rng
+from fastpair._typing import Covariates, Executor, Progress, Rng
 
 _Result = TypeVar("_Result", bound=Result)
 
@@ -84,8 +82,8 @@ class Experiment(Stored):
         self._design._matrices.description.require_pairs("Experiment(y, design=...)")
         description = self._design._matrices.description.noted(notes)
         if given.ndim == 2:
-            description = replace(
-                description, outcomes=tuple(f"y{j}" for j in range(count)), several=True
+            description = description._replace(
+                outcomes=tuple(f"y{j}" for j in range(count)), several=True
             )
         if description.weighted:
             description = description.noted([WEIGHTS_LEFT_BEHIND])
@@ -94,7 +92,7 @@ class Experiment(Stored):
             description = description.remarked(cautions)
         if dose is not None:
             description = description.remarked([DOSE])
-            description = replace(description, dose="dose", estimand=estimand_of("dose", None))
+            description = description._replace(dose="dose", estimand=estimand_of("dose", None))
         precisions = precision_shown(outcomes, np.full(count, precision(given)), outcomes)
         self._data = Observations(
             self._design._matrices.factorizations,
@@ -196,6 +194,7 @@ class Experiment(Stored):
         from fastpair._data.long import read_long
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
+        from fastpair._inference.preparation import prepare
 
         roles = Roles(**arguments_for(Roles, locals()))
         return cls._of(*prepare(read_long(as_table(frame), roles), roles.weighting, effect))
@@ -258,6 +257,7 @@ class Experiment(Stored):
         from fastpair._data.readers.frames import as_table
         from fastpair._data.roles import Roles
         from fastpair._data.wide import Wide, read_wide
+        from fastpair._inference.preparation import prepare
 
         roles = Roles(**arguments_for(Roles, locals()))
         units = read_wide(Wide(as_table(frame), variables or {}), roles)

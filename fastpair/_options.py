@@ -180,20 +180,32 @@ def checked(
     *tables: Mapping[str, Option],
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
     """Make a call check each argument that one of the tables has, unless it is the default."""
-    options = {name: option for table in tables for name, option in table.items()}
+    options = {
+        name: option
+        for table in tables
+        for name, option in table.items()
+        if option.choices or option.check
+    }
 
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         defaults = defaults_of(function)
         names = list(inspect.signature(function).parameters)
 
+        places = [(i, name) for i, name in enumerate(names) if name in options]
+
         def accept(name: str, value: Any) -> Any:
             is_default = name in defaults and value is defaults[name]
-            return value if is_default or name not in options else options[name].accept(value, name)
+            return value if is_default else options[name].accept(value, name)
 
         @functools.wraps(function)
         def call(*by_place: Any, **by_name: Any) -> _Result:
-            accepted = [*map(accept, names, by_place), *by_place[len(names) :]]
-            return function(*accepted, **{name: accept(name, x) for name, x in by_name.items()})
+            arguments = list(by_place)
+            for i, name in places:
+                if i < len(arguments):
+                    arguments[i] = accept(name, arguments[i])
+                elif name in by_name:
+                    by_name[name] = accept(name, by_name[name])
+            return function(*arguments, **by_name)
 
         return call
 

@@ -39,7 +39,7 @@ def precision_shown(values: Floats, stored: Floats, contrasts: Floats) -> Floats
     A short float's last bit can be as large as the differences that matter, and is then data.
     """
     shown = stored.copy()
-    for j in np.flatnonzero(stored > EPSILON).tolist():
+    for j in (stored > EPSILON).nonzero()[0].tolist():
         largest = float(np.abs(values[j]).max()) or 1.0
         last_bit = stored[j] * largest
         # The place of the last decimal digit that such floats hold.

@@ -1,7 +1,6 @@
 """The whole regression table."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from fastpair._stored import State
 COLUMNS = ("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
 
 
-@dataclass(frozen=True, eq=False)
-class Variables:
+class Variables(NamedTuple):
     """What a fit regressed, with the columns that it dropped."""
 
     D: Floats
@@ -28,7 +26,7 @@ class Variables:
     w: Floats | None  # if the estimate is b(Y) / b(w)
 
     def to_state(self) -> State:
-        return dict(vars(self))
+        return self._asdict()
 
     @classmethod
     def from_state(cls, state: State) -> "Variables":
@@ -49,7 +47,7 @@ def slopes(
     if variables.w is not None and len(variables.w) > 1:  # each outcome has its own regressors
         options = factorization, estimator, v, se, level, reference
         both = zip(variables.y[:, None], variables.w[:, None], strict=True)
-        return [slopes(replace(variables, y=y, w=w), *options)[0] for y, w in both]
+        return [slopes(variables._replace(y=y, w=w), *options)[0] for y, w in both]
     regression = ESTIMATORS[estimator].regression
     X, names = [np.ones((1, len(v)))], []
     if regression != "C":

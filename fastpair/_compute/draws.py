@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from fastpair._arrays import Signs
 from fastpair._checks import one_of, whole_number
@@ -22,7 +21,7 @@ MAX_DRAWS = 2**53
 _KEY_MARK = 2**64  # the seed _KEY_MARK + key stands for that key
 
 
-def as_generator(rng: Rng) -> Generator:
+def as_generator(rng: Rng) -> np.random.Generator:
     try:
         if isinstance(rng, np.random.RandomState):  # older NumPy does not take one
             return np.random.Generator(rng._bit_generator)
@@ -49,7 +48,7 @@ def key_of(seed: int) -> int:
     return seed - _KEY_MARK if seed // _KEY_MARK == 1 else int(np.random.PCG64(seed).random_raw())
 
 
-def _first_word(generator: Generator) -> int:
+def _first_word(generator: np.random.Generator) -> int:
     """Take 64 bits of the raw stream, which is all that NumPy keeps stable."""
     stream = generator.bit_generator
     word = int(stream.random_raw())

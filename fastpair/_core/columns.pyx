@@ -66,33 +66,34 @@ def magnitude_of(const double[:, :] rows not None, const double[::1] precision n
     return result
 
 
-cdef double pairwise_sum(const double *x, Py_ssize_t n) noexcept:
-    if n > 32:
-        return pairwise_sum(x, n // 2) + pairwise_sum(x + n // 2, n - n // 2)
+cdef double pairwise_sum(const double *x, const double *weight, Py_ssize_t n) noexcept:
+    """Sum x, times the weights unless they are NULL."""
+    cdef Py_ssize_t half = n // 2, i
     cdef double total = 0
-    cdef Py_ssize_t i
+    if n > 32:
+        total = pairwise_sum(x, weight, half)
+        return total + pairwise_sum(x + half, weight + half if weight else NULL, n - half)
     for i in range(n):
-        total += x[i]
+        total += x[i] * weight[i] if weight else x[i]
     return total
 
 
 def centred(const double[:, :] rows not None, const double[::1] weights=None):
     """Each row less its mean, which may be weighted."""
     cdef Py_ssize_t n = rows.shape[1], i, j
-    if weights is None:
-        weights = np.ones(n)
-    if weights.shape[0] != n or n < 1:
+    if n < 1 or weights is not None and weights.shape[0] != n:
         raise ValueError("shapes differ")
     result = np.empty((rows.shape[0], n))
     cdef double[:, ::1] out = result
-    cdef double[::1] terms = np.empty(n)
-    cdef double total = pairwise_sum(&weights[0], n), mean
+    cdef const double *weight = NULL
+    if weights is not None:
+        weight = &weights[0]
+    cdef double total = n if weights is None else pairwise_sum(weight, NULL, n), mean
     for j in range(rows.shape[0]):
-        out[j, :] = rows[j, :]
+        for i in range(n):
+            out[j, i] = rows[j, i]
         for _ in range(2):  # the second removes the rounding that a large offset leaves
-            for i in range(n):
-                terms[i] = weights[i] * out[j, i]
-            mean = pairwise_sum(&terms[0], n) / total
+            mean = pairwise_sum(&out[j, 0], weight, n) / total
             for i in range(n):
                 out[j, i] -= mean
     return result

@@ -1,5 +1,9 @@
 """How far the covariates differ between the arms."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fastpair import _rule
@@ -8,7 +12,9 @@ from fastpair._compute.distributions import ratio
 from fastpair._compute.sets import Sets
 from fastpair._inference.matrices import ArmSummary, DesignMatrices, spread_of
 from fastpair._results.balance import Balance
-from fastpair._units import Units
+
+if TYPE_CHECKING:
+    from fastpair._units import Units
 
 
 def balance(matrices: DesignMatrices, v: Signs, assigned: Floats | None = None) -> Balance:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fastpair._arrays import Floats, Integers, Mask
 from fastpair._core.columns import largest_of
 from fastpair._errors import listed
 from fastpair._results.description import Description
-from fastpair._units import Units
+
+if TYPE_CHECKING:
+    from fastpair._units import Units
 
 MIN_DISCORDANT = 10
 MAX_VARIATION_OF_SIZES = 0.75
@@ -29,7 +33,7 @@ WEIGHTS_LEFT_BEHIND = (
 
 def few_discordant_differences(y: Floats, about: Description) -> list[str]:
     """Caution against the differences of 0/1 outcomes, if few of them are not 0."""
-    if np.count_nonzero(largest_of(y) <= 1) == 0:
+    if min(largest_of(y).tolist()) > 1:
         return []
     is_binary = ((y == 0) | (np.abs(y) == 1)).all(axis=1)
     return _few_discordant(is_binary, np.count_nonzero(y, axis=1), about)

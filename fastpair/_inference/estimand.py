@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from fastpair import _rule
@@ -52,8 +50,7 @@ def describe(
     means = _rule.member_means(units.outcomes.values, units)
     treated_mean, control_mean = _rule.arm_means(means, sizes, sets, weights)
     between = {"difference": " minus ", "ratio": " over "}[effect]
-    about = replace(
-        of_design,
+    about = of_design._replace(
         outcomes=units.outcomes.names,
         several=units.several,
         design=_name_of_design(units, sets),

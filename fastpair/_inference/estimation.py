@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -25,21 +26,23 @@ from fastpair._rounding import NO_FIRST_STAGE
 def fit_observed(
     matrices: DesignMatrices, data: Observations, se: str, level: float, reference: str
 ) -> Fit:
+    """Fit every estimator, and with a dose also the effects of assignment."""
+
     def effect_on(y: Floats, magnitude: Floats, w: Floats | None, about: Description) -> Fit:
         solved = {name: _fit_regression(data, name, y, magnitude, w, se) for name in REGRESSIONS}
-        return assemble(solved, data.factorizations, data.v, about, se, level, reference)
+        variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, y, w)
+        return assemble(solved, data.factorizations, data.v, about, se, level, reference, variables)
 
     about = data.description
-    divisor = data.divisor
-    fit = effect_on(data.y, data.magnitude, divisor, about)
-    notes = data.leverage_notes([name for name in REGRESSIONS if name in fit], se)
+    fit = effect_on(data.y, data.magnitude, data.divisor, about)
+    if notes := data.leverage_notes([name for name in REGRESSIONS if name in fit._rows], se):
+        fit = replace(fit, _description=fit._description.noted(notes))
     if about.dose:
-        size, single = data.largest_weight, replace(about, several=False)
-        on_dose = dict(effect_on(data.weights, size, data.assigned, single))
+        single = about._replace(several=False)
+        on_dose = dict(effect_on(data.weights, data.largest_weight, data.assigned, single))
         by_assignment = dict(effect_on(data.y, data.magnitude, data.assigned, about))
         fit = replace(fit, effect_on_dose=on_dose, intention_to_treat=by_assignment)
-    variables = Variables(matrices.D, matrices.M, matrices.names, matrices.names_M, data.y, divisor)
-    return replace(fit, _description=fit._description.noted(notes), _variables=variables)
+    return fit
 
 
 def point_estimates(data: Observations, estimator: str) -> Floats:
@@ -92,6 +95,7 @@ def assemble(
     se: str,
     level: float,
     reference: str,
+    variables: Variables | None,
 ) -> Fit:
     """Make a `Fit` from each regression's estimates, which have an entry for each outcome."""
     # Each array is estimators × outcomes.
@@ -116,11 +120,12 @@ def assemble(
     }
 
     rows, unavailable, notes = {}, {}, []
+    is_undefined = [math.isnan(x) for x in estimate.max(axis=1).tolist()]
     for i, name in enumerate(ESTIMATORS):
         factorization, left = factorizations.of(name), int(df[i, 0])
         if left < 1:
             unavailable[name] = factorization.shortage(name)
-        elif np.isnan(estimate[i]).any():
+        elif is_undefined[i]:
             unavailable[name] = f"{name} has no estimate, as {_why_no_estimate(description)}"
         else:
             rows[name] = Estimate(df=left, **{field: x[i] for field, x in shaped.items()})
@@ -145,6 +150,7 @@ def assemble(
         reference,
         factorizations,
         v,
+        _variables=variables,
         _rows=rows,
         unavailable=unavailable,
     )

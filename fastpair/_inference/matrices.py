@@ -133,8 +133,8 @@ def _with_dropped(
                 f"dropped from the {title} as constant or collinear with earlier columns: "
                 f"{listed(lost)}"
             )
-    return replace(
-        description, dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
+    return description._replace(
+        dropped_covariates=tuple(dict.fromkeys(dropped)), notes=tuple(notes)
     )
 
 

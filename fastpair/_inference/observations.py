@@ -121,8 +121,8 @@ class Observations:
             weights=self.weights[of_w],
             magnitude=self.magnitude[one],
             precision=self.precision[one],
-            description=replace(
-                self.description, outcomes=self.description.outcomes[one], several=False
+            description=self.description._replace(
+                outcomes=self.description.outcomes[one], several=False
             ),
             members=members and replace(members, y=members.y[one], dose=members.dose[of_w]),
         )

@@ -54,8 +54,7 @@ def prepare(given: Units, weights: str, effect: str) -> tuple[DesignMatrices, Ob
         matrices = replace(matrices, midpoints=None, arms=arms, spread=spread)
 
     assigned = _rule.contrasts(values.treatment, sets)
-    of_design = replace(
-        matrices.description,
+    of_design = matrices.description._replace(
         larger_sets=not sets.are_pairs,
         weighted=effect == "ratio" or not np.allclose(assigned, 1, rtol=1e-12, atol=0),
         covariates=units.codings,

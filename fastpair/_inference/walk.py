@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from fastpair._arrays import Floats, Signs, frozen
@@ -105,7 +104,7 @@ class Walk(Stored):
         """
         solved = {name: walker.current() for name, walker in self._walkers.items()}
         y = self._delta + self._v * self._eta
-        fit = assemble(
+        return assemble(
             solved,
             self._factorizations,
             frozen(self.v),
@@ -113,8 +112,8 @@ class Walk(Stored):
             self._se,
             level,
             reference,
+            self._variables and self._variables._replace(y=y),
         )
-        return replace(fit, _variables=self._variables and replace(self._variables, y=y))
 
     @checked(INFERENCE)
     def leverage(self, estimator: str = "R2") -> Floats:

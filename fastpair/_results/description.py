@@ -1,7 +1,10 @@
 """What was analysed, and what was left out on the way."""
 
+# The default dicts are shared, and never changed.
+# ruff: noqa: RUF012
+
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +14,7 @@ from fastpair._errors import InputError, counted
 from fastpair._stored import State
 
 
-@dataclass(frozen=True, eq=False)
-class Description:
+class Description(NamedTuple):
     """The words and counts that every result of an experiment carries."""
 
     n_pairs: int
@@ -33,14 +35,14 @@ class Description:
     covariates: dict[str, str] | None = None  # how each was coded; None if that is not known
     level_covariates: dict[str, str] | None = None
     formulas: tuple[str, ...] = ()
-    scores: dict[str, dict[str, int]] = field(default_factory=dict)
-    reference_levels: dict[str, str] = field(default_factory=dict)
+    scores: dict[str, dict[str, int]] = {}
+    reference_levels: dict[str, str] = {}
     notes_on_attrition: tuple[str, ...] = ()  # those of `notes` that a table of effects sums up
     is_ratio: bool = False
     weighting: str = ""  # the end of `estimand`, which says how pairs and units are weighted
-    unit_covariates: dict[str, str] = field(default_factory=dict)
-    lost_units: dict[str, int] = field(default_factory=lambda: {"treated": 0, "control": 0})
-    filled_covariates: dict[str, int] = field(default_factory=dict)  # in how many units
+    unit_covariates: dict[str, str] = {}
+    lost_units: dict[str, int] = {"treated": 0, "control": 0}
+    filled_covariates: dict[str, int] = {}  # in how many units
     weighted: bool = False  # whether w differs from 1, even without a dose
 
     @property
@@ -70,17 +72,17 @@ class Description:
             )
 
     def to_state(self) -> State:
-        return dict(vars(self))
+        return self._asdict()
 
     @classmethod
     def from_state(cls, state: State) -> "Description":
         return cls(**state)
 
     def noted(self, notes: Sequence[str]) -> "Description":
-        return replace(self, notes=(*self.notes, *notes)) if notes else self
+        return self._replace(notes=(*self.notes, *notes)) if notes else self
 
     def remarked(self, remarks: Sequence[str]) -> "Description":
-        return replace(self, remarks=(*self.remarks, *remarks))
+        return self._replace(remarks=(*self.remarks, *remarks))
 
     def index_of(self, outcome: int | str) -> int:
         if isinstance(outcome, str):

@@ -130,7 +130,7 @@ class Effects(Tabular, Stored):
             "adjustment": dict(self.adjustment),
             "covariates": about.covariates,
             "level_covariates": about.level_covariates,
-            "unit_covariates": about.unit_covariates,
+            "unit_covariates": dict(about.unit_covariates),
             "rows": [
                 dict(zip(columns, x, strict=True)) for x in zip(*columns.values(), strict=True)
             ],

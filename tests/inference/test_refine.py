@@ -77,7 +77,7 @@ def test_the_error_is_the_spread_over_seeds():
 
 
 def test_the_level_is_kept_with_very_few_draws(monkeypatch):
-    """Without the observed assignment's own weight, it would reject about 60% of the time."""
+    """Without the observed assignment's own weight, it rejects a third of the time at 1%."""
     monkeypatch.setattr(refinement, "MIN_DRAWS", 2)
     case, rng = make_case(12, 1, 1), np.random.default_rng(0)
     design, options = case.design, {"refine": True, "draws": 2, "rng": rng}
