@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import fastpair as fp
 
-PAIRS_PER_ADDITION = {"avx512": 5, "avx2": 3, "portable": 5}
+PAIRS_PER_ADDITION = 5
 
 
 def rivals() -> Iterator[tuple[str, Job, Job]]:
@@ -102,7 +102,7 @@ def report_limit() -> None:
 
     rows = []
     for n in (100, 500, 5000):
-        additions = 13 * -(-n // PAIRS_PER_ADDITION[isa])  # the filter packs 25 sums into 13
+        additions = 13 * -(-n // PAIRS_PER_ADDITION)  # the filter packs 25 sums into 13
         rows.append([f"{n:,}", f"{additions:,}"])
         for name in ("add", "look_up_and_add"):
             _, limit, share = race(versus_numpy(n)[0], peak(name, additions))

@@ -6,14 +6,13 @@
 enum { LANES = 8 };
 #define LOOKUP(low, index, high) _mm512_permutex2var_pd(low, (__m512i)(index), high)
 #define REGISTER "v"
-#elif defined(__AVX2__)
-#include <immintrin.h>
+#else
+#ifdef __AVX2__
 enum { LANES = 4 };
-#define LOOKUP(low, index, high) (vec) _mm256_permutevar8x32_ps((__m256)(low), (__m256i)(index))
-#define REGISTER "x"
 #else
 enum { LANES = 2 };
-#define LOOKUP(low, index, high) (low)
+#endif
+#define LOOKUP(low, index, high) entry /* these kernels load rows from the L1 cache */
 #ifdef __x86_64__
 #define REGISTER "x"
 #else
@@ -22,6 +21,7 @@ enum { LANES = 2 };
 #endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
+volatile vec entry;
 
 /* The empty asm keeps the compiler from merging or hoisting the work. */
 #define ROUNDS(addend)                                            \

@@ -16,7 +16,7 @@ import fastpair as fp
 
 COVARIATES = [f"u{j}" for j in range(5)]
 FORMULA = f"y ~ z + {' + '.join(COVARIATES)} | pair"
-THEIR_DRAWS = 20  # of which the time is scaled up
+THEIR_DRAWS = 10  # of which the time is scaled up
 
 
 def trial(units: int, pairs: int) -> Any:
