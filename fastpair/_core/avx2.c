@@ -4,7 +4,7 @@
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx2,fma")))
-enum { LANES = 4, GROUP = 3, INDEX_GROUPS = 10, MIN_ROW_SUMS = 3 };
+enum { LANES = 4, GROUP = 3, INDEX_GROUPS = 10, MIN_ROW_SUMS = 2 };
 /* AVX2 permutes 32-bit items, so entry j is fetched as its halves 2j and 2j + 1. Both halves of
  * a lane get the bits of ten groups, with each group's first bit replaced by 0 and by 1. */
 #define FIRSTS 01111111111ULL
