@@ -40,6 +40,8 @@ def member_sizes(units: Units) -> Floats:
 def who_stays(units: Units, weights: str) -> Units:
     """Leave out what has no weight, and the sets that then lack an arm."""
     members, has_size = units.members, member_sizes(units) > 0
+    if has_size.all() and units.weight.all():
+        return units
     treated = np.bincount(members.set, has_size & members.treated) > 0
     control = np.bincount(members.set, has_size & ~members.treated) > 0
     if weights == "totals":  # a total of nothing is 0
@@ -86,8 +88,6 @@ def dose_of(units: Units, effect: str) -> Floats:
 def adjusted(values: Floats, units: Units) -> tuple[Floats, Mask]:
     """Subtract uβ, with β fitted within sets and no treatment term. Say which slopes it has."""
     u, of_unit = units.unit_covariates.values, units.set
-    if not len(u):
-        return values, np.zeros(0, dtype=bool)
     root = np.sqrt(units.weight)
 
     def within_sets(columns: Floats) -> Floats:
@@ -107,6 +107,8 @@ def adjusted(values: Floats, units: Units) -> tuple[Floats, Mask]:
 
 def member_means(values: Floats, units: Units) -> Floats:
     """Average each member's units by their weights."""
+    if units.sole_units is not None:
+        return values.take(units.sole_units, axis=1)
     return group_means(values, units.member, len(units.members.set), units.weight)
 
 
@@ -145,7 +147,9 @@ def contrasts(values: Floats, sets: Sets) -> Floats:
     """Take share × (treated mean − control mean) in each set. That gives Y, w and D."""
     if not sets.are_pairs:  # in a pair, each member is the mean of its arm
         values = group_means(_from_first(values, sets), sets.arm_of_member, 2 * len(sets))
-    return np.ascontiguousarray(sets.shares * (values[:, 0::2] - values[:, 1::2]))
+    differences = np.subtract(values[:, 0::2], values[:, 1::2], order="C")
+    differences *= sets.shares
+    return differences
 
 
 def set_means(values: Floats, sets: Sets) -> Floats:
@@ -157,7 +161,10 @@ def set_means(values: Floats, sets: Sets) -> Floats:
 
 def levels(means: Floats, shares: Floats | None = None) -> Floats:
     """Take share × (the set's mean − the mean over all). That gives M, whose columns sum to 0."""
-    return centred(means) if shares is None else shares * centred(means, shares)
+    M = centred(means, shares)
+    if shares is not None:
+        M *= shares
+    return M
 
 
 # Step 8: the estimate.
@@ -187,7 +194,8 @@ def arm_means(means: Floats, sizes: Floats, sets: Sets, weights: str) -> tuple[F
         return np.asarray(contrasts(member_values(columns, sizes, sets, weights), sets).sum(axis=1))
 
     z = sets.is_treated[None].astype(float)
-    return total(means * z) / total(z), total(means * (z - 1)) / total(z)
+    w = total(z)
+    return total(means * z) / w, total(means * (z - 1)) / w
 
 
 # Step 9: what a test holds fixed.

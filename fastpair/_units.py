@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -72,6 +73,15 @@ class Units:
     @property
     def treated(self) -> Mask:
         return self.members.treated[self.member]
+
+    @cached_property
+    def sole_units(self) -> Integers | None:
+        """The one unit of each member, or None unless each has just one."""
+        if len(self) != len(self.members.set):
+            return None
+        units = np.full(len(self), -1)
+        units[self.member] = np.arange(len(self))
+        return units if units.min(initial=0) >= 0 else None
 
     def keeping(self, units: Mask, members: Mask) -> Units:
         """Keep these units and members, and the sets that they are in."""

@@ -49,6 +49,8 @@ class Sets:
     @cached_property
     def is_treated(self) -> Mask:
         """For each member, under the observed assignment."""
+        if self.are_pairs:
+            return np.tile([True, False], len(self))
         ends = self.starts + self.treated
         return np.arange(len(self.of_member)) < ends[self.of_member]
 

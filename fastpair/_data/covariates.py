@@ -21,7 +21,7 @@ from fastpair._units import Columns
 
 def of_rows(values: NDArray[Any], rows: Integers) -> NDArray[Any]:
     """Take these rows, which are in order, with no copy if they are all."""
-    return values if len(values) == len(rows) else values[rows]
+    return values if values.shape[-1] == len(rows) else values.take(rows, axis=-1)
 
 
 def stacked(columns: Iterable[tuple[str, NDArray[Any]]], units: int) -> Columns:

@@ -85,7 +85,7 @@ def read_units(
         member=member,
         members=members,
         weight=weight,
-        outcomes=Columns(outcomes.take(rows, axis=1), tuple(map(table.spelling, outcome_names))),
+        outcomes=Columns(of_rows(outcomes, rows), tuple(map(table.spelling, outcome_names))),
         precision=precisions,
         dose=columns(doses) if doses else None,
         covariates=covariates,
@@ -149,10 +149,8 @@ def _find_members(
     member = 2 * sets.codes + is_control
     if clusters is not None:
         member = combinations(member, of_rows(clusters.codes, rows))
-    elif np.bincount(member).max() > 1:
+    elif len(rows) > 2 * len(sets.levels):  # every set has both arms, so some are larger
         member = dense_ranks(member * len(rows) + np.arange(len(rows)))
-    else:
-        member = dense_ranks(member)
 
     first = first_rows(member)
     ids = None

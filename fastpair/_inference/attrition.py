@@ -26,7 +26,8 @@ class Attrition(NamedTuple):
 def complete_units(given: Units, weights: str) -> Attrition:
     """Leave out the units that lack the outcome, and fill in the covariates of the others."""
     observed = _observed_alike(given)
-    units = _rule.who_stays(replace(given, weight=given.weight * observed), weights)
+    weighted = given if observed.all() else replace(given, weight=given.weight * observed)
+    units = _rule.who_stays(weighted, weights)
     lost, notes = dict.fromkeys(ARMS, 0), []
     if len(units) < len(given) or not _rule.member_sizes(given).all():
         had_weight = given.weight > 0

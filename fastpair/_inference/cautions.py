@@ -41,11 +41,12 @@ def few_discordant_differences(y: Floats, about: Description) -> list[str]:
 
 def few_discordant_sets(units: Units, about: Description) -> list[str]:
     """Caution against outcomes of two values, if few sets hold both."""
-    y, of_unit = units.outcomes.values, units.set
+    y = units.outcomes.values
     is_high, is_low = y == y.max(axis=1, keepdims=True), y == y.min(axis=1, keepdims=True)
     is_binary = (is_high | is_low).all(axis=1) & (np.isin(y[:, 0], (0, 1)) | ~is_low.all(axis=1))
     discordant = np.zeros(len(y), dtype=np.int64)
     for j in np.flatnonzero(is_binary).tolist():
+        of_unit = units.set
         high = np.bincount(of_unit, is_high[j])
         discordant[j] = np.count_nonzero((high > 0) & (high < np.bincount(of_unit)))
     if units.members.cluster_ids is not None:  # events in every set are not rare

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastpair import _rule
+from fastpair._arrays import Floats
 from fastpair._compute.sets import Sets
 from fastpair._errors import counted
 from fastpair._inference import cautions
@@ -20,11 +21,15 @@ FIXED_EFFECTS = (
 
 
 def describe(
-    of_design: Description, attrition: Attrition, sets: Sets, weights: str, effect: str
+    of_design: Description,
+    attrition: Attrition,
+    sets: Sets,
+    sizes: Floats,
+    weights: str,
+    effect: str,
 ) -> Description:
     """Add all that the units say to the description of their D and M."""
     units = attrition.units
-    sizes = _rule.member_sizes(units)
     has_clusters = units.members.cluster_ids is not None
     over = "units" if weights != "clusters" else None
     if has_clusters and weights == "clusters":

@@ -60,7 +60,7 @@ def prepare(given: Units, weights: str, effect: str) -> tuple[DesignMatrices, Ob
         covariates=units.codings,
         level_covariates=units.level_codings,
     )
-    description = describe(of_design, attrition, sets, weights, effect).noted(notes)
+    description = describe(of_design, attrition, sets, sizes, weights, effect).noted(notes)
     if effect == "ratio":
         _check_control_means(description, largest_of(units.outcomes.values))
 
@@ -95,11 +95,16 @@ def _member_values(
     units: Units, sizes: Floats, sets: Sets, weights: str, effect: str
 ) -> tuple[_MemberValues, list[str]]:
     """Take steps 4 to 6, and note the unit covariates that got no slope."""
-    y, dose = units.outcomes.values, _rule.dose_of(units, effect)
-    responses = np.vstack([y, dose, units.treated])
-    responses, has_slope = _rule.adjusted(responses, units)
-    responses = _rule.member_values(_rule.member_means(responses, units), sizes, sets, weights)
-    y, dose, treatment = np.split(responses, [len(y), len(y) + len(dose)])
+    y, has_slope = units.outcomes.values, np.zeros(0, dtype=bool)
+    responses = [y, _rule.dose_of(units, effect)]
+    if units.dose is not None or effect != "difference":  # else the dose is the treatment
+        responses.append(units.treated[None].astype(float))
+    if units.unit_covariates.names:
+        adjusted, has_slope = _rule.adjusted(np.vstack(responses), units)
+        responses = np.split(adjusted, np.cumsum([len(x) for x in responses[:-1]]))
+    responses = [_rule.member_means(x, units) for x in responses]
+    responses = [_rule.member_values(x, sizes, sets, weights) for x in responses]
+    y, dose, treatment = responses[0], responses[1], responses[-1]
 
     f = g = _rule.member_means(units.covariates.values, units)
     if units.level_covariates is not units.covariates:
