@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from fastpair._data.limits import MAX_LINE_BYTES, check_width
 from fastpair._data.readers.grid import HEADER_WITHIN
 from fastpair._errors import InputError
@@ -40,10 +42,15 @@ def within_limits(blocks: Iterable[bytes]) -> Iterator[bytes]:
                 check_width(_fields_in(line))
         if ends:
             unfinished = block[max(block.rfind(b"\n"), block.rfind(b"\r")) + 1 :]
-            lines += block.count(b"\n") or block.count(b"\r")
+            lines += _count(block, "\n") or _count(block, "\r")
         else:
             unfinished += block
         yield block
+
+
+def _count(block: bytes, character: str) -> int:
+    """Count as bytes.count does, but several times as fast."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def _fields_in(line: bytes) -> int:

@@ -21,7 +21,7 @@ from fastpair._data.column import Column, Kind
 from fastpair._data.factor import Factor, as_factor
 from fastpair._data.limits import MAX_LINE_BYTES
 from fastpair._data.missing import MissingMarkers
-from fastpair._data.readers.blocks import DELIMITERS
+from fastpair._data.readers.blocks import DELIMITERS, blocks_of
 from fastpair._data.readers.file_table import FileTable, ReadOptions, sample_rows
 from fastpair._data.readers.grid import HEADER_WITHIN
 from fastpair._data.readers.text import Encoding, TextTable, long_fields, records_of
@@ -30,6 +30,7 @@ from fastpair._errors import InputError
 
 # Python's parser passes over these spaces and sees a quoted cell. pyarrow's does not.
 _SPACE_BEFORE_QUOTE = re.compile(rf'(?m)(^|[{DELIMITERS}]) +"')
+_LATER = object()
 
 
 class IrregularText(Exception):
@@ -50,7 +51,17 @@ class LargeTextTable(FileTable):
         self._texts = self._read_columns(wanted)
         if not wanted or _has_blank_row(self._texts.values()):
             raise IrregularText
-        self.lines = self._number_lines(len(self._texts[wanted[0]]))
+        self._rows = len(self._texts[wanted[0]])
+        if any(b'"' in block for block in blocks_of(path)):  # which must be checked now
+            self.lines = self._number_lines(self._rows)
+        else:
+            self.lines = _LATER
+
+    def row_numbers(self, count: int) -> Sequence[int]:
+        """Count the lines only once a message needs one."""
+        if self.lines is _LATER:
+            self.lines = self._number_lines(self._rows)
+        return super().row_numbers(count)
 
     def _open(self) -> IO[str]:
         file = self.path.open(encoding=self.encoding.name, newline="")
@@ -162,11 +173,15 @@ class LargeTextTable(FileTable):
 def _plain_numbers(text: Any, mark: str | None, markers: MissingMarkers) -> Floats | None:
     if mark != "." and pc.any(pc.match_substring(text, ".")).as_py():
         return None
-    is_missing = pc.is_in(text, pa.array(markers.common_spellings()))
-    if pc.any(is_missing).as_py():
-        text = pc.if_else(is_missing, None, text)
+    if mark != "," and (numbers := _finite_numbers(text)) is not None:  # with nothing missing
+        return numbers
+    text = pc.if_else(pc.is_in(text, pa.array(markers.common_spellings())), None, text)
     if mark == ",":
         text = pc.replace_substring(text, ",", ".")
+    return _finite_numbers(text)
+
+
+def _finite_numbers(text: Any) -> Floats | None:
     try:
         numbers = text.cast(pa.float64())
     except pa.ArrowInvalid:
@@ -174,7 +189,9 @@ def _plain_numbers(text: Any, mark: str | None, markers: MissingMarkers) -> Floa
     # pyarrow knows more spellings of NaN and infinity than the forgiving reader does.
     if not pc.all(pc.is_finite(numbers), min_count=0).as_py():
         return None
-    return np.asarray(np.from_dlpack(numbers.fill_null(np.nan).combine_chunks()), float)
+    if numbers.null_count:
+        numbers = numbers.fill_null(np.nan)
+    return np.asarray(np.from_dlpack(numbers.combine_chunks()), float)
 
 
 def _whole_numbers_as_factor(text: Any) -> Factor | None:
@@ -191,8 +208,8 @@ def _whole_numbers_as_factor(text: Any) -> Factor | None:
 
 def _text_as_factor(text: Any) -> Factor:
     encoded = pc.dictionary_encode(text.combine_chunks())
-    order = np.from_dlpack(pc.sort_indices(encoded.dictionary))
-    codes = np.argsort(order)[np.asarray(np.from_dlpack(encoded.indices), np.int64)]
+    order = pc.sort_indices(encoded.dictionary)
+    codes = np.argsort(np.from_dlpack(order))[np.asarray(np.from_dlpack(encoded.indices), np.int64)]
     return Factor(codes, encoded.dictionary.take(order).to_pylist()).sorted_as_numbers()
 
 
@@ -200,7 +217,7 @@ def _has_blank_row(columns: Any) -> bool:
     """Tell whether a row is blank in all these columns. The forgiving reader may pass over it."""
     blank = None
     for text in columns:
-        is_blank = pc.equal(pc.utf8_trim_whitespace(text), "")
+        is_blank = pc.invert(pc.binary_length(pc.utf8_trim_whitespace(text)).cast(pa.bool_()))
         blank = is_blank if blank is None else pc.and_(blank, is_blank)
         if not pc.any(blank).as_py():
             return False
