@@ -29,7 +29,7 @@ static int check(const fp_kernel *kernel, const char *name)
     static uint64_t signs[WORDS];
     static const uint64_t observed[WORDS] = {1, 2, 3};
     static double columns[KD + 1 + K][N], one_minus_hat[N], g0[K];
-    static _Alignas(64) double room[12][90000];
+    static _Alignas(64) double room[14][90000];
     uint64_t state = 1, hash = 0;
     for (int i = 0; i < N; i++) {
         for (int j = 0; j < KD + 1 + K; j++) {
@@ -98,9 +98,33 @@ static int check(const fp_kernel *kernel, const char *name)
         room[8][i] = columns[i % FP_TILE % (KD + 1 + K)][i / FP_TILE] + i % FP_TILE / 64.0;
     for (int d = 0; d < DRAWS; d++)
         room[9][d] = 1 + d / 16.0, room[11][d] = -INFINITY;
-    const fp_means means = {N, room[8], room[9], single, family, room[10], rows};
+    const fp_means means = {N, room[8], room[10], rows};
+    const fp_tallies tallies = {room[9], single, family};
     kernel->index_bytes(&draws, 0, DRAWS, &means);
-    kernel->tally_means(&means, 0, DRAWS, 0, room[11]);
+    kernel->tally_means(&means, &tallies, 0, DRAWS, 0, room[11]);
+
+    static uint64_t words[WORDS * DRAWS];
+    const fp_screen screen = {words, room[12], room[13]};
+    fp_outcome tile[FP_TILE];
+    for (int j = 0; j < FP_TILE; j++)
+        tile[j] = outcome, tile[j].total += j / 64.0;
+    model.hc = FP_CLASSICAL, model.population = 0;
+    kernel->solve(&model, &draws, &block, &outcome, 1, 0, DRAWS);
+    kernel->all_words(&draws, &block, &screen);
+    for (int by_tables = 0; by_tables < 2; by_tables++) {
+        fp_block sums = block;
+        sums.buckets = by_tables ? NULL : block.buckets;
+        if (!kernel->factor_draws(&model, &sums, &screen))
+            return fprintf(stderr, "a sound factor was distrusted\n"), 1;
+        kernel->screen_sums(&model, &draws, &sums, &screen, tile);
+        kernel->screen_statistics(&model, &sums, &screen, tile);
+        for (int d = 0; d < DRAWS; d++) {
+            const double t = block.estimate[d] / block.error[d];
+            if (!(fabs(screen.sums[d * FP_TILE] - t * fabs(t)) <= 1e-9))
+                return fprintf(stderr, "the screen differs from the solve in draw %d\n", d), 1;
+        }
+        kernel->tally_screen(&screen, &tallies, 0, DRAWS, 0, room[11]);
+    }
     for (int j = 0; j < FP_TILE; j++)
         hash = (hash * 131 + single[j]) * 131 + family[j];
     printf("%016llx %s\n", (unsigned long long)digest(hash, room[11]), name);

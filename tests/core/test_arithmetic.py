@@ -34,6 +34,15 @@ def test_the_kernel_checks_its_own_arithmetic(tmp_path, flags, code):
     assert subprocess.run([tmp_path / "a.out"]).returncode == code
 
 
+def test_the_check_that_other_systems_run_passes_here(tmp_path):
+    sources = [ROOT / "tests/core/kernel_check.c", *sorted(CORE.glob("*.c"))]
+    flags = ["-O1", "-ffp-contract=off", f"-I{CORE}", "-o", tmp_path / "check"]
+    subprocess.run(["cc", *flags, *sources, "-lm"], check=True)
+    digests = subprocess.check_output([tmp_path / "check"], text=True).split()[::2]
+    assert len(digests) == len(fp.instruction_sets())
+    assert len(set(digests)) == 1
+
+
 def test_a_kernel_that_fails_gives_no_result(monkeypatch, cli):
     machine._checked.cache_clear()
     monkeypatch.setattr(machine.engine, "is_sound", lambda _: False)
