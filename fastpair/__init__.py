@@ -19,7 +19,7 @@ from fastpair._results.planning import Pairing, Power, Sensitivity
 from fastpair._results.randomization import Interval, RandomizationTest
 from fastpair._results.replay import Draws, Performance, Replay, Summary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Balance",
