@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import ESTIMATORS, ROBUST, assert_same_fit
 from trials import ROLES, SMALL, Twin, random_trial
@@ -108,16 +108,27 @@ def test_exact_p_values_equal_one_fit_for_each_assignment(seed, larger, chosen, 
 
 
 @given(seed=seeds, chosen=options(), statistic=st.sampled_from(["t", "estimate", "signed_rank"]))
+@example(  # the low bound is a tie of ranks, which alone is accepted there
+    seed=85712,
+    chosen={
+        "weights": "totals",
+        "unit_covariates": ["u", "x"],
+        "sample_weights": "a",
+        "dose": "took",
+    },
+    statistic="signed_rank",
+)
 def test_the_interval_inverts_the_test(seed, chosen, statistic):
     experiment = read(random_trial(seed, 12, lost=0.04), **chosen)
     method = {"estimator": "R1", "statistic": statistic, "draws": 199, "rng": 1}
     interval = experiment.interval(level=0.8, **method)
     for bound, outward in ((interval.low, -1e-7), (interval.high, 1e-7)):
         if np.isfinite(bound):
-            inside, outside = (
-                experiment.test(null=bound + x, **method) for x in (-outward, outward)
+            inside, at, outside = (
+                experiment.test(null=bound + x, **method).p_value for x in (-outward, 0, outward)
             )
-            assert outside.p_value <= 0.2 < inside.p_value
+            assert outside <= 0.2
+            assert inside > 0.2 or (at > 0.2 and interval.has_gaps)
 
 
 @pytest.mark.parametrize("larger", [False, True])
