@@ -93,6 +93,8 @@ def examples():
     found["effects"] = fp.effects(
         trial(), outcome=["y", "w"], by="site", missing="available", draws=99, rng=1, **CLUSTERS
     )
+    screen = np.random.default_rng(0).normal([0, 3], size=(30, 2))
+    found["refined"] = fp.Experiment(screen).test(draws=999, refine=True, rng=1)
     try:
         replay["R2"]
     except fp.InputError as error:
