@@ -14,13 +14,20 @@ from fastpair._core.values import Basis
 LEVERAGE_ONE = 1 - LEVERAGE_TOLERANCE
 
 
+cdef const double[:, :] aligned(const double[:, :] rows):
+    """The rows, or a copy if they are a field of a packed record, which C must not read."""
+    if rows.shape[0] and rows.shape[1]:
+        if (<size_t> &rows[0, 0] | rows.strides[0] | rows.strides[1]) % sizeof(double):
+            return np.array(rows)
+    return rows
+
+
 def largest_of(const double[:, :] columns not None):
     """The largest absolute value in each row, or NaN. Far cheaper than NumPy on small arrays."""
+    columns = aligned(columns)
     result = np.zeros(columns.shape[0])
     cdef double[::1] most = result
     cdef Py_ssize_t n = columns.shape[1], stride = columns.strides[1] // 8, j
-    if columns.strides[1] % 8 and n > 1:  # a field of a packed record
-        return largest_of(np.ascontiguousarray(columns))
     for j in range(columns.shape[0] if n else 0):
         most[j] = largest(&columns[j, 0], n, stride)
     return result
@@ -58,6 +65,7 @@ def magnitude_of(const double[:, :] rows not None, const double[::1] precision n
     """For each row, the size of its values or of those that the user took them from."""
     if precision.shape[0] != rows.shape[0]:
         raise ValueError("shapes differ")
+    rows = aligned(rows)
     result = largest_of(rows)
     cdef double[::1] size = result
     cdef Py_ssize_t j
@@ -83,6 +91,7 @@ def centred(const double[:, :] rows not None, const double[::1] weights=None):
     cdef Py_ssize_t n = rows.shape[1], i, j
     if n < 1 or weights is not None and weights.shape[0] != n:
         raise ValueError("shapes differ")
+    rows = aligned(rows)
     result = np.empty((rows.shape[0], n))
     cdef double[:, ::1] out = result
     cdef const double *weight = NULL
@@ -107,6 +116,7 @@ def group_means(const double[:, :] rows not None, const int64_t[::1] group not N
         weights = np.ones(n)
     if group.shape[0] != n or weights.shape[0] != n:
         raise ValueError("shapes differ")
+    rows = aligned(rows)
     result = np.zeros((rows.shape[0], groups))
     cdef double[:, ::1] means = result
     cdef double[::1] size = np.zeros(groups), excess = np.empty(groups)

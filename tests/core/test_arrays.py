@@ -49,6 +49,12 @@ def test_sizes_are_read_in_any_layout(x):
     assert np.array_equal(magnitude_of(x, precision), magnitude_of(x.copy(), precision))
 
 
+def test_means_are_read_from_a_packed_record():
+    group = np.arange(70) % 3
+    assert np.array_equal(centred(packed(X)), centred(X))
+    assert np.array_equal(group_means(packed(X), group, 3), group_means(X, group, 3))
+
+
 def test_signs_are_read_in_any_layout():
     v = np.where(X < 0, -1, 1).astype(np.int8)
     for view in (v, np.asfortranarray(v), v[::-1, ::-1]):
