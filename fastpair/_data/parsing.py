@@ -99,7 +99,9 @@ class ColumnParser:
 
     def _missing_among(self, name: Hashable, levels: list[Any], only_text: bool) -> Mask:
         markers = self.markers(name)
-        texts = levels if only_text else [x if isinstance(x, str) else "\0" for x in levels]
+        texts = levels
+        if not only_text:  # no marker is this text
+            texts = [x if isinstance(x, str) else "\0" for x in levels]
         missing = markers.in_text(texts, self._likely_mark(texts) if markers.numbers else ".")
         if not only_text:
             missing |= [_number(x) in markers.numbers for x in levels]
