@@ -45,10 +45,12 @@ def few_discordant_sets(units: Units, about: Description) -> list[str]:
     is_high, is_low = y == y.max(axis=1, keepdims=True), y == y.min(axis=1, keepdims=True)
     is_binary = (is_high | is_low).all(axis=1) & (np.isin(y[:, 0], (0, 1)) | ~is_low.all(axis=1))
     discordant = np.zeros(len(y), dtype=np.int64)
-    for j in np.flatnonzero(is_binary).tolist():
+    if is_binary.any():
         of_unit = units.set
-        high = np.bincount(of_unit, is_high[j])
-        discordant[j] = np.count_nonzero((high > 0) & (high < np.bincount(of_unit)))
+        sizes = np.bincount(of_unit)
+        for j in np.flatnonzero(is_binary).tolist():
+            high = np.bincount(of_unit, is_high[j])
+            discordant[j] = np.count_nonzero((high > 0) & (high < sizes))
     if units.members.cluster_ids is not None:  # events in every set are not rare
         is_binary &= discordant < about.n_pairs
     return _few_discordant(is_binary, discordant, about)
