@@ -39,8 +39,10 @@ def complete_units(given: Units, weights: str) -> Attrition:
     kinds = units.covariates, units.level_covariates, units.unit_covariates
     filled = {name: int(x.sum()) for kind in kinds for name, x in kind.missing.items() if x.any()}
     if filled:
-        f, g, u = (_rule.filled(kind, units.weight, units.set) for kind in kinds)
-        g = f if units.level_covariates is units.covariates else g
+        f = g = _rule.filled(units.covariates, units.weight, units.set)
+        if units.level_covariates is not units.covariates:
+            g = _rule.filled(units.level_covariates, units.weight, units.set)
+        u = _rule.filled(units.unit_covariates, units.weight, units.set)
         notes.append(note_on_filling(filled, kinds, (f, g, u)))
         units = replace(units, covariates=f, level_covariates=g, unit_covariates=u)
     return Attrition(units, lost, filled, tuple(notes))
