@@ -147,6 +147,7 @@ def _refined(
     seed: int,
     runner: Runner,
 ) -> refinement.Refined:
+    key = refinement.tilted_key(seed)
     tests = [
         refinement.TiltedTest(
             regression=fixed.of_outcomes(options, [j]),
@@ -154,7 +155,7 @@ def _refined(
             comparison=options.comparison,
             threshold=fixed.observed.threshold[j],
             observed=data.v,
-            key=refinement.tilted_key(seed),
+            key=key,
         )
         for j in np.flatnonzero(which).tolist()
     ]
