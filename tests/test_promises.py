@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from columns import column_lines
 from support import TV_R2, rounded
 from surface import SNAPSHOTS, surface
 
@@ -14,6 +15,10 @@ from fastpair import cython_api  # noqa: F401 (it is public once imported)
 
 def test_signatures_flags_and_draws_are_as_released(isa):
     assert surface() == (SNAPSHOTS / "public.txt").read_text().splitlines()
+
+
+def test_columns_keep_their_places():
+    assert column_lines() == (SNAPSHOTS / "columns.txt").read_text().splitlines()
 
 
 def test_nothing_else_is_public():

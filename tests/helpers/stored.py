@@ -69,8 +69,28 @@ def experiments():
     }
 
 
+def reports():
+    """Between them, these have every kind of row that a report holds."""
+    rng = np.random.default_rng(1)
+    x, e = rng.normal(size=(2, 60)).round(3)
+    z = np.arange(60) % 2
+    frame = {"pair": np.arange(60) // 2, "z": z, "x": x, "y": 9 + x + z + e}
+    frame |= {"cured": 1 * (x + e + z > 0), "never": 0 * z, "took": z * (e > -1)}
+    frame["site"] = np.where(frame["pair"] < 29, "north", "south")
+    options = {
+        "report of events": {"outcome": "cured"},
+        "adjusted report": {"outcome": ["y", "cured"], "covariates": {"y": ["x"]}, "by": "site"},
+        "report of ratios": {"outcome": ["y", "never", "cured"], "effect": "ratio"},
+        "standardized report": {"outcome": "cured", "effect": "standardized", "covariates": ["x"]},
+        "report of a dose": {"outcome": "y", "dose": "took", "refine": True},
+        "learned report": {"outcome": "y", "covariates": ["x"], "learner": "ridge"},
+        "report with no outcome": {"baseline": ["x", "site"]},
+    }
+    return {name: fp.report(frame, **ROLES, **x, draws=99, rng=1) for name, x in options.items()}
+
+
 def examples():
-    found = {}
+    found = reports()
     for name, experiment in experiments().items():
         found[name] = experiment
         found[f"{name} design"] = experiment.design
@@ -96,6 +116,7 @@ def examples():
     found["sensitivity"] = found["power"]["C"]
     found["pairing"] = fp.match_units({"x": [1, 2, 4, 8, 9], "site": [*"aabba"]})
     found["power by formula"] = fp.power(20, 0.25, unit_sd=1, cluster_size=20, icc=0.1)
+    found["power of a ratio"] = fp.power(found["ratios"], 1.1, samples=9, rng=1)
     found["triples"] = fp.match_units([1, 2, 4, 8, 9, 7, 3], size=3, odd="join")
     found["assignment"] = fp.assign(found["triples"], arms=["a", "b", "c"], rng=1)
     found["effects"] = fp.effects(

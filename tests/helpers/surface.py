@@ -1,4 +1,4 @@
-"""All that is public, a line each. After adding to the API, run this to update the snapshot."""
+"""All that is public, a line each. After adding to the API, run this to update the snapshots."""
 
 import dataclasses
 import hashlib
@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from columns import column_lines
 
 import fastpair as fp
 from fastpair import _cli, cython_api
@@ -79,3 +80,4 @@ def surface():
 
 if __name__ == "__main__":
     (SNAPSHOTS / "public.txt").write_text("\n".join(surface()) + "\n")
+    (SNAPSHOTS / "columns.txt").write_text("\n".join(column_lines()) + "\n")
