@@ -145,6 +145,43 @@ def analyses(seed: int) -> Iterator[tuple[str, Callable[[], Any]]]:
     for name, columns in EFFECTS.items():
         yield f"effects: {name}", partial(_columns_of, table, columns)
 
+    del options["inverted"]
+    options |= random_report(rng, frame, options)
+    report = cache(lambda: fp.report(frame, **roles, **options, se=se, **draws))
+    yield "report: numbers", lambda: _numbers_in(report().tidy())
+    yield "report: columns", lambda: str([*report().tidy()])
+    yield "report: flow", lambda: str(report().flow.tidy())
+    yield "report: baseline", lambda: str(report().baseline.tidy()) + str(report().icc)
+    yield "report: conclusion", lambda: report().conclusion
+    yield "report: tables", lambda: report().to_markdown()
+    yield "report: methods", lambda: report().methods
+    yield "report: notes", lambda: str(sorted(report().notes))
+    yield "report: printed effects", lambda: str(report().effects).partition("Note:")[0]
+
+
+def random_report(
+    rng: np.random.Generator, frame: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Any]:
+    """The options that a report adds to those of `random_table`, or changes."""
+    frame["took"] = (frame["arm"] != "none") * (rng.random(len(frame["x"])) < 0.8)
+    frame["time"] = rng.choice([1, 2, 4], len(frame["x"]))
+    changes: list[dict[str, Any]] = [
+        {},
+        {"outcome": "event", "weights": "clusters"},
+        {"outcome": ["event", "y"], "treated": "cash", "estimator": "R2P"},
+        {"effect": "standardized"},
+        {"effect": "difference", "dose": "took"},
+        {"outcome": "event", "exposure": "time"},
+        {"covariates": ["x", "site"], "learner": "ridge"},
+        {"outcome": ["y", "event"], "covariates": {"y": ["x"]}},
+    ]
+    return {"baseline": ["x", "site"], **changes[rng.integers(len(changes))]}
+
+
+def _numbers_in(table: dict[str, Any]) -> list[Any]:
+    """Stack the columns after the labels and the estimator."""
+    return list(table.values())[5:]
+
 
 def _columns_of(table: Callable[[], dict[str, Any]], names: list[str]) -> list[Any]:
     return [table()[name] for name in names]
