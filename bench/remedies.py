@@ -72,7 +72,7 @@ def score(effect: Any, n: int, covariates: list[str], rng: Rng) -> list[Any]:
         return [np.nan, np.nan]
     contrasts = experiment._contrasts
     assert contrasts.counts is not None
-    low, high = contrasts.counts.interval(0, contrasts.estimand, 0.95)
+    low, high = contrasts.estimand.score_interval(contrasts.counts, 0, 0.95)
     return [row.conf_low <= truth <= row.conf_high, low <= truth <= high]
 
 

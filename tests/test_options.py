@@ -64,7 +64,5 @@ def test_a_branch_raises_for_a_value_that_it_does_not_know():
     units = Comparison(trial, trial.arms[0]).units()
     with pytest.raises(ValueError, match="no weights 'other'"):
         _rule.member_values(units.outcomes.values, units.weight, _rule.sets_of(units, ""), "other")
-    with pytest.raises(ValueError, match="no effect 'other'"):
-        _rule.dose_of(units, "other")
     with pytest.raises(ValueError, match="no draws by 'other'"):
         DrawPlan(9, 1, "other").stream(TV.v)

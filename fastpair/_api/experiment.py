@@ -595,10 +595,7 @@ class Experiment(Stored):
         contrasts, estimand = self._contrasts, self._contrasts.estimand
         nulls = as_nulls(estimand.no_effect if null is NO_EFFECT else null, len(contrasts.y))
         notes = as_notes("order", null_order_notes(null, contrasts.outcomes))
-        if estimand.log_scale and not nulls.all():
-            notes.append(
-                Note("null of 0", "the null value is a ratio of 0: no effect is a ratio of 1")
-            )
+        notes += estimand.notes_on_null(nulls)
         method = Method(
             estimator,
             se,

@@ -160,7 +160,7 @@ def _by_simulation(
     pairs: int | None,
     samples: int,
 ) -> Power:
-    about, is_ratio = source._description, source._description.estimand.log_scale
+    about = source._description
     if isinstance(source, Experiment):
         design, assumed = source.design, learned_from(source._contrasts)
     elif sd is None:
@@ -179,11 +179,12 @@ def _by_simulation(
     if eta is not None:
         design._order_notes(eta=eta)
         assumed = assumed._replace(eta=as_outcome(eta, "eta", design.n_pairs))
-    if is_ratio and blank.effect <= 0:
+    estimand, regressors = about.estimand, design._regressors
+    if math.isnan(effect := estimand.link(np.array(blank.effect)).item()):
         raise InputError(
-            f"the pilot is of a ratio, so effect must be one, above 0, and not {blank.effect:g}"
+            f"the pilot is of {estimand.indefinite}, so effect must be one, above 0, and not "
+            f"{blank.effect:g}"
         )
-    effect, regressors = math.log(blank.effect) if is_ratio else blank.effect, design._regressors
     check_kept(
         (pairs or design.n_pairs) * (len(regressors.D) + len(regressors.M)), "plan for fewer pairs"
     )
@@ -199,8 +200,9 @@ def _by_simulation(
     rows = {}
     for name, replayed in replays.items():
         found, least = replayed.power(effect, plan.side), replayed.detectable_effect(plan)
-        if is_ratio:
-            least = math.exp(least if plan.side else math.copysign(least, effect))
+        if estimand.is_relative and not plan.side:  # a rise and a fall are then unlike in size
+            least = math.copysign(least, effect)
+        least = estimand.inverse_link(np.array(least)).item()
         mc_error = float(found.std(ddof=1) / len(found) ** 0.5)
         needed = size.needed(plan.pairs_needed(variances[name], effect))
         rows[name] = Sensitivity(float(found.mean()), mc_error, least, *needed)
@@ -213,5 +215,5 @@ def _by_simulation(
         _rows=rows,
         unavailable=unavailable,
         _curves=PowerCurves(plan, effect, variances),
-        _is_ratio=is_ratio,
+        _kind=estimand.effect,
     )

@@ -41,6 +41,14 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def from_version_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Convert a state from format 2 or 3 to format 4."""
+    state = dict(state)
+    if state.pop("is_ratio", False):  # of a Power
+        state["kind"] = "ratio"
+    return state
+
+
 def _renamed(state: dict[str, Any], new_keys: dict[str, str]) -> dict[str, Any]:
     return {new_keys.get(key, key): value for key, value in state.items()}
 

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from fastpair._base.errors import InputError, quoted
-from fastpair._base.migration import from_unversioned, from_version_1
+from fastpair._base.migration import from_unversioned, from_version_1, from_version_3
 from fastpair._base.public import PublicClass
 
 State: TypeAlias = dict[str, Any]
 
 # Raise it when a release stores what the one before could not read, and migrate the old one.
-FORMAT_VERSION = 3  # it only adds keys to 2
+FORMAT_VERSION = 4
 
 
 class Stored(metaclass=PublicClass):
@@ -32,15 +32,18 @@ class Stored(metaclass=PublicClass):
     def __setstate__(self, state: Any) -> None:
         name = type(self).__name__
         if not (isinstance(state, dict) and "format_version" in state):
-            state = from_version_1(from_unversioned(state))
-        elif state["format_version"] == 1:
-            state = from_version_1(state)
-        elif state["format_version"] not in (2, FORMAT_VERSION):
+            state = {**from_unversioned(state), "format_version": 1}
+        version = state["format_version"]
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"this {name} was stored by a later release of fastpair, in format "
-                f"{quoted(state['format_version'])}; this one reads up to {FORMAT_VERSION}: "
-                "upgrade fastpair to open it"
+                f"{quoted(version)}; this one reads up to {FORMAT_VERSION}: upgrade fastpair to "
+                "open it"
             )
+        if version == 1:
+            state = from_version_1(state)
+        if version <= 3:  # 3 only added keys to 2
+            state = from_version_3(state)
         self._restore({key: _frozen(x) for key, x in state.items() if key != "format_version"})
 
     def _state(self) -> State:

@@ -66,10 +66,9 @@ def _levels_of(blocks: list[Block]) -> Iterator[tuple[tuple[int, int], dict[int,
     for block in (block for block in blocks if block.place.subgroup):
         (outcomes, arm, k), x = block.place, block.estimates
         sets = np.array([place.setdefault(i, len(place)) for i in block.flow.pair_ids or ()])
-        estimates, influences = x.estimate, _influence(block)
-        if block.contrasts.estimand.log_scale:
-            positive = np.where(estimates > 0, estimates, np.nan)
-            estimates, influences = np.log(positive), influences / positive[:, None]
+        estimand = block.contrasts.estimand
+        estimates = estimand.link(x.estimate)
+        influences = _influence(block) / np.reshape(estimand.stretch(x.estimate), (-1, 1))
         for j, estimate, influence in zip(outcomes, estimates.tolist(), influences, strict=True):
             found[j, arm][k] = Level(estimate, x.df, sets, influence)
     yield from found.items()

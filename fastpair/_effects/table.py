@@ -164,7 +164,7 @@ def _takes_score_interval(block: Block, blocks: Blocks) -> list[bool]:
     if blocks.intervals != "best" or not contrasts.counts or len(regressors.D) or len(regressors.M):
         return [False] * len(outcomes)
     return list(
-        contrasts.counts.has_interval(contrasts.estimand) & blocks.trial.is_binary[outcomes]
+        contrasts.estimand.has_score_interval(contrasts.counts) & blocks.trial.is_binary[outcomes]
     )
 
 
@@ -179,7 +179,7 @@ def _invert(block: Block, numbers: Numbers, runner: Runner, by_score: list[bool]
         rows = [outcomes[j] for j in part], arm, k
         bounds: tuple[PerOutcome, PerOutcome]
         if contrasts.counts and by_score[part[0]]:
-            bounds = contrasts.counts.interval(part[0], contrasts.estimand, method.level)
+            bounds = contrasts.estimand.score_interval(contrasts.counts, part[0], method.level)
         else:
             found = invert_test(
                 contrasts.of_outcome(part[0]) if parts[1:] else contrasts, method, runner

@@ -89,16 +89,16 @@ def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:
     counts, estimand, names = contrasts.counts, contrasts.estimand, contrasts.outcomes
     if counts is None:
         return []
-    few = counts.has_interval(estimand) & (
+    few = estimand.has_score_interval(counts) & (
         counts.treated_only + counts.control_only < MIN_DISCORDANT
     )
     quoted = []
     for j in np.flatnonzero(few)[:MAX_QUOTED].tolist():
-        low, high = counts.interval(j, estimand, level)
+        low, high = estimand.score_interval(counts, j, level)
         which = f" for {listed([names[j]])}" if few.sum() > 1 else ""
         quoted.append(f"{low:.4g} to {high:.4g}{which}")
-    author = "Tang's" if estimand.log_scale else "Tango's"
-    remedy = f"report {author} {100 * level:g}% score interval, which is {'; '.join(quoted)}"
+    interval = f"{estimand.score_author}'s {100 * level:g}% score interval"
+    remedy = f"report {interval}, which is {'; '.join(quoted)}"
     return [_few_discordant(_named(names, few), remedy)] if quoted else []
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from fastpair._base.arrays import Floats
 from fastpair._base.errors import InputError, counted, listed
 from fastpair._base.notes import NO_LOGARITHM, Note
-from fastpair._base.rounding import NO_FIRST_STAGE
 from fastpair._core.columns import LEVERAGE_ONE
 from fastpair._core.regression import Regression
 from fastpair._core.values import Fitted
@@ -105,7 +104,7 @@ def _fit_regression(contrasts: Contrasts, name: str, se: str) -> Fitted:
     if w is None:
         return intercept(y, magnitude)
     fitted = rule.estimate(intercept, y, magnitude, w)
-    if contrasts.estimand.log_scale:  # b(w) is the control mean, as this regression adjusts it
+    if contrasts.estimand.has_own_w:  # b(w) is the control mean, as this regression adjusts it
         is_positive = intercept(w, magnitude).estimate > 0
         fitted = fitted._replace(estimate=np.where(is_positive, fitted.estimate, np.nan))
     return fitted
@@ -124,8 +123,10 @@ def with_intervals(
     error = np.array([x.error_of(name) for name, x in fitted.items()])
     df = np.array([x.df[:1] for x in fitted.values()])  # the same for every outcome
     critical = critical_values(np.maximum(df, 1), level, reference)
-    scale = _on_log_scale if estimand.log_scale else _on_own_scale
-    estimate, t, low, high = scale(tau, error, critical)
+    estimate = estimand.estimate_of(tau)
+    centre, spread = estimand.link(estimate), error / estimand.stretch(estimate)
+    t, margin = ratio(centre, spread), critical * spread
+    low, high = estimand.inverse_link(centre - margin), estimand.inverse_link(centre + margin)
     p = two_sided_p(t, df, reference)
 
     rows, unavailable, notes = {}, {}, []
@@ -146,7 +147,7 @@ def with_intervals(
             columns = counted(left - factorization.df, "column")
             text = f"{name} drops {columns} aliased with earlier ones under this assignment"
             notes.append(Note("aliased", f"{text}, as lm does"))
-    if estimand.log_scale and (flat := [x for x in rows if np.any(rows[x].estimate <= 0)]):
+    if flat := [x for x in rows if np.isnan(estimand.link(rows[x].estimate)).any()]:
         text = (
             f"the ratio is not positive by {listed(flat)}, so it has no logarithm and fit gives "
             "it no interval: use interval, which inverts the randomization test"
@@ -155,20 +156,6 @@ def with_intervals(
     if not rows:
         raise InputError(next(iter(unavailable.values())))
     return Fits(rows, unavailable, notes)
-
-
-def _on_own_scale(tau: Floats, error: Floats, critical: Floats) -> tuple[Floats, ...]:
-    """Give the estimate, its t statistic and the bounds of its interval."""
-    return tau, ratio(tau, error), tau - critical * error, tau + critical * error
-
-
-def _on_log_scale(tau: Floats, error: Floats, critical: Floats) -> tuple[Floats, ...]:
-    """Give the same for the ratio 1 + τ, whose logarithm has the standard error SE / ratio."""
-    estimate = np.where(np.abs(1 + tau) <= NO_FIRST_STAGE, 0, 1 + tau)
-    positive = np.where(estimate > 0, estimate, np.nan)
-    _, statistic, low, high = _on_own_scale(np.log(positive), error / positive, critical)
-    with np.errstate(over="ignore"):
-        return estimate, statistic, np.exp(low), np.exp(high)
 
 
 def weak_dose_notes(contrasts: Contrasts) -> list[Note]:

@@ -97,13 +97,14 @@ def filled(covariates: Columns, weight: Floats, set_of_unit: Integers) -> Column
 # Step 4: the dose.
 
 
-def dose_of(units: Units, effect: str) -> Floats:
-    """Give what a unit of τ multiplies: one column, or for ratios one for each outcome."""
-    if effect in ("difference", "standardized"):
-        return units.treated[None].astype(float) if units.dose is None else units.dose.values
-    if effect == "ratio":  # which is 1 + τ
-        return np.where(units.treated, 0, -units.outcomes.values)
-    raise ValueError(f"the rule has no effect {effect!r}")
+def dose_of(units: Units) -> Floats:
+    """Give what a unit of τ multiplies, as one column: the treatment, unless there is a dose."""
+    return units.treated[None].astype(float) if units.dose is None else units.dose.values
+
+
+def dose_of_ratio(units: Units) -> Floats:
+    """Give the same for the ratio 1 + τ, with a column for each outcome."""
+    return np.where(units.treated, 0, -units.outcomes.values)
 
 
 # Step 5: unit covariates.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Floats, Integers, frozen
-from fastpair._base.errors import InputError, listed, quoted
+from fastpair._base.errors import InputError, listed
 from fastpair._base.notes import DROPPED_COVARIATES, Note
-from fastpair._base.rounding import ROUNDING, precision_shown
+from fastpair._base.rounding import precision_shown
 from fastpair._core.columns import largest_of, magnitude_of
 from fastpair._model import cautions, rule
 from fastpair._model.attrition import ARMS, Flow, staying, with_gaps_filled, with_like_arms
@@ -19,7 +19,7 @@ from fastpair._model.learner import with_learned_score
 from fastpair._model.regressors import Matrix, Regressors
 from fastpair._model.score_intervals import PairCounts
 from fastpair._model.sets import Sets
-from fastpair._trial.units import Columns, Units
+from fastpair._trial.units import Units
 
 
 class MemberValues(NamedTuple):
@@ -61,11 +61,7 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
 
     means = rule.member_means(units.outcomes.values, units)
     arm_means = dict(zip(ARMS, rule.arm_means(means, sizes, sets, weights), strict=True))
-    if estimand.log_scale:
-        _check_control_means(arm_means["control"], units)
-
-    if units.control_sd is not None:
-        units = _standardized(units, units.control_sd)
+    units = estimand.prepared(units, arm_means["control"])
 
     values, on_slopes = _member_values(units, sizes, sets, estimand)
     rows = units.members.row
@@ -84,7 +80,7 @@ def _member_values(
 ) -> tuple[MemberValues, list[Note]]:
     """Take steps 4 to 6, and note the unit covariates that got no slope."""
     weights, notes = estimand.weights, []
-    responses = [units.outcomes.values, rule.dose_of(units, estimand.effect)]
+    responses = [units.outcomes.values, estimand.dose_of(units)]
     if estimand.has_random_w:  # or else the dose is the treatment
         responses.append(units.treated[None].astype(float))
     if units.unit_covariates.names:
@@ -156,22 +152,3 @@ def _order_by_values(values: MemberValues, sets: Sets) -> Integers:
     """Sort single units within their arms, so that the order of the rows changes no draw."""
     keys = np.concatenate([sets.arm_of_member[None], *values])
     return np.lexsort(keys[::-1])
-
-
-def _check_control_means(means: Floats, units: Units) -> None:
-    if (wrong := means <= ROUNDING * largest_of(units.outcomes.values)).any():
-        j = int(wrong.argmax())
-        raise InputError(
-            f"the control mean of {quoted(units.outcomes.names[j])} is {means[j] + 0:.3g}, and a "
-            "ratio needs one that is positive: use effect='difference' (--effect difference)"
-        )
-
-
-def _standardized(units: Units, sd: Floats) -> Units:
-    values, names, _ = units.outcomes
-    if (wrong := ~(sd > ROUNDING * largest_of(values))).any():
-        raise InputError(
-            f"{quoted(names[int(wrong.argmax())])} does not vary in the control arm, so it has no "
-            "SD to standardize by: use effect='difference' (--effect difference)"
-        )
-    return units.but(outcomes=Columns(values / sd[:, None], names))

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Floats, Mask
-from fastpair._model.estimand import Estimand
 from fastpair._model.estimators import critical_values
 from fastpair._model.sets import Sets
 from fastpair._trial.units import Units
@@ -60,17 +59,18 @@ class PairCounts(NamedTuple):
     def of_outcomes(self, which: slice) -> PairCounts:
         return PairCounts._make([*(x[which] for x in self[:-1]), self.n])
 
-    def has_interval(self, estimand: Estimand) -> Mask:
-        return np.asarray(self.low == 0 if estimand.log_scale else ~np.isnan(self.low))
-
-    def interval(self, j: int, estimand: Estimand, level: float) -> tuple[float, float]:
-        """Give the score interval of outcome j."""
-        z = critical_values(np.ones(1), level, "normal").item()
-        both, only, other, low, high = (x.item(j) for x in self[:-1])
-        if estimand.log_scale:
-            return _of_ratio(both, only, other, self.n, z)
-        lower, upper = _of_difference(only, other, self.n, z)
+    def interval_of_difference(self, j: int, level: float) -> tuple[float, float]:
+        _, only, other, low, high = (x.item(j) for x in self[:-1])
+        lower, upper = _of_difference(only, other, self.n, _normal_quantile(level))
         return (high - low) * lower, (high - low) * upper
+
+    def interval_of_ratio(self, j: int, level: float) -> tuple[float, float]:
+        both, only, other = (x.item(j) for x in (self.both, self.treated_only, self.control_only))
+        return _of_ratio(both, only, other, self.n, _normal_quantile(level))
+
+
+def _normal_quantile(level: float) -> float:
+    return float(critical_values(np.ones(1), level, "normal").item())
 
 
 def two_values(y: Floats) -> tuple[Mask, Floats, Floats]:

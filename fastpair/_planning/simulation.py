@@ -113,18 +113,15 @@ def learned_from(pilot: Contrasts) -> Outcomes:
 def _as_plain_differences(pilot: Contrasts, estimator: str) -> Floats:
     """Give (Y − τ̂w) / b(w), whose intercept has the estimate's SE. A ratio's is that of its log."""
     estimand = pilot.estimand
-    if (pilot.w == 1).all() and not estimand.log_scale:
+    if (pilot.w == 1).all() and not estimand.has_own_w:
         return pilot.y
-    estimate = point_estimates(pilot, estimator).item()
-    if not estimate > (0 if estimand.log_scale else -np.inf):
-        raise InputError(
-            f"the pilot has no {'positive ratio' if estimand.log_scale else 'estimate'} by "
-            f"{estimator} to plan from"
-        )
-    scale = estimate if estimand.log_scale else 1.0
+    estimate = point_estimates(pilot, estimator)
+    if not np.isfinite(estimand.link(estimate)).all():
+        raise InputError(f"the pilot has no {estimand.usable} by {estimator} to plan from")
+    scale = estimand.stretch(estimate)
     if pilot.divisor is not None:
         of_w = pilot._replace(
             y=pilot.w, magnitude=pilot.largest_w, assigned=None, estimand=DIFFERENCE
         )
-        scale *= point_estimates(of_w, estimator).item()
+        scale = scale * point_estimates(of_w, estimator)
     return (pilot.y - (estimate - estimand.no_effect) * pilot.w) / scale

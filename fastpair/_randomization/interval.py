@@ -79,10 +79,8 @@ def invert_test(contrasts: Contrasts, method: Method, runner: Runner) -> Bounds:
         parts = [(contrasts, slice(j, j + together)) for j in range(0, len(contrasts.y), together)]
     found = [one for part, which in parts for one in _invert(part, method, which, need, runner)]
     hulls, shift = [one.hull for one in found], contrasts.estimand.no_effect
-    low, high = shift + np.array([hull[:2] for hull in hulls]).T
-    if contrasts.estimand.log_scale and contrasts.is_never_negative is not None:
-        least = np.where(contrasts.is_never_negative, 0, -np.inf)  # that a ratio of means can be
-        low, high = np.maximum(low, least), np.maximum(high, least)
+    least = contrasts.estimand.least_value(contrasts.is_never_negative)
+    low, high = np.maximum(shift + np.array([hull[:2] for hull in hulls]).T, least)
     notes = notes_on_test(contrasts, method) + _notes_on_hulls(contrasts, method, hulls, need)
     notes += cautions.on_intervals(contrasts, ESTIMATORS[method.estimator].regression, method.level)
     return Bounds(

@@ -15,6 +15,7 @@ from fastpair._base.version import VERSION
 from fastpair._effects.blocks import Block, Blocks, Intervals
 from fastpair._effects.notes import announce_once
 from fastpair._effects.table import table_of_effects
+from fastpair._model.estimand import plain_estimand
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
@@ -81,7 +82,7 @@ def _analyse(
             overall, beside._replace(estimator="C"), intervals, adjusts=False, tests=False
         )
     if binary and roles.dose is None and roles.weights != "units":  # which have no ratio
-        turned = replace(roles, effect="difference" if roles.effect == "ratio" else "ratio")
+        turned = replace(roles, effect=plain_estimand(roles.effect).other_effect)
         other = Blocks(
             replace(overall.of_outcomes(binary), roles=turned), beside, intervals, tests=False
         )

@@ -12,6 +12,7 @@ from fastpair._columns.factor import Factor
 from fastpair._columns.table import as_list
 from fastpair._effects.blocks import Block
 from fastpair._report.participants import is_in_pairs
+from fastpair._results.cells import scale_in_words
 from fastpair._results.paper_tables import Findings
 from fastpair._trial.covariates import Terms
 from fastpair._trial.trial import Trial
@@ -112,24 +113,13 @@ class Methods:
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
         roles, effects = self.roles, findings.effects
-        measure = {
-            "difference": "the difference in means",
-            "ratio": "the ratio of means",
-            "standardized": (
-                "the difference in means, divided by the SD of the control arm, which was taken "
-                "as fixed"
-            ),
-        }[roles.effect]
         arms = _and(map(effects._arm, effects.treated))
         yield (
             f"We compared {arms} with {effects._arm(effects.control)} on "
-            f"{_and(map(findings.label, effects.outcomes))}, by {measure}."
+            f"{_and(map(findings.label, effects.outcomes))}, by {findings.estimand.definition}."
         )
         if findings.other_measure:
-            yield (
-                "For a 0/1 outcome we also give the "
-                f"{'difference' if findings.is_ratio else 'ratio'}."
-            )
+            yield f"For a 0/1 outcome we also give the {findings.estimand.other_effect}."
         if roles.exposure is not None:
             yield (
                 f"Each outcome is a rate per unit of {self._name(roles.exposure)}, by which units "
@@ -200,7 +190,7 @@ class Methods:
             "R2": f"{regression} and on their centred levels, with an SE for this sample only",
             "R2P": f"{regression} and on their centred levels, with an SE for the population",
         }[name]
-        is_divided = self.roles.effect == "ratio" or self.roles.dose is not None
+        is_divided = findings.estimand.has_random_w
         yield (
             f"Estimates {'are ratios of two values of' if is_divided else 'are by'} the estimator "
             f"{name} {self._cite('Fogarty 2018')}: {how}."
@@ -259,7 +249,7 @@ class Methods:
         level = f"{100 * effects.level:g}% confidence intervals"
         scored = {name for x in findings[:3] if x for name in x._scored}
         if not effects.inverted:
-            scale = ", on the log scale" if findings.is_ratio else ""
+            scale = scale_in_words(findings.estimand)
             yield f"The {level} are from the t distribution{scale}, as there are many outcomes."
             return
         if scored:
@@ -275,7 +265,7 @@ class Methods:
                 "assignments."
             )
             is_approximate = effects.learner and effects._description.estimand.has_random_w
-            exact = f"are exact for a constant {'ratio' if findings.is_ratio else 'effect'}, and "
+            exact = f"are exact for a constant {findings.estimand.heading}, and "
             yield (
                 f"They {'' if is_approximate else exact}hold in large samples for an average "
                 "effect."
@@ -295,7 +285,7 @@ class Methods:
                 f"{self._cite(source)}; the intervals are not adjusted."
             )
         if effects._subgroups[1:]:
-            scale = " on the log scale" if findings.is_ratio else ""
+            scale = findings.estimand.on_scale
             yield (
                 f"Subgroups of {self._names(self.roles.by)} were analysed in the same way, with "
                 "their p-values adjusted as a family of their own. Their effects were compared "

@@ -22,21 +22,21 @@ def effect_cells(estimand: Estimand, level: float, row: Row, error: float) -> Ce
         cells["control mean"] = written_mean(
             estimand, row["mean.control"], row["mean.control"], error
         )
-    cells["ratio" if estimand.log_scale else "effect"] = write(row["estimate"])
+    cells[estimand.heading] = write(row["estimate"])
     bounds = f"{write(row['conf.low'])} to {write(row['conf.high'])}"
     cells[f"{100 * level:g}% interval"] = Numeral("" if math.isnan(row["conf.low"]) else bounds)
-    if estimand.log_scale:
+    if estimand.is_relative:
         cells["change"] = numbers.as_change(10 * error)(row["estimate"])
     return cells
 
 
 def written_mean(estimand: Estimand, mean: float, control_mean: float, error: float) -> Numeral:
     """Write an arm's mean as precisely as the error of the effect allows."""
-    return numbers.to_error([error * control_mean if estimand.log_scale else error])(mean)
+    return numbers.to_error([estimand.error_of_mean(error, control_mean)])(mean)
 
 
 def scale_in_words(estimand: Estimand) -> str:
-    return ", on the log scale" if estimand.log_scale else ""
+    return estimand.on_scale and f",{estimand.on_scale}"
 
 
 def is_at_adjusted_floor(p: PerOutcome, adjusted: PerOutcome, draws: int) -> bool:
@@ -65,8 +65,7 @@ def finding(estimand: Estimand, row: Row, level: float, *, of_p: str = "", minus
     elif math.isinf(low) or math.isinf(high):
         bound = f"from {write(low)}" if math.isinf(high) else f"up to {write(high)}"
         interval = f"{100 * level:g}% CI {bound}, with no other bound; "
-    unit = " SDs of the control arm" if estimand.effect == "standardized" else ""
     estimate = numbers.to_error([error])(row["estimate"]).replace("-", minus)
     is_small = row["p.randomization"] < numbers.LEAST_PAPER_P
     p_is = f"p < {numbers.LEAST_PAPER_P}" if is_small else f"p = {p}"
-    return f"{estimate}{unit} ({interval}{p_is}{of_p})"
+    return f"{estimate}{estimand.unit} ({interval}{p_is}{of_p})"

@@ -68,7 +68,7 @@ class Description(NamedTuple):
             method_of_C="adjusted for unit covariates"
             if units.unit_covariates.names
             else "unadjusted",
-            weighted=contrasts.estimand.log_scale or bool((np.abs(w - 1) > 1e-12).any()),
+            weighted=contrasts.estimand.has_own_w or bool((np.abs(w - 1) > 1e-12).any()),
         )
 
     def of_design_alone(self, regressors: Regressors) -> Description:

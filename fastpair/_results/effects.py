@@ -193,7 +193,7 @@ class Effects(Tabular):
             forest,
             title=f"Effects with {100 * self.level:g}% {intervals}",
             axis=lambda names: f"{estimand.of_outcomes(names)}, against {self._arm(self.control)}",
-            ratios=estimand.log_scale,
+            ratios=estimand.is_relative,
         )
 
     def _name_of(self, row: Row, outcomes: int) -> str:

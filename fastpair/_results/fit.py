@@ -196,14 +196,14 @@ class Fit(Result, ByEstimator[Estimate]):
             )
             title = f"{what}\n{title}"
             return plot_forest(
-                ax, rows, title=title, axis=estimand.of_outcomes, ratios=estimand.log_scale
+                ax, rows, title=title, axis=estimand.of_outcomes, ratios=estimand.is_relative
             )
         j, rows = self._description.index_of(outcome), []
         for name in self._distinct():
             label = f"{name}: {self._description.method_of(name)}\n({ESTIMATORS[name].target})"
             rows.append(ForestRow.of(label, self._rows_of(name)[j]))
         axis = estimand.of_outcomes
-        return plot_forest(ax, rows, title=title, axis=axis, own=True, ratios=estimand.log_scale)
+        return plot_forest(ax, rows, title=title, axis=axis, own=True, ratios=estimand.is_relative)
 
     def _rows_of(self, estimator: str) -> list[Row]:
         return list(rows_of(self[estimator]._data(self.outcomes)))
@@ -268,7 +268,7 @@ class Fit(Result, ByEstimator[Estimate]):
                 f"{arm} {written_mean(about.estimand, x[0], *scale)}" for arm, x in means.items()
             )
             lead.append(f"Mean of {self.outcomes[0]}: {', '.join(arms)}")
-        if about.estimand.log_scale:
+        if about.estimand.is_relative:
             legend.append(_change_in_percent(rows[-1]))
         legend.append(f"Low to high: {self._intervals_in_words()}.")
         if "R2" in self._distinct():

@@ -14,7 +14,7 @@ from fastpair._base.stored import State
 from fastpair._display import numbers
 from fastpair._display.numbers import Numeral
 from fastpair._display.table import Cells, Data, Indented, Row, Table
-from fastpair._model.estimand import Estimand
+from fastpair._model.estimand import Estimand, plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
 from fastpair._results.effects import Effects
 from fastpair._trial.units import Coding
@@ -75,15 +75,13 @@ class Findings(NamedTuple):
         return data
 
     @property
-    def is_ratio(self) -> bool:
-        return self.effects._description.estimand.log_scale
+    def estimand(self) -> Estimand:
+        return self.effects._description.estimand
 
     @property
     def measures(self) -> tuple[str, str]:
         """Name the measure of the effects, and the other one that 0/1 outcomes get."""
-        if self.effects._description.estimand.effect == "standardized":
-            return "difference in SDs", "ratio"
-        return ("ratio", "difference") if self.is_ratio else ("difference", "ratio")
+        return self.estimand.measure, self.estimand.other_effect
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
         """Give each outcome a row for each arm. A narrow table is for a terminal."""
@@ -150,7 +148,7 @@ class Findings(NamedTuple):
         estimate, _, low, high = (row[prefix + name] for name in BOUNDS)
         error, null = (
             self._least_error(row["outcome"], other=is_other),
-            float(self.is_ratio != is_other),
+            (plain_estimand(self.estimand.other_effect) if is_other else self.estimand).no_effect,
         )
         return numbers.with_interval(
             estimate, low if with_interval else math.nan, high, error, null

@@ -8,10 +8,11 @@ import numpy as np
 
 from fastpair._base.errors import InputError, counted
 from fastpair._base.stored import State, Stored
-from fastpair._base.typing import Alternative, Axes
+from fastpair._base.typing import Alternative, Axes, Effect
 from fastpair._display.numbers import Numeral, count, significant
 from fastpair._display.plots import plot_power
 from fastpair._display.table import Cells, Row, Table
+from fastpair._model.estimand import plain_estimand
 from fastpair._model.estimators import ESTIMATORS
 from fastpair._model.sample_size import Plan, Variances
 from fastpair._results.base import ByEstimator, plain_fields
@@ -105,7 +106,7 @@ class Power(ByEstimator[Sensitivity]):
     _adjusts: bool = True
     _curves: PowerCurves | None = None
     _is_simulated: bool = True
-    _is_ratio: bool = False
+    _kind: Effect = "difference"
 
     _PARTS: ClassVar = {"curves": PowerCurves}
 
@@ -151,7 +152,7 @@ class Power(ByEstimator[Sensitivity]):
         )
 
     def _aim(self) -> str:
-        return f"Power to detect {'a ratio' if self._is_ratio else 'an effect'} of {self.effect:g}"
+        return f"Power to detect {plain_estimand(self._kind).indefinite} of {self.effect:g}"
 
     def _table(self) -> Table:
         goal = f"{100 * self.target:g}%"
@@ -189,7 +190,7 @@ class Power(ByEstimator[Sensitivity]):
         )
 
     def _why_no_pairs(self) -> str:
-        effect = self.effect - self._is_ratio
+        effect = self.effect - plain_estimand(self._kind).no_effect
         against = {"two-sided": False, "greater": effect < 0, "less": effect > 0}
         if against[self.alternative]:
             return f"the sign of the effect is opposite to the alternative, {self.alternative}"

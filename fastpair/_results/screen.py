@@ -77,8 +77,8 @@ def plot_volcano(
     ax: Axes | None, estimates: Floats, p: Floats, names: Sequence[str], estimand: Estimand
 ) -> Axes:
     """Draw each p-value against its estimate, and name the strongest that have room."""
-    ax, height, ratios = prepared_axes(ax), -np.log10(p), estimand.log_scale
-    x = np.log2(np.where(estimates > 0, estimates, np.nan)) if ratios else estimates
+    ax, height, ratios = prepared_axes(ax), -np.log10(p), estimand.is_relative
+    x = estimand.link(estimates) / np.log(2) if ratios else estimates
     found = false_discovery_rate(p) <= ALPHA
     dots = partial(ax.plot, marker=".", linestyle="", markersize=4, rasterized=len(p) > 5000)
     dots(x[~found], height[~found], color=GREY, alpha=0.5)
