@@ -12,6 +12,18 @@ from surface import SNAPSHOTS, surface
 import fastpair as fp
 from fastpair import cython_api  # noqa: F401 (it is public once imported)
 
+PERFORMANCE = ["bias", "rmse", "mean_se", "coverage", "power"]
+# For each stored result, the columns of `tidy` that its table printed.
+PRINTED_BY_FIRST_RELEASE = [
+    ["null", "statistic", "p.value", "mc.error"],
+    ["conf.low", "conf.high"],
+    PERFORMANCE,
+    PERFORMANCE,
+    ["difference", "standardized"],
+    [],  # a pairing prints as it did
+    ["power", "mc_error", "detectable_effect"],
+]
+
 
 def test_signatures_flags_and_draws_are_as_released(isa):
     assert surface() == (SNAPSHOTS / "public.txt").read_text().splitlines()
@@ -33,7 +45,13 @@ def test_what_each_release_stored_still_opens(path):
     )
     assert experiment.test().p_value == 2 / 256
     np.testing.assert_allclose(fit.leverage(), walk.leverage())
-    for result, text in zip(results, shown, strict=True):
-        now = re.findall(r"\d[\d.]*", str(result))
-        for old in re.findall(r"\d[\d.]*\d", text):  # it is still shown, though perhaps rounded
-            assert any(f"{float(old):.{len(x.partition('.')[2])}f}" == x for x in now), old
+    for result, text, columns in zip(results, shown, PRINTED_BY_FIRST_RELEASE, strict=True):
+        if not columns:
+            assert str(result) == text
+            continue
+        lines = text.splitlines()[2:]
+        printed = [re.findall(r"(?<!\S)-?\d[\d.]*(?!\S)", x) for x in lines if x[-1] != "."]
+        table = result.summary().tidy() if isinstance(result, fp.Replay) else result.tidy()
+        for name, written in zip(columns, zip(*printed, strict=True), strict=True):
+            places = [len(x.partition(".")[2]) for x in written]
+            assert list(map(round, table[name], places)) == list(map(float, written)), name

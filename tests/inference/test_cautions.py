@@ -77,15 +77,11 @@ def test_weights_that_are_left_behind():
 @pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
 class TestDosesThatFail:
     def test_an_absent_estimator_is_named(self):
-        frame = {
-            "set": [0, 0, 0, 1, 1, 2, 2, 3, 3, 3, 3, 4, 4],
-            "z": [1, 0, 0, 1, 0, 1, 0, 1, 1, 1, 0, 1, 0],
-            "took": [0, 0, 0, 0, 0, 1, 0, 1, 1, 0, 0, 1, 0],
-            "x": np.arange(13) == 10,
-            "y": range(13),
-        }
-        fit = read(frame, dose="took", larger_sets="keep").fit()
-        assert "R2 has no estimate" in str(fit) or "R2" in fit
+        took = [1, 0, 0, 0, 1, 0, 1, 0, 0, 0, 1, 1]
+        frame = {"set": np.arange(12) // 2, "z": [1, 0] * 6, "took": took, "x": took}
+        fit = read(frame | {"y": np.arange(12) ** 2 % 7}, dose="took").fit()
+        assert list(fit) == ["C"]
+        assert "R2 has no estimate, as by it assignment does not move the dose" in str(fit)
         assert "effect of a unit of took" in str(fit)
 
     @pytest.mark.parametrize("statistic", ["t", "estimate", "signed_rank"])

@@ -127,15 +127,15 @@ SHAPES = {
 
 @quiet
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize(("part", "one_minus_hat"), [(1500, 1.01), (120, 1.25)])
-def test_the_thinned_search_pairs_everyone_and_stays_close(monkeypatch, shape, part, one_minus_hat):
+@pytest.mark.parametrize(("part", "slack"), [(1500, 1.01), (120, 1.25)])
+def test_the_thinned_search_pairs_everyone_and_stays_close(monkeypatch, shape, part, slack):
     X = SHAPES[shape]
     best = fp.match_units(X)
     monkeypatch.setattr(_matching, "MAX_OPTIMAL", 50)
     monkeypatch.setattr(_matching, "MAX_PART_SIZE", part)
     found = fp.match_units(X)
     assert len(set(found.pairs.flat)) == 200
-    assert best.total_distance - 1e-9 <= found.total_distance <= one_minus_hat * best.total_distance
+    assert best.total_distance - 1e-9 <= found.total_distance <= slack * best.total_distance
 
 
 def test_a_large_problem_says_that_it_is_not_proven_optimal():
