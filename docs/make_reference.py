@@ -33,8 +33,9 @@ SHARED = ("tidy", "to_pandas", "to_markdown", "to_latex")  # of every result tha
 
 
 def text(lines: list[str]) -> str:
-    """Turn the lines of a docstring into Markdown paragraphs."""
-    return re.sub(r"(?<!\n)\n(?!\n)", " ", "\n".join(x.strip() for x in lines)).replace("``", "`")
+    """Turn the lines of a docstring into Markdown paragraphs and lists."""
+    joined = "\n".join(x.strip() for x in lines)
+    return re.sub(r"(?<!\n)\n(?!\n|- )", " ", joined).replace("``", "`")
 
 
 def signature(name: str, function: Any) -> str:
@@ -56,6 +57,7 @@ def described(name: str, value: Any, *, is_called: bool) -> Iterator[str]:
         )
         yield "\n".join(items)
     yield from (f"Returns {entry.type}. {text(entry.desc)}" for entry in doc["Returns"])
+    yield text(doc["Notes"])
     if doc["Examples"]:
         yield "\n".join(["```pycon", *doc["Examples"], "```"])
 

@@ -18,6 +18,7 @@ MAIN_CALLS = [
     *("Design", "Design.from_units", "Design.replay", "Experiment", "Experiment.from_frame"),
     *("Experiment.from_wide", "Experiment.fit", "Experiment.test", "Experiment.interval"),
     *("effects", "report", "power", "pair_units", "match_units", "simulation.generate"),
+    *("BaselineTable", "ParticipantFlow", "Coefficients"),
 ]
 
 

@@ -20,8 +20,26 @@ SLOPES = (
 class Coefficients(Tabular, dict[str, list[Any]]):
     """A regression table, as a dict of columns with an entry for each term and outcome.
 
-    The keys are broom's: "term", "estimate", "std.error", "statistic", "p.value", "conf.low" and
-    "conf.high". Beside them are "df", "aliased" and "outcome".
+    See Also
+    --------
+    Fit.coefficients : Makes one.
+
+    Notes
+    -----
+    The keys are also the columns of `tidy`.
+
+    - "term", "outcome": the labels of the row.
+    - "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high": as broom has them.
+    - "df": the residual degrees of freedom.
+    - "aliased": whether the term adds nothing to those before it. Its numbers are then NaN.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
+    >>> tv = fp.Experiment.from_frame(fp.load_tv(), **roles, covariates=["pretest"])
+    >>> tv.fit().coefficients("R1")["term"]
+    ['(Intercept)', 'pretest (difference)']
     """
 
     _title = ""

@@ -46,10 +46,25 @@ def _key(row: Row) -> tuple[Any, ...]:
 class ParticipantFlow(ByArm):
     """The clusters and units of each arm, as CONSORT asks for them.
 
-    `tidy` has a row for each outcome and arm, with the columns "outcome", "arm", "n.clusters",
-    "n.randomized" (the units in the data), "n.observed" (those that have the outcome) and
-    "n.analysed". A control counts as analysed if any comparison uses it. A count that does not
-    apply is NaN.
+    See Also
+    --------
+    report : Makes one, as `Report.flow`.
+
+    Notes
+    -----
+    `tidy` has a row for each outcome and arm. A count that does not apply is NaN.
+
+    - "outcome", "arm": the labels of the row.
+    - "n.clusters", "n.randomized": the clusters and the units in the data.
+    - "n.observed": the units that have the outcome.
+    - "n.analysed": those in its estimate. A control counts if any comparison uses it.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> report = fp.report(fp.load_tv(), outcome="posttest", treatment="treated", pair="pair")
+    >>> report.flow.tidy()["n.analysed"]
+    [8, 8]
     """
 
     def _table(self) -> Table:
@@ -81,10 +96,25 @@ class ParticipantFlow(ByArm):
 class BaselineTable(ByArm):
     """The values that each arm had before treatment, over the units in which they were observed.
 
-    `tidy` has the columns "variable", "level", "arm", "n", "missing", "mean", "sd" and
-    "standardized". For a number, "level" is None and "n" counts the observed values. For each
-    level of a category, "n" counts its units and "mean" is their share. "standardized" is the
-    difference from the control, over the root mean square of the two arms' SDs.
+    See Also
+    --------
+    report : Makes one, as `Report.baseline`.
+
+    Notes
+    -----
+    `tidy` has a row for each arm and each number, or level of a category.
+
+    - "variable", "level", "arm": the labels of the row. A number's "level" is None.
+    - "n", "missing": the units with a value, or with that level, and those that lack a value.
+    - "mean", "sd": for a level, "mean" is its share.
+    - "standardized": the difference from the control, over the root mean square of the two SDs.
+
+    Examples
+    --------
+    >>> import fastpair as fp
+    >>> report = fp.report(fp.load_tv(), treatment="treated", pair="pair", baseline=["pretest"])
+    >>> report.baseline.tidy()["n"]
+    [8, 8]
     """
 
     _binary: tuple[str, ...]  # the variables that are 0 or 1
