@@ -102,7 +102,7 @@ def _numbers(table: Effects) -> dict[str, Any]:
         "estimator": table.estimator,
         "se_type": table.se,
         "level": table.level,
-        "nobs": table._units_used,
+        "nobs": table._findings.units_used,
         "draws": float(table.draws),
         "seed": None if table.seed is None else str(table.seed),  # it may not fit a double
     }

@@ -20,6 +20,8 @@ CALLS = [
     (fp.Experiment.from_frame, _options.DATA, {"frame": fp.load_tv(), **TV_ROLES}),
     (fp.Experiment.from_wide, _options.DATA, {"frame": {"a": [1], "b": [2]}, "outcome": "ab"}),
     (fp.report, _options.DATA | _options.INFERENCE, {"frame": fp.load_tv(), **TV_ROLES}),
+    (fp.effects, _options.EFFECTS, {"frame": fp.load_tv(), **TV_ROLES}),
+    (TV.test, _options.TEST, {}),
     (TV.fit, _options.INFERENCE, {}),
     (TV.test, _options.INFERENCE, {}),
     (TV.interval, _options.INFERENCE, {}),

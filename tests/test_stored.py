@@ -19,7 +19,7 @@ def assert_holds(found, expected, where):
     if isinstance(expected, dict):
         for key, value in expected.items():
             assert_holds(found[key], value, f"{where}: {key}")
-    elif isinstance(expected, list):
+    elif isinstance(expected, list | np.ndarray):
         for one, other in zip(found, expected, strict=True):
             assert_holds(one, other, where)
     elif isinstance(expected, float):

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from fastpair._base.options import DATA, INFERENCE, USUAL_WEIGHTS, checked
+from fastpair._api.arguments import trial_and_method
+from fastpair._base.options import DATA, EFFECTS, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
     CovariatesByOutcome,
     DrawCount,
@@ -21,13 +22,11 @@ from fastpair._base.typing import (
     SEName,
     Weights,
 )
-from fastpair._randomization.draws import as_seed
-from fastpair._randomization.method import Method, default_estimator
 from fastpair._randomization.runner import Runner
 from fastpair._results.effects import Effects
 
 
-@checked(DATA, INFERENCE)
+@checked(DATA, INFERENCE, EFFECTS)
 def effects(
     frame: Any,
     *,
@@ -74,8 +73,8 @@ def effects(
     frame, outcome, treatment, pair : required
         As in `Experiment.from_frame`. Outcomes may be missing in different units.
     control : label or list of them, optional
-        The arm that the others are compared with. Not needed for 0/1 or booleans. The arms of a
-        list are pooled.
+        The arm that the others are compared with. Not needed for 0/1 or booleans, or if it is
+        called "control". The arms of a list are pooled.
     treated : label, list or dict, optional
         By default, every arm but the control. A dict such as ``{"any water": ["Water", "WSH"]}``
         pools the arms of each entry, as if they had its key as their label.
@@ -112,43 +111,14 @@ def effects(
     >>> table.tidy()["treated"]
     ['cash', 'meals']
     """
-    from fastpair._effects.blocks import Blocks
+    from fastpair._effects.answers import answers_to
+    from fastpair._effects.jobs import jobs_of
     from fastpair._effects.notes import announce_once
-    from fastpair._effects.table import table_of_effects
-    from fastpair._files.frames import as_table
-    from fastpair._trial.roles import Roles
-    from fastpair._trial.trial import read_trial
-    from fastpair._trial.wide import Wide
+    from fastpair._effects.table import findings_of
 
-    roles = Roles(
-        outcome=outcome,
-        treatment=treatment,
-        pair=pair,
-        covariates=covariates,
-        level_covariates=level_covariates,
-        factors=factors,
-        numeric=numeric,
-        na_values=na_values,
-        treated=treated,
-        control=control,
-        dose=dose,
-        missing=missing,
-        effect=effect,
-        cluster=cluster,
-        weights=weights,
-        larger_sets=larger_sets,
-        unit_covariates=unit_covariates,
-        sample_weights=sample_weights,
-        exposure=exposure,
-        learner=learner,
-        by=by,
-        each_arm=True,
-    )
-    trial = read_trial(frame if isinstance(frame, Wide) else as_table(frame), roles)
-    estimator = estimator or default_estimator("effects", trial.has_covariates)
-    method = Method(estimator, se, draws, as_seed(rng), sampling, level, refine=bool(refine))
-    blocks = Blocks(trial, method, "inverted" if inverted else "t")
-    with Runner(blocks.work(), workers, executor, progress) as runner:
-        table, notes = table_of_effects(blocks, runner)
-    announce_once(notes, table.outcomes)
-    return table
+    trial, method = trial_and_method("effects", locals())
+    jobs = jobs_of(trial, method, "inverted" if inverted else "t")
+    with Runner(jobs.work, workers, executor, progress) as runner:
+        findings = findings_of(answers_to(jobs, runner))
+    announce_once(findings.notes, trial.outcomes.names)
+    return Effects._of(findings)

@@ -13,7 +13,7 @@ from fastpair._base.arrays import Floats, Integers, Signs, frozen
 from fastpair._base.checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import Note, announce, as_notes
-from fastpair._base.options import DATA, INFERENCE, NO_EFFECT, USUAL_WEIGHTS, checked
+from fastpair._base.options import DATA, INFERENCE, NO_EFFECT, TEST, USUAL_WEIGHTS, checked
 from fastpair._base.rounding import precision, precision_shown
 from fastpair._base.stored import State, Stored
 from fastpair._base.typing import (
@@ -120,7 +120,7 @@ class Experiment(Stored):
         )
         notes = [cautions.WEIGHTS_LEFT_BEHIND] if design._description.weighted else []
         if dose is not None:
-            notes += [cautions.DOSE, *estimation.weak_dose_notes(self._contrasts)]
+            notes += estimation.weak_dose_notes(self._contrasts)
         announce(notes)
         self._description = design._description._replace(
             notes=(*design._description.notes, *on_order, *notes),
@@ -230,29 +230,7 @@ class Experiment(Stored):
         from fastpair._files.frames import as_table
         from fastpair._trial.roles import Roles
 
-        roles = Roles(
-            outcome=outcome,
-            treatment=treatment,
-            pair=pair,
-            covariates=covariates,
-            level_covariates=level_covariates,
-            factors=factors,
-            numeric=numeric,
-            na_values=na_values,
-            treated=treated,
-            control=control,
-            dose=dose,
-            missing=missing,
-            effect=effect,
-            cluster=cluster,
-            weights=weights,
-            larger_sets=larger_sets,
-            unit_covariates=unit_covariates,
-            sample_weights=sample_weights,
-            exposure=exposure,
-            learner=learner,
-        )
-        return cls._read(as_table(frame), roles)
+        return cls._read(as_table(frame), Roles.of(locals()))
 
     @classmethod
     @checked(DATA)
@@ -314,23 +292,7 @@ class Experiment(Stored):
         from fastpair._trial.roles import Roles
         from fastpair._trial.wide import Wide
 
-        roles = Roles(
-            outcome=outcome,
-            treatment=treatment,
-            pair=pair,
-            covariates=covariates,
-            level_covariates=level_covariates,
-            factors=factors,
-            numeric=numeric,
-            na_values=na_values,
-            treated=treated,
-            control=control,
-            dose=dose,
-            missing=missing,
-            effect=effect,
-            learner=learner,
-        )
-        return cls._read(Wide(as_table(frame), variables or {}), roles)
+        return cls._read(Wide(as_table(frame), variables or {}), Roles.of(locals()))
 
     @classmethod
     def _read(cls, table: Any, roles: Roles) -> Experiment:
@@ -514,7 +476,7 @@ class Experiment(Stored):
                 estimation.fit(estimation.by_assignment(contrasts), *options), about
             )
         return Fit(
-            self._noted(fits.notes),
+            self._noted(fits.notes + estimation.notes_on_t_intervals(contrasts, fits, level)),
             *options,
             contrasts.factorizations,
             contrasts.v,
@@ -525,7 +487,7 @@ class Experiment(Stored):
             unavailable=fits.unavailable,
         )
 
-    @checked(INFERENCE)
+    @checked(INFERENCE, TEST)
     def test(
         self,
         *,
@@ -604,10 +566,10 @@ class Experiment(Stored):
             sampling,
             alternative=alternative,
             statistic=statistic,
-            refine=bool(refine),
+            refine=refine,
         ).on(contrasts)
         with Runner(method.plan.count, workers, executor, progress) as runner:
-            tested = randomization_test(contrasts, method, nulls, runner, keep=bool(keep))
+            tested = randomization_test(contrasts, method, nulls, runner, keep=keep)
         about = self._noted(notes + tested.notes)
         estimates = estimation.point_estimates(contrasts, estimator)
         return RandomizationTest._of(tested, about, method, nulls, estimates)

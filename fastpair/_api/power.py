@@ -206,12 +206,11 @@ def _by_simulation(
         mc_error = float(found.std(ddof=1) / len(found) ** 0.5)
         needed = size.needed(plan.pairs_needed(variances[name], effect))
         rows[name] = Sensitivity(float(found.mean()), mc_error, least, *needed)
-    full = regressors.factorizations["R2"]
     return replace(
         blank,
         n_pairs=pairs or design.n_pairs,
         sd=assumed.sd,
-        _adjusts=len(full.D) + len(full.M) > 0,
+        _adjusts=regressors.slopes.adjust("R2"),
         _rows=rows,
         unavailable=unavailable,
         _curves=PowerCurves(plan, effect, variances),

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from fastpair._api.arguments import trial_and_method
 from fastpair._base.options import DATA, INFERENCE, USUAL_WEIGHTS, checked, defaults_of
 from fastpair._base.typing import (
     CovariatesByOutcome,
@@ -23,10 +24,10 @@ from fastpair._base.typing import (
     SEName,
     Weights,
 )
-from fastpair._randomization.draws import as_seed
-from fastpair._randomization.method import Method, default_estimator
 from fastpair._randomization.runner import Runner
 from fastpair._results.report import Report
+
+NOT_REPEATED = ("frame", "workers", "executor", "progress")  # none of them changes a number
 
 
 @checked(DATA, INFERENCE)
@@ -88,9 +89,7 @@ def report(
         What to call each column. By default its name, or its label in a Stata or SPSS file.
     title : str, optional
         Of the document.
-    control : label or list of them, optional
-        As in `effects`. An arm that is called "control" need not be named.
-    treated, by, covariates, level_covariates, unit_covariates, factors, numeric : optional
+    control, treated, by, covariates, level_covariates, unit_covariates, factors, numeric : optional
         As in `effects`.
     na_values, missing, cluster, weights, sample_weights, larger_sets, dose, effect : optional
         As in `effects`.
@@ -114,58 +113,20 @@ def report(
     >>> round(report.estimate, 2), report.p_value
     (8.99, 0.0078125)
     """
-    from fastpair._files.frames import as_table
     from fastpair._report.assembly import report_of
-    from fastpair._trial.roles import Roles
-    from fastpair._trial.trial import read_trial
-    from fastpair._trial.wide import Wide
 
-    roles = Roles(
-        outcome=outcome,
-        treatment=treatment,
-        pair=pair,
-        covariates=covariates,
-        level_covariates=level_covariates,
-        factors=factors,
-        numeric=numeric,
-        na_values=na_values,
-        treated=treated,
-        control=control,
-        dose=dose,
-        missing=missing,
-        effect=effect,
-        cluster=cluster,
-        weights=weights,
-        larger_sets=larger_sets,
-        unit_covariates=unit_covariates,
-        sample_weights=sample_weights,
-        exposure=exposure,
-        learner=learner,
-        by=by,
-        baseline=baseline,
-        each_arm=True,
-        needs_outcome=outcome is not None,
-        finds_control=True,
-    )
-    trial = read_trial(frame if isinstance(frame, Wide) else as_table(frame), roles)
-    estimator = estimator or default_estimator("report", trial.has_covariates)
-    method = Method(estimator, se, draws, as_seed(rng), sampling, level, refine=bool(refine))
+    given = dict(locals())
+    trial, method = trial_and_method("report", given, needs_outcome=outcome is not None)
     start_runner = partial(Runner, workers=workers, executor=executor, progress=progress)
-    given = {
-        **vars(roles),
-        **method._asdict(),
-        "labels": labels,
-        "title": title,
-        "rng": method.seed,
-    }
-    return report_of(trial, method, start_runner, labels=labels, title=title, call=_call(given))
+    call = _call(given | {"estimator": method.estimator, "rng": method.seed})
+    return report_of(trial, method, start_runner, labels=labels, title=title, call=call)
 
 
 def _call(given: dict[str, Any]) -> str:
     """Write the call that repeats a report, with the arguments that are not defaults."""
     defaults, arguments = defaults_of(report), ["data"]
     for name in inspect.signature(report).parameters:
-        value = given.get(name, defaults.get(name))
+        value = defaults.get(name) if name in NOT_REPEATED else given[name]
         if value is not defaults.get(name) and (
             name == "weights" or repr(value) != repr(defaults.get(name))
         ):

@@ -13,11 +13,9 @@ from fastpair._base.errors import FastpairWarning
 LOST_UNITS = "lost units"
 LEFT_THE_SAMPLE = "left the sample"
 FILLED_COVARIATES = "filled covariates"
-FEW_DISCORDANT = "few discordant"
 UNLIKE_ARMS = "unlike arms"
-NO_WIDTH = "no width"
-NO_LOGARITHM = "no logarithm"
 DROPPED_COVARIATES = "dropped covariates"
+OF_ONE_INTERVAL = "interval "  # how the codes start that say it is empty, unbounded or has gaps
 
 
 class Note(NamedTuple):
@@ -40,7 +38,7 @@ def as_notes(code: str, texts: Iterable[str]) -> list[Note]:
 
 def texts_of(notes: Iterable[Note]) -> tuple[str, ...]:
     """Give the notes as users see them, with the warnings first."""
-    return tuple(note.text for note in sorted(notes, key=lambda note: not note.warns))
+    return tuple(dict.fromkeys(x.text for x in sorted(notes, key=lambda note: not note.warns)))
 
 
 def announce(notes: Iterable[Note]) -> None:

@@ -65,6 +65,13 @@ def _whole_number(low: int, high: int) -> Callable[[Any, str], int]:
     return functools.partial(whole_number, low=low, high=high)
 
 
+def _yes_or_no(value: Any, name: str) -> bool:
+    """Refuse text, since Python takes "no" and "False" as true."""
+    if isinstance(value, str | bytes):
+        raise InputError(f"{name} must be True or False, not the text {quoted(value)}")
+    return bool(value)
+
+
 def _number_or_word(text: str) -> float | str:
     try:
         return float(text)
@@ -101,6 +108,7 @@ def _number_from(low: float, high: float = math.inf) -> Callable[[Any, str], flo
 
 
 _NUMBER = {"type": float, "metavar": "X"}
+_SWITCH = {"action": "store_true"}
 _COLUMNS = {"nargs": "+", "action": "extend", "metavar": "X"}
 
 DATA = {
@@ -185,7 +193,7 @@ INFERENCE = {
     ),
     "sampling": Option("hadamard is faster with many pairs", get_args(types.Sampling)),
     "refine": Option(
-        "find p-values far below 1 / draws, by tilted draws", flag={"action": "store_true"}
+        "find p-values far below 1 / draws, by tilted draws", check=_yes_or_no, flag=_SWITCH
     ),
     "workers": Option(
         by_default("threads", "the usable cores"),
@@ -194,10 +202,12 @@ INFERENCE = {
     ),
 }
 
+TEST = {"keep": Option("keep the statistic of every draw", check=_yes_or_no)}  # it has no flag
+
 EFFECTS = {
     "by": Option("columns whose levels are subgroups, each taken alone", flag=_COLUMNS),
     "inverted": Option(
-        "give randomization intervals, not t intervals", flag={"action": "store_true"}
+        "give randomization intervals, not t intervals", check=_yes_or_no, flag=_SWITCH
     ),
 }
 

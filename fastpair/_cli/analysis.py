@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fastpair._base.typing import EstimatorName
 from fastpair._cli.output import as_json
 from fastpair._display import formats
 from fastpair._display.table import Row, Table, rows_of
 from fastpair._results.balance import Balance
-from fastpair._results.cells import finding
 from fastpair._results.coefficients import Coefficients
+from fastpair._results.conclusion import conclusion
 from fastpair._results.fit import Fit
 from fastpair._results.interval import Interval
 from fastpair._results.screen import is_screen
@@ -35,7 +36,7 @@ class Analysis:
     interval: Interval | None
     balance: Balance | None
     coefficients: Coefficients | None
-    estimator: str
+    estimator: EstimatorName
     notes: list[str]
 
     def written(self, kind: str) -> str:
@@ -58,22 +59,13 @@ class Analysis:
         row = self.fit._rows_of(self.estimator)[0] | row
         if self.interval is not None:
             row |= next(rows_of(self.interval.tidy()))
-        arms = ("treatment", "control") if about.arm_names is None else about.arm_names
-        subject = about.estimand.subject(row["outcome"], *arms)
+        arms = about.arm_names or ("treatment", "control")
         of_p = "" if self.test.alternative == "two-sided" else f" for '{self.test.alternative}'"
         if test["null"] != about.estimand.no_effect:
             of_p += f" against {test['null']:g}"
-        found = finding(about.estimand, row, self.fit.level, of_p=of_p)
-        is_adjusted = about.coding.unit_covariates or (
-            self.estimator != "C" and about.coding.covariates
-        )
-        how = ", adjusted for the covariates" if is_adjusted else ""
-        scope = (
-            " in this sample"
-            if self.estimator == "R2" and self.fit._distinct()[-1] == "R2P"
-            else ""
-        )
-        return f"{subject} was {found}{scope}{how}."
+        row["adjusted"] = about.slopes.adjust(self.estimator)
+        computed = about.slopes.simplest(self.estimator)
+        return conclusion(about.estimand, row, arms, computed, self.fit.level, of_p=of_p)
 
     def _tables(self) -> list[Table]:
         others = self.coefficients, self.test, self.interval, self.balance

@@ -54,5 +54,5 @@ def _written(result: Effects, kind: str) -> str:
         return as_json(result.to_dict())
     if kind == "csv":
         table = result._table()
-        return formats.csv(replace(table, data={**table.data, "reason": result._reasons}))
+        return formats.csv(replace(table, data={**table.data, "reason": result._findings.reasons}))
     return printed(result, kind)

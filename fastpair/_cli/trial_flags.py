@@ -26,7 +26,7 @@ def add_trial_flags(
     add_data_flags(
         parser,
         treated={"nargs": "+", "action": "extend", "help": treated},
-        control={"help": "the arm to compare with, unless it is 0"},
+        control={"help": "the arm to compare with, unless it is 0 or is called control"},
         **overrides,
     )
     group = parser.add_argument_group("the table")

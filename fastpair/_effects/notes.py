@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from fastpair._base.errors import as_text, counted, listed
 from fastpair._base.notes import (
@@ -14,32 +14,47 @@ from fastpair._base.notes import (
     Note,
     warn,
 )
-from fastpair._effects.blocks import Block, Blocks, Place
+from fastpair._effects.answers import Answers
+from fastpair._effects.jobs import Job, Place
 from fastpair._results.screen import is_screen
 from fastpair._trial.trial import Trial
 
+Placed = tuple[Place, Note]
 Cell = tuple[int, int, int]  # outcome, arm and subgroup
 MAX_NAMED = 6  # labels in one note
 MAX_ALIKE = 3  # notes with one code, beyond which a screen shows only the first
 
 
-def notes_of(blocks: Blocks) -> list[Note]:
-    """List every caveat of the table, with the rows that it is about."""
-    trial = blocks.trial
+def notes_of(answers: Answers, across: list[Placed]) -> list[Note]:
+    """List every caveat of the table. Those `across` compare its rows or its columns."""
+    trial, jobs = answers.jobs.trial, [job for job, _ in answers.solved]
+    summaries = [*_on_lost_units(trial, jobs), *_on_filling(jobs)]
+    return [*trial.notes, *summaries, *notes_on_rows(answers, across)]
+
+
+def notes_on_rows(
+    answers: Answers, across: Sequence[Placed] = (), said: Collection[Note] = ()
+) -> list[Note]:
+    """Give each caveat that has not been `said` once, with the rows that it is about."""
+    trial = answers.jobs.trial
     placed = [
-        (x.place, note)
-        for x in blocks.fitted
+        (x.job.place, note)
+        for x in answers.solved
         for note in x.notes
-        if _is_worth_saying(note, x, trial)
+        if _is_worth_saying(note, x.job.place, trial) and note not in said
     ]
+    placed += [(x.place, Note("not estimated", f"not estimated: {x.reason}")) for x in answers.gaps]
     placed += [
-        (place, Note("not estimated", f"not estimated: {why}")) for place, why in blocks.failed
+        (job.place._replace(subgroup=k), note)
+        for job, _ in answers.solved
+        for note in job.on_subgroups
+        for k in range(len(trial.subgroups))
     ]
     alike: dict[str, dict[Note, list[Place]]] = defaultdict(lambda: defaultdict(list))
-    for place, note in placed + blocks.notes:
+    for place, note in (*placed, *across):
         alike[note.code][note].append(place)
 
-    notes = [*trial.notes, *_on_lost_units(blocks), *_on_filling(blocks)]
+    notes = []
     for of_code in alike.values():
         if len(of_code) <= MAX_ALIKE or not is_screen(trial.outcomes.names):
             notes += [_located(note, places, trial) for note, places in of_code.items()]
@@ -50,15 +65,15 @@ def notes_of(blocks: Blocks) -> list[Note]:
     return notes
 
 
-def announce_once(notes: list[Note], outcomes: Sequence[str]) -> None:
+def announce_once(notes: Iterable[Note], outcomes: Sequence[str]) -> None:
     """Raise the warnings, and those of a screen as one."""
     texts = [note.text for note in notes if note.warns]
     for text in [". ".join(texts)] if texts and is_screen(outcomes) else texts:
         warn(text)
 
 
-def _is_worth_saying(note: Note, block: Block, trial: Trial) -> bool:
-    by = trial.subgroups[block.place.subgroup].by
+def _is_worth_saying(note: Note, place: Place, trial: Trial) -> bool:
+    by = trial.subgroups[place.subgroup].by
     if note.code == DROPPED_COVARIATES:  # what defines a subgroup is constant in it
         return not all(name.partition("[")[0] == by for name in note.columns)
     if note.code in (LOST_UNITS, FILLED_COVARIATES):  # each is summed up
@@ -66,20 +81,18 @@ def _is_worth_saying(note: Note, block: Block, trial: Trial) -> bool:
     return not (by and note.code == LEFT_THE_SAMPLE)  # a subgroup's counts are in the table
 
 
-def _on_lost_units(blocks: Blocks) -> list[Note]:
+def _on_lost_units(trial: Trial, jobs: list[Job]) -> list[Note]:
     """Sum up who left the overall rows."""
-    trial, lost = blocks.trial, []
-    overall = [
-        x for x in blocks.fitted if any(x.flow.lacking_units.values()) and not x.place.subgroup
-    ]
+    lost = []
+    overall = [x for x in jobs if any(x.about.flow.lacking_units.values()) and not x.place.subgroup]
     most = MAX_ALIKE if is_screen(trial.outcomes.names) else 4 * MAX_NAMED
-    for block in overall[:most]:
-        where = _label(trial, block.place.outcomes, [block.place.arm], [])
-        counts = block.flow.lacking_in_words()
-        if block.flow.partners:
-            counts += f" (and {counted(block.flow.partners, 'partner')})"
+    for job in overall[:most]:
+        where, flow = _label(trial, job.place.outcomes, [job.place.arm], []), job.about.flow
+        counts = flow.lacking_in_words()
+        if flow.partners:
+            counts += f" (and {counted(flow.partners, 'partner')})"
         lost.append(f"{counts} for {where}" if where else counts)
-    if rest := sum(len(block.place.outcomes) for block in overall[most:]):
+    if rest := sum(len(job.place.outcomes) for job in overall[most:]):
         lost.append(f"and some for {counted(rest, 'more row')}")
     text = (
         f"treated and control units lost to missing values: {'; '.join(lost)}. "
@@ -88,8 +101,8 @@ def _on_lost_units(blocks: Blocks) -> list[Note]:
     return [Note(LOST_UNITS, text)] if lost else []
 
 
-def _on_filling(blocks: Blocks) -> list[Note]:
-    notes = (x for block in blocks.fitted for x in block.notes if x.code == FILLED_COVARIATES)
+def _on_filling(jobs: list[Job]) -> list[Note]:
+    notes = (x for job in jobs for x in job.about.notes if x.code == FILLED_COVARIATES)
     filled = dict.fromkeys(name for note in notes for name in note.columns)
     text = (
         f"filled in the mean for the missing values of {listed(filled)}, with an indicator where "

@@ -13,8 +13,10 @@ import numpy as np
 from fastpair._base.arrays import Floats, Integers
 from fastpair._base.notes import Note, caution
 from fastpair._base.rounding import ALIASING
-from fastpair._effects.blocks import Block, Place
+from fastpair._effects.answers import Solved
+from fastpair._effects.jobs import Job, Place
 from fastpair._model.least_squares import LeastSquares
+from fastpair._randomization.solve import Answer
 from fastpair._trial.trial import Subgroup
 
 
@@ -36,11 +38,11 @@ class NoTest(Exception):
 
 
 def compare_subgroups(
-    blocks: list[Block], subgroups: list[Subgroup], p_values: Floats
-) -> list[tuple[Place, Note]]:
+    solved: list[Solved], subgroups: list[Subgroup]
+) -> tuple[list[tuple[Place, float]], list[tuple[Place, Note]]]:
     """Test all columns of `by` together and, if there are several, each on its own rows."""
-    by, notes = [subgroup.by for subgroup in subgroups], []
-    for (j, arm), levels in _levels_of(blocks):
+    by, p_values, notes = [subgroup.by for subgroup in subgroups], [], []
+    for (j, arm), levels in _levels_of(solved):
         columns = [list(ks) for _, ks in groupby(sorted(levels), by.__getitem__)]
         columns = [ks for ks in columns if len(ks) > 1]
         tests = [([0], columns)] if columns else []
@@ -48,27 +50,25 @@ def compare_subgroups(
             tests += [(ks, [ks]) for ks in columns]
         for rows, compared in tests:
             try:
-                p_values[j, arm, rows] = _p_of_equality(
-                    [[levels[k] for k in ks] for ks in compared]
-                )
+                p = _p_of_equality([[levels[k] for k in ks] for ks in compared])
+                p_values += [(Place([j], arm, k), p) for k in rows]
             except NoTest as reason:
                 note = caution(
                     "no subgroup test", f"there is no test that subgroups differ, as {reason}"
                 )
                 notes += [(Place([j], arm, k), note) for k in rows]
-    return notes
+    return p_values, notes
 
 
-def _levels_of(blocks: list[Block]) -> Iterator[tuple[tuple[int, int], dict[int, Level]]]:
+def _levels_of(solved: list[Solved]) -> Iterator[tuple[tuple[int, int], dict[int, Level]]]:
     """Yield the subgroups of each outcome and arm in turn."""
     place: dict[Hashable, int] = {}
     found: dict[tuple[int, int], dict[int, Level]] = defaultdict(dict)
-    for block in (block for block in blocks if block.place.subgroup):
-        (outcomes, arm, k), x = block.place, block.estimates
-        sets = np.array([place.setdefault(i, len(place)) for i in block.flow.pair_ids or ()])
-        estimand = block.contrasts.estimand
+    for job, x in (one for one in solved if one.job.place.subgroup):
+        (outcomes, arm, k), estimand = job.place, job.contrasts.estimand
+        sets = np.array([place.setdefault(i, len(place)) for i in job.contrasts.set_ids or ()])
         estimates = estimand.link(x.estimate)
-        influences = _influence(block) / np.reshape(estimand.stretch(x.estimate), (-1, 1))
+        influences = _influence(job, x) / np.reshape(estimand.stretch(x.estimate), (-1, 1))
         for j, estimate, influence in zip(outcomes, estimates.tolist(), influences, strict=True):
             found[j, arm][k] = Level(estimate, x.df, sets, influence)
     yield from found.items()
@@ -106,10 +106,10 @@ def _p_of_equality(columns: list[list[Level]]) -> float:
     return float(fdtrc(k, left, Q * left / (k * df)))
 
 
-def _influence(block: Block) -> Floats:
+def _influence(job: Job, x: Answer) -> Floats:
     """Give the residuals of Y − τ̂w, scaled so that each outcome's norm is its SE."""
-    contrasts, x = block.contrasts, block.estimates
-    factorization = contrasts.factorizations.of(block.method.estimator)
+    contrasts = job.contrasts
+    factorization = contrasts.factorizations.of(job.method.estimator)
     model = LeastSquares(np.concatenate([factorization.W[::-1], factorization.Q * contrasts.v]))
     tau = x.estimate - contrasts.estimand.no_effect
     residuals = model.residuals(contrasts.y - tau[:, None] * contrasts.w)

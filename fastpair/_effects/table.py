@@ -1,88 +1,125 @@
-"""From a trial to its table of effects: fit each block, test it, and adjust over the rows."""
+"""From the answers to a trial's jobs to its rows, with what is found across them."""
 
 from __future__ import annotations
 
-from itertools import compress
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastpair._base.arrays import Floats, Mask, PerOutcome, frozen
-from fastpair._base.errors import InputError
-from fastpair._base.notes import (
-    FEW_DISCORDANT,
-    NO_LOGARITHM,
-    NO_WIDTH,
-    Note,
-    caution,
-    texts_of,
-)
+from fastpair._base.arrays import Floats, Integers, frozen
+from fastpair._base.multiplicity import false_discovery_rate, holm
+from fastpair._base.notes import caution
 from fastpair._base.stored import State
-from fastpair._effects.blocks import Block, Blocks, Place
-from fastpair._effects.notes import notes_of
+from fastpair._effects.answers import Answers, Solved
+from fastpair._effects.jobs import Jobs, Place
+from fastpair._effects.notes import Placed, notes_of
 from fastpair._effects.subgroups import compare_subgroups
-from fastpair._model.cautions import DOSE
-from fastpair._randomization.interval import invert_test
-from fastpair._randomization.multiplicity import holm
-from fastpair._randomization.runner import Runner
-from fastpair._randomization.test import at_floor, randomization_test
-from fastpair._results.effects import NUMBERS, Effects
+from fastpair._model.attrition import Flow
+from fastpair._model.estimand import plain_estimand
+from fastpair._model.estimators import Slopes
+from fastpair._results.description import Description
+from fastpair._results.findings import Findings
+from fastpair._results.rows import Rows, column_of, empty_columns
 from fastpair._trial.arms import CONTROL, TREATED
 from fastpair._trial.trial import Trial, raw_summary
+from fastpair._trial.units import Coding
 
-FAMILIES = {"overall": slice(0, 1), "subgroups": slice(1, None)}
+Arrays: TypeAlias = dict[str, NDArray[Any]]
 
-Numbers = dict[str, Floats]  # each is outcomes × arms × subgroups
+# Where each column comes from. The first kind has a value for each outcome of a job.
+OF_OUTCOMES: dict[str, Callable[[Solved], Any]] = {
+    "estimate": lambda x: x.answer.estimate,
+    "std.error": lambda x: x.answer.std_error,
+    "conf.low": lambda x: x.answer.low,
+    "conf.high": lambda x: x.answer.high,
+    "p.value": lambda x: x.answer.p_of_t,
+    "p.randomization": lambda x: x.answer.p_value,
+    "at floor": lambda x: x.answer.at_floor,
+    "mean.control": lambda x: (x.job.about.arm_means or {})["control"],
+    "interval": lambda x: x.job.method.intervals,
+}
+OF_JOBS: dict[str, Callable[[Solved], Any]] = {
+    "df": lambda x: x.answer.df,
+    "n.pairs": lambda x: x.job.about.flow.n_pairs,
+    "n.units": lambda x: x.job.about.flow.n_units,
+    "adjusted": lambda x: x.job.about.slopes.adjust(x.job.method.estimator),
+    "exact": lambda x: x.job.method.seed is None,
+}
 
 
-def table_of_effects(blocks: Blocks, runner: Runner) -> tuple[Effects, list[Note]]:
-    """Test each block, and put its numbers into the table."""
-    trial, method = blocks.trial, blocks.method
-    shape = len(trial.outcomes.names), len(trial.arms), len(trial.subgroups)
-    numbers = {name: np.full(shape, np.nan) for name in NUMBERS} | _raw_columns(trial)
-    floor, is_scored = _randomize(blocks, numbers, runner)
-    blocks.notes += _on_disagreement(blocks, numbers, is_scored)
-    adjustment = _adjust(blocks.fitted, numbers)
-    blocks.notes += compare_subgroups(blocks.fitted, trial.subgroups, numbers["p.subgroups"])
-
-    notes = notes_of(blocks)
-    reasons = np.full(shape, None, dtype=object)
-    for place, reason in blocks.failed:
-        reasons[place] = reason
+def findings_of(answers: Answers) -> Findings:
+    """Gather the rows, the notes and the options of one analysis."""
+    (trial, method, intervals, *_), solved = answers.jobs, answers.solved
+    rows, across = rows_of_answers(answers)
     is_used = np.zeros(trial.responses.shape[1], dtype=bool)
-    for block in blocks.fitted:
-        is_used[block.rows] = True
-    plans = [block.method.plan for block in blocks.fitted]
-    table = Effects(
-        outcomes=trial.outcomes.names,
-        treated=tuple(arms.treated for arms in trial.arms),
-        control=trial.arms[0].control,
+    for job, _ in solved:
+        is_used[job.units] = True
+    return Findings(
+        all_rows=rows,
+        about=_description(answers)._replace(notes=tuple(notes_of(answers, across))),
         estimator=method.estimator,
         se=method.se,
         level=method.level,
-        inverted=blocks.intervals != "t",
-        draws=max((plan.count for plan in plans), default=0),
-        seed=None if all(plan.exact for plan in plans) else method.seed,
+        inverted=intervals != "t",
+        draws=max((job.method.plan.count for job, _ in solved), default=0),
+        seed=None if all(job.method.seed is None for job, _ in solved) else method.seed,
         sampling=method.sampling,
         refine=method.refine,
-        adjustment=adjustment,
-        notes=texts_of(notes),
-        _subgroups=tuple((x.by, x.level) for x in trial.subgroups),
-        _numbers={name: frozen(x) for name, x in numbers.items()},
-        _at_floor=floor,
-        _arm_order=trial.arm_order,
-        _reasons=reasons.ravel().tolist(),
-        _description=blocks.description,
-        _scored=tuple(compress(trial.outcomes.names, np.ravel(is_scored.any(axis=(1, 2))))),
-        _scores=blocks.scores,
-        _units_used=int(is_used.sum()),
-        _codings=_codings_if_unlike(blocks),
+        adjustment=_adjustment(solved),
+        codings=_codings_if_unlike(answers),
+        scores=_scores(answers),
+        units_used=int(is_used.sum()),
     )
-    return table, notes
 
 
-def _raw_columns(trial: Trial) -> Numbers:
+def rows_of_answers(answers: Answers) -> tuple[Rows, list[Placed]]:
+    """Give a row for each outcome, arm and subgroup, and the notes that compare rows or columns."""
+    trial, solved = answers.jobs.trial, answers.solved
+    labels = np.indices(_shape(trial)).reshape(3, -1)
+    count = labels.shape[1]
+    columns: Arrays = dict(zip(("outcome", "arm", "subgroup"), labels, strict=True))
+    columns |= empty_columns(count) | _raw_columns(trial)
+    columns["measure"] = column_of(trial.roles.effect, count)
+    for gap in answers.gaps:
+        columns["reason"][_rows_at([gap.place], trial)] = gap.reason
+
+    at = _rows_at((job.place for job, _ in solved), trial)
+    for name, values_of in OF_OUTCOMES.items() if solved else ():
+        columns[name][at] = np.concatenate(list(map(values_of, solved)))
+    sizes = [len(job.place.outcomes) for job, _ in solved]
+    for name, value_of in OF_JOBS.items() if solved else ():
+        columns[name][at] = np.repeat(list(map(value_of, solved)), sizes)
+    columns |= _adjusted_p_values(answers, columns)
+    tests, on_subgroups = compare_subgroups(solved, trial.subgroups)
+    columns["p.subgroups"][_rows_at((place for place, _ in tests), trial)] = [p for _, p in tests]
+
+    rows = Rows(
+        outcomes=trial.outcomes.names,
+        treated=tuple(arms.treated for arms in trial.arms),
+        control=trial.arms[0].control,
+        subgroups=tuple((x.by, x.level) for x in trial.subgroups),
+        arm_order=trial.arm_order,
+        columns={name: frozen(x) for name, x in columns.items()},
+    )
+    return rows, _on_disagreement(rows, answers.jobs) + on_subgroups
+
+
+def _shape(trial: Trial) -> tuple[int, int, int]:
+    return len(trial.outcomes.names), len(trial.arms), len(trial.subgroups)
+
+
+def _rows_at(places: Iterable[Place], trial: Trial) -> Integers:
+    _, arms, subgroups = _shape(trial)
+    rows = [(j * arms + arm) * subgroups + k for outcomes, arm, k in places for j in outcomes]
+    return np.array(rows, dtype=np.int64)
+
+
+def _raw_columns(trial: Trial) -> Arrays:
     """Describe each arm as it was observed: unweighted, and with the units that later leave."""
-    columns: Numbers = {}
+    columns: Arrays = {}
     for arm, code in (("treated", TREATED), ("control", CONTROL)):
         found = [
             [
@@ -93,129 +130,89 @@ def _raw_columns(trial: Trial) -> Numbers:
             ]
             for arms in trial.arms
         ]
-        n, mean, sd = np.transpose(found, (2, 3, 0, 1))
+        n, mean, sd = np.transpose(found, (2, 3, 0, 1)).reshape(3, -1)
         columns |= {f"n.{arm}": n, f"raw.mean.{arm}": mean, f"sd.{arm}": sd}
     return columns
 
 
-def _codings_if_unlike(blocks: Blocks) -> dict[str, State] | None:
-    if len(set(blocks.trial.adjustments)) < 2:
-        return None
-    names = [name for name in blocks.trial.outcomes.names if name in blocks.codings]
-    return {name: blocks.codings[name]._asdict() for name in names}
+def _family_of(place: Place) -> str:
+    return "subgroups" if place.subgroup else "overall"
 
 
-def _randomize(blocks: Blocks, numbers: Numbers, runner: Runner) -> tuple[int, Mask]:
-    """Fill in each block. Give the count of p-values at their floor, and the rows by score."""
-    tested, floor = [], 0
-    is_scored = np.zeros(numbers["estimate"].shape, dtype=bool)
-    for block in blocks.fitted:
-        end = runner.meter.done + blocks.work_of(block)
-        try:
-            _fill(block, numbers)
-            floor += _test(block, numbers, runner) if blocks.tests else 0
-            if blocks.intervals != "t":
-                by_score = _takes_score_interval(block, blocks)
-                _invert(block, numbers, runner, by_score)
-                is_scored[block.place] = by_score
-            tested.append(block)
-        except InputError as error:
-            blocks.failed.append((block.place, str(error)))
-            for name in NUMBERS:
-                numbers[name][block.place] = np.nan
-        runner.meter.advance(end - runner.meter.done)
-    blocks.fitted = tested
-    return floor, is_scored
+def _adjustment(solved: list[Solved]) -> dict[str, str]:
+    """Choose max-T for a family of rows that is one job, and otherwise Holm's steps."""
+    families = [_family_of(job.place) for job, _ in solved]
+    counts = {family: families.count(family) for family in ("overall", "subgroups")}
+    return {family: "max-T" if n == 1 else "Holm" for family, n in counts.items() if n}
 
 
-def _test(block: Block, numbers: Numbers, runner: Runner) -> int:
-    contrasts, method = block.contrasts, block.method
-    null = np.full(len(contrasts.y), contrasts.estimand.no_effect)
-    test = randomization_test(contrasts, method, null, runner)
-    block.notes += test.notes
-    place = block.place.quick()
-    numbers["p.randomization"][place] = test.p_value
-    numbers["p.adjusted"][place] = test.p_adjusted
-    return at_floor(test.p_value, test.refined, method.plan)
-
-
-def _fill(block: Block, numbers: Numbers) -> None:
-    x = block.estimates
-    row: dict[str, Floats | int] = {
-        "estimate": x.estimate,
-        "std.error": x.std_error,
-        "df": x.df,
-        "conf.low": x.conf_low,
-        "conf.high": x.conf_high,
-        "p.value": x.p_value,
-        "mean.control": block.control_means,
-        "n.pairs": block.flow.n_pairs,
-        "n.units": block.flow.n_units,
-    }
-    place = block.place.quick()
-    for name, values in row.items():
-        numbers[name][place] = values
-
-
-def _takes_score_interval(block: Block, blocks: Blocks) -> list[bool]:
-    """Find the unadjusted 0/1 outcomes in pairs of units, whose effect cannot be constant."""
-    contrasts, outcomes = block.contrasts, block.place.outcomes
-    regressors = contrasts.factorizations.of(block.method.estimator)
-    if blocks.intervals != "best" or not contrasts.counts or len(regressors.D) or len(regressors.M):
-        return [False] * len(outcomes)
-    return list(
-        contrasts.estimand.has_score_interval(contrasts.counts) & blocks.trial.is_binary[outcomes]
-    )
-
-
-def _invert(block: Block, numbers: Numbers, runner: Runner, by_score: list[bool]) -> None:
-    """Put the intervals that invert a test in place of the t intervals."""
-    contrasts, method, (outcomes, arm, k) = block.contrasts, block.method, block.place
-    # What was said of the t intervals no longer holds.
-    replaced = (NO_WIDTH, NO_LOGARITHM, DOSE.code, *([FEW_DISCORDANT] if any(by_score) else []))
-    block.notes = [note for note in block.notes if note.code not in replaced]
-    parts = [[j] for j in range(len(outcomes))] if any(by_score) else [list(range(len(outcomes)))]
-    for part in parts:
-        rows = [outcomes[j] for j in part], arm, k
-        bounds: tuple[PerOutcome, PerOutcome]
-        if contrasts.counts and by_score[part[0]]:
-            bounds = contrasts.estimand.score_interval(contrasts.counts, part[0], method.level)
+def _adjusted_p_values(answers: Answers, columns: Arrays) -> Arrays:
+    p, is_overall = columns["p.randomization"], columns["subgroup"] == 0
+    adjusted, fdr = np.full((2, len(p)), np.nan)
+    for family, method in _adjustment(answers.solved).items():
+        rows = is_overall if family == "overall" else ~is_overall
+        fdr[rows] = false_discovery_rate(p[rows])
+        if method == "Holm":
+            adjusted[rows] = holm(p[rows])
         else:
-            found = invert_test(
-                contrasts.of_outcome(part[0]) if parts[1:] else contrasts, method, runner
-            )
-            bounds = found.low, found.high
-            block.notes += found.notes
-        numbers["conf.low"][rows], numbers["conf.high"][rows] = bounds
+            ((job, answer),) = (x for x in answers.solved if _family_of(x.job.place) == family)
+            adjusted[_rows_at([job.place], answers.jobs.trial)] = answer.p_adjusted
+    return {"p.adjusted": adjusted, "p.fdr": fdr}
 
 
-def _on_disagreement(blocks: Blocks, numbers: Numbers, is_scored: Mask) -> list[tuple[Place, Note]]:
+def _on_disagreement(rows: Rows, jobs: Jobs) -> list[Placed]:
     """Caution where the interval excludes no effect and the test does not, or the reverse."""
-    alpha, none = 1 - blocks.method.level, blocks.description.estimand.no_effect
-    low, high, p = (numbers[x] for x in ("conf.low", "conf.high", "p.randomization"))
+    alpha, none = 1 - jobs.method.level, plain_estimand(jobs.trial.roles.effect).no_effect
+    low, high, p = (rows[x] for x in ("conf.low", "conf.high", "p.randomization"))
     differ = (low <= high) & (p > 0) & (((low > none) | (high < none)) != (p <= alpha + 1e-12))
+    refined = ", or was not refined" if jobs.method.refine else ""
+    words = {
+        "t": ("t interval", "for an interval that agrees with p, use inverted=True (--inverted)"),
+        "score": (
+            "score interval",
+            "it is approximate, so rely on p for whether there is an effect",
+        ),
+        "inverted": ("interval", f"rely on p, as the interval has a gap there{refined}"),
+    }
     notes = []
-    for j, arm, k in np.argwhere(differ).tolist():
-        if blocks.intervals == "t":
-            kind = "t interval"
-            advice = "for an interval that agrees with p, use inverted=True (--inverted)"
-        elif is_scored[j, arm, k]:
-            kind = "score interval"
-            advice = "it is approximate, so rely on p for whether there is an effect"
-        else:
-            kind, refined = "interval", ", or was not refined" if blocks.method.refine else ""
-            advice = f"rely on p, as the interval has a gap there{refined}"
-        text = f"the {kind} and the randomization p disagree about no effect at {100 * alpha:g}%"
+    found = (rows[x][differ].tolist() for x in ("outcome", "arm", "subgroup", "interval"))
+    for j, arm, k, kind in zip(*found, strict=True):
+        name, advice = words[kind]
+        text = f"the {name} and the randomization p disagree about no effect at {100 * alpha:g}%"
         notes.append((Place([j], arm, k), caution("disagreement", f"{text}: {advice}")))
     return notes
 
 
-def _adjust(blocks: list[Block], numbers: Numbers) -> dict[str, str]:
-    """Keep max-T where a family is one block, and otherwise take Holm's steps. Say which."""
-    in_subgroups = sum(block.place.subgroup > 0 for block in blocks)
-    counts = {"overall": len(blocks) - in_subgroups, "subgroups": in_subgroups}
-    for family, which in FAMILIES.items():
-        if counts[family] > 1:
-            p = numbers["p.randomization"][:, :, which]
-            numbers["p.adjusted"][:, :, which] = holm(p.ravel()).reshape(p.shape)
-    return {family: "max-T" if n == 1 else "Holm" for family, n in counts.items() if n}
+def _description(answers: Answers) -> Description:
+    """Let the first job stand for the table."""
+    trial, every = answers.jobs.trial, [job.about for job, _ in answers.solved]
+    blank = Description(Flow(0, 0), Coding(), estimand=plain_estimand(trial.roles.effect))
+    return next(iter(every), blank)._replace(
+        outcomes=trial.outcomes.names,
+        larger_sets=any(about.larger_sets for about in every),
+        slopes=Slopes(*map(max, zip(blank.slopes, *{x.slopes for x in every}, strict=True))),
+    )
+
+
+def _codings_if_unlike(answers: Answers) -> dict[str, State]:
+    trial = answers.jobs.trial
+    if len(set(trial.adjustments)) < 2:
+        return {}
+    placed = chain(
+        ((gap.place, gap.coding) for gap in answers.gaps),
+        ((job.place, job.about.coding) for job, _ in answers.solved),
+    )
+    codings = {j: coding for place, coding in placed if coding for j in place.outcomes}
+    return {
+        trial.outcomes.names[j]: codings[j]._replace(learned_score=None)._asdict()
+        for j in sorted(codings)
+    }
+
+
+def _scores(answers: Answers) -> dict[tuple[Any, ...], Floats]:
+    trial, scores = answers.jobs.trial, {}
+    for job, _ in answers.solved:
+        if (score := job.about.coding.learned_score) is not None:
+            (outcome,), (by, level, _) = job.contrasts.outcomes, trial.subgroups[job.place.subgroup]
+            scores[outcome, trial.arms[job.place.arm].treated, by, level] = score
+    return scores

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastpair._base.arrays import Floats, Mask
 from fastpair._base.errors import counted, listed
-from fastpair._base.notes import FEW_DISCORDANT, NO_WIDTH, Note, caution
+from fastpair._base.notes import Note, caution
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimand import has_unlike_clusters
 from fastpair._model.estimators import critical_values
@@ -48,8 +48,6 @@ def on_units(units: Units, sizes: Floats, means: Floats, contrasts: Contrasts) -
     weights_by_size = estimand.weights in ("totals", "fixed_effects")
     if weights_by_size and (units.has_clusters or units.has_weights):
         notes += _unequal_sizes(sizes, "sizes of the clusters" if units.has_clusters else "weights")
-    if estimand.dose:
-        notes.append(DOSE)
     if contrasts.counts is None:  # or else `on_intervals` has a better interval to quote
         notes += _few_discordant_sets(units)
     if not estimand.has_random_w and np.any(contrasts.is_never_negative):
@@ -69,7 +67,7 @@ def on_no_width(outcomes: Sequence[str], has_no_width: Mask) -> list[Note]:
         f"the interval for {_named(outcomes, has_no_width)} has no width, as the pairs leave no "
         "variation to measure: that is not certainty, so rely on the randomization test"
     )
-    return [caution(NO_WIDTH, text)]
+    return [caution("no width", text)]
 
 
 def _named(outcomes: Sequence[str], which: Mask) -> str:
@@ -81,7 +79,7 @@ def _few_discordant(outcomes: str, remedy: str) -> Note:
         f"fewer than {MIN_DISCORDANT} pairs are discordant on the 0/1 outcome {outcomes}, so an "
         f"interval can be far too short: {remedy}"
     )
-    return caution(FEW_DISCORDANT, text)
+    return caution("few discordant", text)
 
 
 def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:

@@ -65,6 +65,9 @@ class Estimand:
         """Put an estimate on that scale. It is NaN if it has no place there."""
         return estimate
 
+    def is_off_scale(self, estimate: Floats) -> bool:
+        return False
+
     def inverse_link(self, value: Floats) -> Floats:
         return value
 
@@ -176,6 +179,9 @@ class Ratio(Estimand):
 
     def link(self, estimate: Floats) -> Floats:
         return np.asarray(np.log(self.stretch(estimate)))
+
+    def is_off_scale(self, estimate: Floats) -> bool:
+        return bool(np.any(estimate <= 0))
 
     def inverse_link(self, value: Floats) -> Floats:
         with np.errstate(over="ignore"):

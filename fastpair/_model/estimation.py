@@ -10,7 +10,7 @@ import numpy as np
 
 from fastpair._base.arrays import Floats
 from fastpair._base.errors import InputError, counted, listed
-from fastpair._base.notes import NO_LOGARITHM, Note
+from fastpair._base.notes import Note
 from fastpair._core.columns import LEVERAGE_ONE
 from fastpair._core.regression import Regression
 from fastpair._core.values import Fitted
@@ -63,17 +63,27 @@ def fit(
     solved = {name: _fit_regression(contrasts, name, se) for name in regressions}
     fitted = {name: solved[ESTIMATORS[name].regression] for name in estimators}
     fits = with_intervals(fitted, contrasts.factorizations, contrasts.estimand, level, reference)
-    has_no_width = np.array([row.conf_low == row.conf_high for row in fits.rows.values()])
-    if np.count_nonzero(has_no_width):
-        fits.notes.extend(
-            cautions.on_no_width(contrasts.outcomes, np.ravel(has_no_width.any(axis=0)))
-        )
-    fullest = ESTIMATORS[list(fits.rows)[-1]].regression
-    fits.notes.extend(cautions.on_intervals(contrasts, fullest, level))
     if STANDARD_ERRORS[se].is_sandwich:
         available = dict.fromkeys(ESTIMATORS[name].regression for name in fits.rows)
         fits.notes.extend(leverage_notes(contrasts, list(available), se))
     return fits
+
+
+def notes_on_t_intervals(contrasts: Contrasts, fits: Fits, level: float) -> list[Note]:
+    """List what holds of these t or normal intervals, and need not hold of any other kind."""
+    rows, estimand, notes = fits.rows, contrasts.estimand, []
+    if flat := [x for x in rows if estimand.is_off_scale(rows[x].estimate)]:
+        text = (
+            f"the ratio is not positive by {listed(flat)}, so it has no logarithm and fit gives "
+            "it no interval: use interval, which inverts the randomization test"
+        )
+        notes.append(Note("no logarithm", text))
+    if estimand.dose:
+        notes.append(cautions.DOSE)
+    has_no_width = np.array([row.conf_low == row.conf_high for row in rows.values()])
+    if np.count_nonzero(has_no_width):
+        notes += cautions.on_no_width(contrasts.outcomes, np.ravel(has_no_width.any(axis=0)))
+    return notes + cautions.on_intervals(contrasts, ESTIMATORS[list(rows)[-1]].regression, level)
 
 
 def point_estimates(contrasts: Contrasts, estimator: str) -> Floats:
@@ -147,12 +157,6 @@ def with_intervals(
             columns = counted(left - factorization.df, "column")
             text = f"{name} drops {columns} aliased with earlier ones under this assignment"
             notes.append(Note("aliased", f"{text}, as lm does"))
-    if flat := [x for x in rows if np.isnan(estimand.link(rows[x].estimate)).any()]:
-        text = (
-            f"the ratio is not positive by {listed(flat)}, so it has no logarithm and fit gives "
-            "it no interval: use interval, which inverts the randomization test"
-        )
-        notes.append(Note(NO_LOGARITHM, text))
     if not rows:
         raise InputError(next(iter(unavailable.values())))
     return Fits(rows, unavailable, notes)

@@ -28,6 +28,24 @@ class StandardError(NamedTuple):
     leverage_power: int = 0
 
 
+class Slopes(NamedTuple):
+    """The columns that got a slope. Every word on adjustment goes by these, and not by the call."""
+
+    D: int = 0
+    M: int = 0
+    unit: int = 0  # covariates of single units
+
+    def simplest(self, estimator: EstimatorName) -> EstimatorName:
+        """Name the simplest estimator that this one equals. Without M it is R1, and without D C."""
+        if self.M and ESTIMATORS[estimator].regression == "R2":
+            return estimator
+        return "R1" if self.D and estimator != "C" else "C"
+
+    def adjust(self, estimator: EstimatorName) -> bool:
+        """Tell whether the estimator is adjusted for anything."""
+        return self.unit > 0 or self.simplest(estimator) != "C"
+
+
 REGRESSIONS: tuple[EstimatorName, ...] = ("C", "R1", "R2")
 ESTIMATORS = {
     "C": Estimator("C", False, "unadjusted", "sample or population"),

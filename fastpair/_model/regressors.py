@@ -12,6 +12,7 @@ from fastpair._base.rounding import ROUNDING
 from fastpair._base.stored import State
 from fastpair._core.columns import largest_of
 from fastpair._model import rule
+from fastpair._model.estimators import Slopes
 from fastpair._model.factorization import Factorizations, factorize
 from fastpair._model.sets import Sets
 
@@ -58,6 +59,11 @@ class Regressors(NamedTuple):
             Matrix(rule.contrasts(f.values, sets), f.names, f.magnitude * share),
             Matrix(rule.levels(means, sets.shares), g.names, g.magnitude * share),
         )
+
+    @property
+    def slopes(self) -> Slopes:
+        full = self.factorizations["R2"]
+        return Slopes(len(full.D), len(full.M))
 
     @property
     def dropped(self) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from fastpair._model import cautions, rule
 from fastpair._model.attrition import ARMS, Flow, staying, with_gaps_filled, with_like_arms
 from fastpair._model.contrasts import Contrasts, SetMembers
 from fastpair._model.estimand import Estimand
+from fastpair._model.estimators import Slopes
 from fastpair._model.learner import with_learned_score
 from fastpair._model.regressors import Matrix, Regressors
 from fastpair._model.score_intervals import PairCounts
@@ -44,6 +45,7 @@ class Sample(NamedTuple):
     member_rows: Integers  # the first of each in the user's table
     flow: Flow
     arm_means: dict[str, Floats]  # of each outcome
+    slopes: Slopes
     notes: list[Note]
 
 
@@ -72,7 +74,11 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
     contrasts = _contrasts(values, units, sizes, sets, estimand)
     notes = [*units.notes, *on_losses, *on_filling, *contrasts.regressors.notes, *on_slopes]
     notes += on_sizes + on_score + cautions.on_units(units, sizes, means, contrasts)
-    return Sample(contrasts, units, filled, unfilled, sets, values, rows, flow, arm_means, notes)
+    aliased = sum(len(note.columns) for note in on_slopes)
+    slopes = contrasts.regressors.slopes._replace(unit=len(units.unit_covariates.names) - aliased)
+    return Sample(
+        contrasts, units, filled, unfilled, sets, values, rows, flow, arm_means, slopes, notes
+    )
 
 
 def _member_values(

@@ -15,7 +15,7 @@ import numpy as np
 
 from fastpair._base.arrays import Floats, Mask
 from fastpair._base.errors import counted, listed
-from fastpair._base.notes import Note
+from fastpair._base.notes import OF_ONE_INTERVAL, Note
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.regression import Regression
 from fastpair._core.values import Criterion, DrawSource, ObservedCurve, Ranges
@@ -113,7 +113,9 @@ def _notes_on_hulls(
     notes = []
     for fault, outcomes in faults.items():
         which = f" for {listed(outcomes)}" if len(hulls) > 1 else ""
-        notes.append(Note(f"interval {fault}", f"the interval{which} {fault}: {reasons[fault]}"))
+        notes.append(
+            Note(OF_ONE_INTERVAL + fault, f"the interval{which} {fault}: {reasons[fault]}")
+        )
     return notes
 
 

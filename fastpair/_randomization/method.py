@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from fastpair._base.errors import InputError
 from fastpair._base.stored import State
@@ -19,6 +19,8 @@ from fastpair._core.values import Criterion
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimators import REGRESSIONS
 from fastpair._randomization.draws import DrawPlan, Stream
+
+IntervalKind: TypeAlias = Literal["t", "inverted", "score"]
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 _STORED = ("estimator", "alternative", "statistic", "se", "draws", "seed", "sampling")
@@ -36,6 +38,8 @@ class Method(NamedTuple):
     alternative: Alternative = "two-sided"
     statistic: Statistic = "t"
     refine: bool = False
+    intervals: tuple[IntervalKind, ...] = ()  # for `solve`: the kind that each outcome gets
+    tests: bool = True  # for `solve`: or else only the estimates and intervals are wanted
 
     def on(self, contrasts: Contrasts) -> Method:
         """Settle how many draws there are: all assignments, if they are no more."""

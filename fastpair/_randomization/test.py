@@ -124,10 +124,10 @@ def randomization_test(
     return Tested(statistic, p, error, found.adjusted, refined, drawn, notes)
 
 
-def at_floor(p: PerOutcome, refined: bool | Mask, plan: DrawPlan) -> int:
-    """Count the p-values for which no random draw was as extreme."""
-    is_least = np.less(p, 1.5 / (plan.count + 1))
-    return 0 if plan.exact else int(np.count_nonzero(is_least & np.logical_not(refined)))
+def at_floor(p: PerOutcome, refined: bool | Mask, plan: DrawPlan) -> Mask:
+    """Find the p-values for which no random draw was as extreme."""
+    least = 0 if plan.exact else 1.5 / (plan.count + 1)
+    return np.asarray(np.less(p, least) & np.logical_not(refined))
 
 
 def _refined(

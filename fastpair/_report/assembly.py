@@ -5,28 +5,32 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from fastpair._base.errors import InputError
-from fastpair._base.notes import LOST_UNITS, Note, texts_of
+from fastpair._base.notes import OF_ONE_INTERVAL, Note, caution, texts_of
 from fastpair._base.version import VERSION
-from fastpair._effects.blocks import Block, Blocks, Intervals
-from fastpair._effects.notes import announce_once
-from fastpair._effects.table import table_of_effects
+from fastpair._effects.answers import Answers, answers_to
+from fastpair._effects.jobs import Intervals, Jobs, jobs_of
+from fastpair._effects.notes import announce_once, notes_on_rows
+from fastpair._effects.table import findings_of, rows_of_answers
 from fastpair._model.estimand import plain_estimand
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
 from fastpair._report.methods import Methods
-from fastpair._results.effects import Effects
-from fastpair._results.paper_tables import Findings
+from fastpair._results.findings import Findings
+from fastpair._results.paper_tables import PaperTables
 from fastpair._results.report import Report
-from fastpair._results.screen import is_screen
+from fastpair._results.rows import MAIN, OTHER_MEASURE, UNADJUSTED
 from fastpair._trial.arms import MISSING
 from fastpair._trial.selection import note_on_rows_with_no
 from fastpair._trial.trial import Trial
+
+MAX_INVERTED = 30  # outcomes; inverting more would cost about ten times their test
 
 
 def report_of(
@@ -39,83 +43,71 @@ def report_of(
     call: str,
 ) -> Report:
     """`start_runner` takes the number of draws that there are to come."""
-    named = _labels(trial, labels)
-    findings, notes = None, trial.notes
-    blocks: list[Block] = []
-    if trial.outcomes.names:
-        findings, notes, blocks = _analyse(trial, method, start_runner, named)
+    named, names = _labels(trial, labels), trial.outcomes.names
+    tables, findings, notes, jobs = None, None, trial.notes, []
+    if names:
+        analyses = _analyses(trial, method)
+        with start_runner(sum(x.work for x in analyses.values())) as runner:
+            answers = {name: answers_to(x, runner) for name, x in analyses.items()}
+        (findings, notes), jobs = _gathered(answers), [job for job, _ in answers[MAIN].solved]
+        binary = tuple(compress(names, trial.is_binary))
+        icc, totals = participants.icc_of(trial), participants.totals_of(trial)
+        tables = PaperTables(findings, named, binary, icc, totals)
     elif (no_arm := trial.arms[0].of_rows == MISSING).any():  # an analysis would have noted them
         first = trial.source.table.where(int(no_arm.argmax()))
         notes = [*notes, note_on_rows_with_no("arm", no_arm, first)]
-    announce_once(notes, trial.outcomes.names)
-    methods = Methods(trial, findings, named, notes, blocks)
+    announce_once(notes, names)
+    methods = Methods(trial, findings, named, notes)
     return Report(
         title="Report of a paired randomized trial" if title is None else str(title),
-        flow=participants.flow_of(trial, blocks, named),
+        flow=participants.flow_of(trial, jobs, named),
         baseline=participants.baseline_table(trial, named),
         methods=methods.paragraph,
         notes=texts_of(notes),
-        _findings=findings,
+        _tables=tables,
         _references=methods.references,
         _version=VERSION,
         _call=call,
     )
 
 
-def _analyse(
-    trial: Trial, method: Method, start_runner: Callable[[int], Runner], labels: dict[str, str]
-) -> tuple[Findings, list[Note], list[Block]]:
-    """Find the effects, and beside them the unadjusted ones and those by the other measure."""
-    roles, names = trial.roles, trial.outcomes.names
-    intervals: Intervals = "t" if is_screen(names) else "best"
-    main = Blocks(trial, method, intervals)
+def _analyses(trial: Trial, method: Method) -> dict[str, Jobs]:
+    """List the jobs of the effects, of the unadjusted ones, and of those by the other measure."""
+    roles = trial.roles
+    intervals: Intervals = "best" if len(trial.outcomes.names) <= MAX_INVERTED else "t"
+    analyses = {MAIN: jobs_of(trial, method, intervals)}
 
     overall = replace(trial, subgroups=trial.subgroups[:1])
-    beside = method._replace(refine=False)
-    binary = np.flatnonzero(trial.is_binary).tolist()
-    unadjusted = other = None
+    beside = method._replace(refine=False, tests=False)
+    # The call alone decides which columns there are, so that a program can rely on them.
     if any(
         u.variables or (f.variables and method.estimator != "C")
         for f, _, u in set(trial.adjustments)
     ):
-        unadjusted = Blocks(
-            overall, beside._replace(estimator="C"), intervals, adjusts=False, tests=False
-        )
+        plain = beside._replace(estimator="C")
+        analyses[UNADJUSTED] = jobs_of(overall, plain, intervals, adjusts=False)
+    binary = np.flatnonzero(trial.is_binary).tolist()
     if binary and roles.dose is None and roles.weights != "units":  # which have no ratio
         turned = replace(roles, effect=plain_estimand(roles.effect).other_effect)
-        other = Blocks(
-            replace(overall.of_outcomes(binary), roles=turned), beside, intervals, tests=False
-        )
-
-    with start_runner(sum(x.work() for x in (main, unadjusted, other) if x)) as runner:
-        effects, notes = table_of_effects(main, runner)
-        plain = table_of_effects(unadjusted, runner)[0] if unadjusted else None
-        by_other, its_notes = _by_other_measure(other, main, runner) if other else (None, [])
-    notes += its_notes
-    findings = Findings(
-        effects,
-        plain,
-        by_other,
-        labels,
-        binary=tuple(names[j] for j in binary),
-        icc=participants.icc_of(trial),
-        totals=participants.totals_of(trial),
-    )
-    return findings, notes, main.fitted
+        events = replace(overall.of_outcomes(binary), roles=turned)
+        analyses[OTHER_MEASURE] = jobs_of(events, beside, intervals)
+    return analyses
 
 
-def _by_other_measure(other: Blocks, main: Blocks, runner: Runner) -> tuple[Effects, list[Note]]:
-    """Give its table, and those of its notes that the main table has not given already."""
-    said = {note for block in main.fitted for note in block.notes}
-    for block in other.fitted:
-        block.notes = [note for note in block.notes if note not in said]
-    table, notes = table_of_effects(other, runner)
-    measure = other.trial.roles.effect
-    return table, [
-        Note(note.code, f"as to the {measure}: {note.text}", warns=False)
-        for note in notes
-        if note.code != LOST_UNITS and note not in main.trial.notes
-    ]
+def _gathered(answers: dict[str, Answers]) -> tuple[Findings, list[Note]]:
+    """Put the rows of all analyses into one table. The other measure adds its own caveats."""
+    findings = findings_of(answers[MAIN])
+    rows, notes = findings.all_rows, list(findings.notes)
+    for name in (name for name in answers if name != MAIN):
+        rows = rows.joined(rows_of_answers(answers[name])[0], name)
+    if other := answers.get(OTHER_MEASURE):
+        said = {note for solved in answers[MAIN].solved for note in solved.notes}
+        said = {note for note in said if not note.code.startswith(OF_ONE_INTERVAL)}
+        notes += [
+            caution(note.code, f"as to the {findings.estimand.other_effect}: {note.text}")
+            for note in notes_on_rows(other, said=said)
+        ]
+    return replace(findings, all_rows=rows), notes
 
 
 def _labels(trial: Trial, given: Mapping[Any, str] | None) -> dict[str, str]:

@@ -10,10 +10,10 @@ from fastpair._base.errors import as_text, counted
 from fastpair._base.notes import FILLED_COVARIATES, UNLIKE_ARMS, Note
 from fastpair._columns.factor import Factor
 from fastpair._columns.table import as_list
-from fastpair._effects.blocks import Block
 from fastpair._report.participants import is_in_pairs
 from fastpair._results.cells import scale_in_words
-from fastpair._results.paper_tables import Findings
+from fastpair._results.findings import Findings
+from fastpair._results.rows import OTHER_MEASURE
 from fastpair._trial.covariates import Terms
 from fastpair._trial.trial import Trial
 
@@ -50,12 +50,10 @@ class Methods:
         findings: Findings | None,
         labels: dict[str, str],
         notes: list[Note],
-        blocks: list[Block],
     ) -> None:
         self.trial, self.roles, self.labels = trial, trial.roles, labels
         self.codes = {note.code for note in notes}
         self.set = "pair" if is_in_pairs(trial) else "set"
-        self.has_exact_tests = any(block.method.plan.exact for block in blocks)
         self._cited: set[str] = set()
         sentences = [*self._design(), *self._description()]
         if findings is not None:
@@ -71,6 +69,9 @@ class Methods:
     def _name(self, column: object) -> str:
         title = self.trial.source.table.spelling(column)
         return self.labels.get(title, title)
+
+    def _labelled(self, outcomes: Iterable[str]) -> str:
+        return _and(self.labels.get(name, name) for name in outcomes)
 
     def _names(self, columns: object) -> str:
         return _and(map(self._name, self.trial.source.table.names_in(columns)))
@@ -112,13 +113,13 @@ class Methods:
             yield f"The arms are described on {names}, from the observed values, with no tests."
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
-        roles, effects = self.roles, findings.effects
-        arms = _and(map(effects._arm, effects.treated))
+        roles, rows = self.roles, findings.rows
+        arms = _and(map(rows.name_of, rows.treated))
         yield (
-            f"We compared {arms} with {effects._arm(effects.control)} on "
-            f"{_and(map(findings.label, effects.outcomes))}, by {findings.estimand.definition}."
+            f"We compared {arms} with {rows.name_of(rows.control)} on "
+            f"{self._labelled(rows.outcomes)}, by {findings.estimand.definition}."
         )
-        if findings.other_measure:
+        if OTHER_MEASURE in findings.all_rows["analysis"]:
             yield f"For a 0/1 outcome we also give the {findings.estimand.other_effect}."
         if roles.exposure is not None:
             yield (
@@ -179,8 +180,7 @@ class Methods:
         return _and(self._name(name) + kinds[isinstance(x, Factor)] for name, x in terms.variables)
 
     def _estimator(self, findings: Findings) -> Iterator[str]:
-        trial, effects = self.trial, findings.effects
-        name = effects.estimator if trial.has_covariates else "C"
+        trial, name = self.trial, findings.computed_estimator
         differences = f"the differences between the arms within {self.set}s"
         regression = f"the intercept of a regression of {differences} on those of the covariates"
         mean = "mean" if self.roles.weighting == "clusters" else "weighted mean"
@@ -197,9 +197,9 @@ class Methods:
         )
         outcomes_of = defaultdict(list)
         for outcome, adjustment in zip(trial.outcomes.names, trial.adjustments, strict=True):
-            outcomes_of[adjustment].append(findings.label(outcome))
+            outcomes_of[adjustment].append(outcome)
         for (f, g, u), outcomes in islice(outcomes_of.items(), MAX_NAMED):
-            of = f" of {_and(outcomes)}" if len(outcomes_of) > 1 else ""
+            of = f" of {self._labelled(outcomes)}" if len(outcomes_of) > 1 else ""
             if f.variables:
                 yield (
                     f"The estimates{of} were {'not ' if name == 'C' else ''}adjusted for "
@@ -215,40 +215,40 @@ class Methods:
                 )
         if len(outcomes_of) > MAX_NAMED:
             yield "The other outcomes had their own covariates, which the call lists."
-        if effects.learner:
-            how = "ridge regression" if effects.learner == "ridge" else effects.learner
+        if findings.learner and name != "C":
+            how = "ridge regression" if findings.learner == "ridge" else findings.learner
             yield (
                 f"Those covariates entered through one score, which {how} learned from the data "
                 f"after each member's means had been replaced by those of its {self.set}, so that "
                 "it was blind to the assignment."
             )
-        kind = "classical" if effects.se == "classical" else f"robust ({effects.se})"
+        kind = "classical" if findings.se == "classical" else f"robust ({findings.se})"
         yield (
             f"Standard errors are {kind}, and clustered by {self.set}, as each {self.set} gives "
             "one difference."
         )
-        if findings.icc:
+        if trial.clusters is not None:
             yield "Intracluster correlations are from a one-way analysis of variance within arms."
 
     def _inference(self, findings: Findings) -> Iterator[str]:
-        effects, draws = findings.effects, "all possible assignments"
-        if effects.seed is not None:
-            blocks = " in Hadamard blocks" if effects.sampling == "hadamard" else ""
-            draws = f"{effects.draws:,} random assignments{blocks} (seed {effects.seed})"
-            if self.has_exact_tests:
+        rows, draws = findings.rows, "all possible assignments"
+        if findings.seed is not None:
+            blocks = " in Hadamard blocks" if findings.sampling == "hadamard" else ""
+            draws = f"{findings.draws:,} random assignments{blocks} (seed {findings.seed})"
+            if findings.rows["exact"].any():
                 draws += ", or over all possible assignments where those were no more"
         yield (
             "P-values are from two-sided randomization tests of no effect with the t statistic, "
             f"over {draws}."
         )
-        if effects.refine and effects.seed is not None:
+        if findings.refine and findings.seed is not None:
             yield (
                 "Any that rested on under 100 draws was refined by importance sampling "
                 f"{self._cite('Harrison 2012')}."
             )
-        level = f"{100 * effects.level:g}% confidence intervals"
-        scored = {name for x in findings[:3] if x for name in x._scored}
-        if not effects.inverted:
+        level = f"{100 * findings.level:g}% confidence intervals"
+        scored = findings.all_rows.outcomes_where(findings.all_rows["interval"] == "score")
+        if not findings.inverted:
             scale = scale_in_words(findings.estimand)
             yield f"The {level} are from the t distribution{scale}, as there are many outcomes."
             return
@@ -256,15 +256,15 @@ class Methods:
             sources = f"{self._cite('Tango 1998')}, or for a ratio {self._cite('Tang et al. 2003')}"
             yield (
                 f"The {level} for unadjusted effects on "
-                f"{_and(findings.label(x) for x in effects.outcomes if x in scored)} are score "
+                f"{self._labelled(scored)} are score "
                 f"intervals for paired proportions {sources}."
             )
-        if len(effects._scored) < len(effects.outcomes):
+        if len(rows.outcomes_where(rows["interval"] == "score")) < len(rows.outcomes):
             yield (
                 f"The {'other ' if scored else ''}{level} invert these tests, with the same "
                 "assignments."
             )
-            is_approximate = effects.learner and effects._description.estimand.has_random_w
+            is_approximate = findings.learner and findings.estimand.has_random_w
             exact = f"are exact for a constant {findings.estimand.heading}, and "
             yield (
                 f"They {'' if is_approximate else exact}hold in large samples for an average "
@@ -272,19 +272,19 @@ class Methods:
             )
 
     def _multiplicity(self, findings: Findings) -> Iterator[str]:
-        effects = findings.effects
+        rows = findings.rows
         names = {
             "Holm": ("Holm's method", "Holm 1979"),
             "max-T": ("the step-down max-T method", "Westfall and Young 1993"),
         }
-        tests = len(effects.outcomes) * len(effects.treated)
-        if tests > 1 and "overall" in effects.adjustment:
-            method, source = names[effects.adjustment["overall"]]
+        tests = len(rows.outcomes) * len(rows.treated)
+        if tests > 1 and "overall" in findings.adjustment:
+            method, source = names[findings.adjustment["overall"]]
             yield (
                 f"Adjusted p-values allow for all outcomes and arms, by {method} "
                 f"{self._cite(source)}; the intervals are not adjusted."
             )
-        if effects._subgroups[1:]:
+        if rows.subgroups[1:]:
             scale = findings.estimand.on_scale
             yield (
                 f"Subgroups of {self._names(self.roles.by)} were analysed in the same way, with "

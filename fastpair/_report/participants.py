@@ -12,10 +12,10 @@ from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.rounding import ROUNDING
 from fastpair._columns.factor import Factor, combinations, dense_ranks
 from fastpair._display.table import Row, data_of
-from fastpair._effects.blocks import Block
+from fastpair._effects.jobs import Job
 from fastpair._model.estimators import ratio
-from fastpair._results.effects import name_of_arm
 from fastpair._results.participants import BaselineTable, ParticipantFlow
+from fastpair._results.rows import name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
 from fastpair._trial.trial import Trial, raw_summary
 
@@ -37,12 +37,12 @@ def arms_of(trial: Trial) -> list[Arm]:
     return [Arm(x, name_of_arm(x, treated, control), i, rows) for x, i, rows in found]
 
 
-def flow_of(trial: Trial, blocks: list[Block], labels: dict[str, str]) -> ParticipantFlow:
+def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> ParticipantFlow:
     arms, cluster = arms_of(trial), _cluster_of_rows(trial)
     analysed = {arm.place: np.zeros(trial.responses.shape, dtype=bool) for arm in arms}
-    for block in (block for block in blocks if not block.place.subgroup):
-        for place in (-1, block.place.arm):
-            analysed[place][np.ix_(np.array(block.place.outcomes), block.rows)] = True
+    for job in (job for job in jobs if not job.place.subgroup):
+        for place in (-1, job.place.arm):
+            analysed[place][np.ix_(np.array(job.place.outcomes), job.units)] = True
     counts = {}
     for arm in arms:
         observed = np.count_nonzero(~np.isnan(trial.responses) & arm.rows, axis=1)

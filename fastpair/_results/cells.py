@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fastpair._base.arrays import PerOutcome
+from fastpair._base.errors import as_text
 from fastpair._display import numbers
 from fastpair._display.numbers import Numeral
 from fastpair._display.table import Cells, Row
@@ -35,6 +36,10 @@ def written_mean(estimand: Estimand, mean: float, control_mean: float, error: fl
     return numbers.to_error([estimand.error_of_mean(error, control_mean)])(mean)
 
 
+def subgroup_of(row: Row) -> str:
+    return f"{row['by']} = {as_text(row['subgroup'])}" if row["by"] else "all"
+
+
 def scale_in_words(estimand: Estimand) -> str:
     return estimand.on_scale and f",{estimand.on_scale}"
 
@@ -47,25 +52,3 @@ def is_at_adjusted_floor(p: PerOutcome, adjusted: PerOutcome, draws: int) -> boo
 def written_adjusted_p(p: float, adjusted: float, draws: int) -> Numeral:
     mark = "≤" if is_at_adjusted_floor(p, adjusted, draws) else ""
     return Numeral(mark + numbers.p_value(adjusted))
-
-
-def finding(estimand: Estimand, row: Row, level: float, *, of_p: str = "", minus: str = "-") -> str:
-    """Write an estimate with its interval and p, as a paper's sentence has them."""
-    error = numbers.error_or_width(row["std.error"], row["conf.low"], row["conf.high"])
-
-    def write(value: float) -> str:
-        return numbers.bound(value, error, estimand.no_effect).replace("-", minus)
-
-    low, high, p = row["conf.low"], row["conf.high"], numbers.paper_p(row["p.randomization"])
-    interval = f"{100 * level:g}% CI {write(low)} to {write(high)}; "
-    if math.isnan(low):
-        interval = ""
-    elif math.isinf(low) and math.isinf(high):
-        interval = f"the {100 * level:g}% CI has no bounds; "
-    elif math.isinf(low) or math.isinf(high):
-        bound = f"from {write(low)}" if math.isinf(high) else f"up to {write(high)}"
-        interval = f"{100 * level:g}% CI {bound}, with no other bound; "
-    estimate = numbers.to_error([error])(row["estimate"]).replace("-", minus)
-    is_small = row["p.randomization"] < numbers.LEAST_PAPER_P
-    p_is = f"p < {numbers.LEAST_PAPER_P}" if is_small else f"p = {p}"
-    return f"{estimate}{estimand.unit} ({interval}{p_is}{of_p})"

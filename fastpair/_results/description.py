@@ -13,14 +13,16 @@ from fastpair._base.checks import one_of, whole_number
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import Note
 from fastpair._base.stored import State
+from fastpair._base.typing import EstimatorName
 from fastpair._model.attrition import Flow
 from fastpair._model.estimand import DIFFERENCE, Estimand
-from fastpair._model.estimators import ESTIMATORS
+from fastpair._model.estimators import ESTIMATORS, Slopes
 from fastpair._model.regressors import Regressors
 from fastpair._model.sample import Sample
 from fastpair._model.sets import Sets
 from fastpair._trial.units import Coding, Units
 
+NO_SLOPES = Slopes()
 MAX_LISTED = 8  # covariates of a learner
 
 
@@ -39,7 +41,7 @@ class Description(NamedTuple):
     has_clusters: bool = False  # and then `design` counts the units
     weighted: bool = False  # whether w differs from 1, even without a dose
     arm_names: tuple[str, str] | None = None  # unless they are 1 and 0
-    method_of_C: str = ESTIMATORS["C"].method
+    slopes: Slopes = NO_SLOPES
 
     @classmethod
     def of_regressors(cls, regressors: Regressors) -> Description:
@@ -47,7 +49,7 @@ class Description(NamedTuple):
         n, (names_D, names_M) = regressors.D.shape[1], (regressors.names_D, regressors.names_M)
         as_numbers = dict.fromkeys(names_D, "number"), dict.fromkeys(names_M, "number")
         coding = Coding(*as_numbers, dropped_covariates=regressors.dropped)
-        return cls(Flow(n, 2 * n), coding, regressors.notes)
+        return cls(Flow(n, 2 * n), coding, regressors.notes, slopes=regressors.slopes)
 
     @classmethod
     def of_sample(cls, sample: Sample, *, several: bool) -> Description:
@@ -65,9 +67,7 @@ class Description(NamedTuple):
             larger_sets=not sample.sets.are_pairs,
             has_clusters=units.has_clusters,
             arm_names=units.arm_names,
-            method_of_C="adjusted for unit covariates"
-            if units.unit_covariates.names
-            else "unadjusted",
+            slopes=sample.slopes,
             weighted=contrasts.estimand.has_own_w or bool((np.abs(w - 1) > 1e-12).any()),
         )
 
@@ -155,13 +155,14 @@ class Description(NamedTuple):
 
     def method_of(self, estimator: str) -> str:
         """Say in a word or two what the estimator adjusts for."""
-        return self.method_of_C if estimator == "C" else ESTIMATORS[estimator].method
+        if estimator == "C" and self.slopes.adjust("C"):
+            return "adjusted for unit covariates"
+        return ESTIMATORS[estimator].method
 
-    def estimator_in_words(self, name: str) -> str:
-        if name != "C":
-            return f"{name} (adjusted for the covariates)"
-        adjusts = self.coding.unit_covariates
-        return "C (adjusted for the unit covariates)" if adjusts else "C (unadjusted)"
+    def estimator_in_words(self, name: EstimatorName) -> str:
+        if not self.slopes.adjust(name):
+            return f"{name} (unadjusted)"
+        return f"{name} (adjusted for the {'unit ' if name == 'C' else ''}covariates)"
 
     # A pickle has all this as one flat dict.
 
@@ -171,6 +172,7 @@ class Description(NamedTuple):
             **self.coding._asdict(),
             **self.estimand.to_state(),
             **{name: getattr(self, name) for name in _STORED_AS_THEY_ARE},
+            "slopes": tuple(self.slopes),
             "notes": tuple(note.text for note in self.notes if note.warns),
             "remarks": tuple(note.text for note in self.notes if not note.warns),
         }
@@ -190,6 +192,7 @@ class Description(NamedTuple):
             Coding(**known(Coding._fields)),
             tuple(notes),
             Estimand.from_state(state),
+            slopes=Slopes(*state["slopes"]),
             has_clusters="cluster" in state["design"],  # the format has no other sign of it
             **known(_STORED_AS_THEY_ARE),
         )
@@ -203,7 +206,6 @@ _STORED_AS_THEY_ARE = (
     "larger_sets",
     "weighted",
     "arm_names",
-    "method_of_C",
 )
 
 

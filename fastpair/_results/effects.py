@@ -1,23 +1,22 @@
 """The result of `effects`."""
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, product
-from typing import Any, ClassVar, Literal
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 
 from fastpair._base.arrays import Floats
 from fastpair._base.checks import one_of
-from fastpair._base.errors import as_text, listed
+from fastpair._base.errors import listed
+from fastpair._base.notes import texts_of
 from fastpair._base.stored import State
 from fastpair._base.typing import Axes, EstimatorName, Sampling, SEName
 from fastpair._display import numbers
 from fastpair._display.forest import ForestRow, plot_forest
-from fastpair._display.table import Cells, Data, Row, Table, rows_of
+from fastpair._display.table import Cells, Row, Table, rows_of
 from fastpair._model.estimators import ESTIMATORS
-from fastpair._randomization.multiplicity import false_discovery_rate
 from fastpair._results import screen
 from fastpair._results.base import Tabular, plain_label
 from fastpair._results.cells import (
@@ -25,21 +24,14 @@ from fastpair._results.cells import (
     effect_cells,
     is_at_adjusted_floor,
     scale_in_words,
+    subgroup_of,
     written_adjusted_p,
 )
-from fastpair._results.description import Description
+from fastpair._results.findings import Findings
 from fastpair._trial.units import Coding
 
-OPTIONS = ("control", "estimator", "se", "level", "inverted", "draws", "seed", "sampling", "refine")
+OPTIONS = ("estimator", "se", "level", "inverted", "draws", "seed", "sampling", "refine")
 KINDS_OF_COVARIATES = ("covariates", "level_covariates", "unit_covariates")
-LABELS = ("outcome", "treated", "by", "subgroup")
-COUNTS = ("df", "n.pairs", "n.units", "n.treated", "n.control")
-RAW = ("n.treated", "n.control", "raw.mean.treated", "raw.mean.control", "sd.treated", "sd.control")
-NUMBERS = (
-    *("estimate", "std.error", "df", "conf.low", "conf.high"),
-    *("p.value", "p.randomization", "p.adjusted", "p.fdr", "p.subgroups"),
-    *("mean.control", "n.pairs", "n.units"),
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,29 +84,35 @@ class Effects(Tabular):
     refine: bool
     adjustment: dict[str, str]
     notes: tuple[str, ...]
-    _subgroups: tuple[tuple[Any, Any], ...]  # the column and the level; first None and None
-    _numbers: dict[str, Floats]  # outcomes × arms × subgroups
-    _at_floor: int  # rows whose p-value is the least that the draws can give
-    _reasons: list[str | None]
-    _description: Description  # of the first row that has one
-    _arm_order: tuple[int, ...] = ()  # in which arms are shown, if their column declares one
-    _scored: tuple[str, ...] = ()  # the outcomes that have score intervals
-    _codings: dict[str, State] | None = None  # by outcome, if their covariates differ
-    _scores: dict[tuple[Any, ...], Floats] | None = None
-    _units_used: int | None = None  # in at least one row
+    _findings: Findings
 
-    _PARTS: ClassVar = {"description": Description}
+    @classmethod
+    def _of(cls, findings: Findings) -> "Effects":
+        return cls(
+            outcomes=findings.rows.outcomes,
+            treated=findings.rows.treated,
+            control=findings.rows.control,
+            **{name: getattr(findings, name) for name in OPTIONS},
+            adjustment=dict(findings.adjustment),
+            notes=texts_of(findings.notes),
+            _findings=findings,
+        )
+
+    def _state(self) -> State:
+        return {"findings": self._findings.to_state()}
+
+    def _restore(self, state: State) -> None:
+        vars(self).update(vars(self._of(Findings.from_state(state["findings"]))))
 
     @property
     def learner(self) -> str | None:
         """The name of the learner, if there was one."""
-        codings = [self._description.coding._asdict(), *(self._codings or {}).values()]
-        return next((coding["learner"] for coding in codings if coding["learner"]), None)
+        return self._findings.learner
 
     @property
     def scores(self) -> dict[tuple[Any, ...], Floats]:
         """The learned score of each row, under the outcome, treated, by and subgroup of `tidy`."""
-        return dict(self._scores or {})
+        return dict(self._findings.scores)
 
     def to_dict(self) -> dict[str, Any]:
         """Give everything as plain Python values.
@@ -125,13 +123,13 @@ class Effects(Tabular):
             What the command writes as JSON. Each of its "rows" has the columns of `tidy`, and
             the "reason" if it is empty.
         """
-        estimand, coding = self._description.estimand, self._description.coding
-        data = self._data()
+        findings = self._findings
+        estimand, coding, data = findings.estimand, findings.about.coding, findings.data()
         labels = {name: list(map(plain_label, data[name])) for name in ("treated", "subgroup")}
         return {
             "estimand": estimand.in_full,
             "effect": estimand.effect,
-            **{name: plain_label(getattr(self, name)) for name in OPTIONS},
+            **{name: plain_label(getattr(self, name)) for name in ("control", *OPTIONS)},
             "adjustment": dict(self.adjustment),
             "learner": self.learner,
             "covariates": coding.covariates,
@@ -139,9 +137,9 @@ class Effects(Tabular):
             "unit_covariates": dict(coding.unit_covariates),
             "covariates_by_outcome": {
                 name: {kind: coding[kind] for kind in KINDS_OF_COVARIATES}
-                for name, coding in (self._codings or {}).items()
+                for name, coding in findings.codings.items()
             },
-            "rows": list(rows_of({**data, **labels, "reason": self._reasons})),
+            "rows": list(rows_of({**data, **labels, "reason": findings.reasons})),
             "notes": list(self.notes),
         }
 
@@ -168,31 +166,32 @@ class Effects(Tabular):
         matplotlib.axes.Axes
             The axes that were drawn on: the first, if outcomes on unlike scales each have one.
         """
-        estimand, drawn = self._description.estimand, range(len(self.outcomes))
+        findings, rows = self._findings, self._findings.rows
+        estimand, drawn = findings.estimand, range(len(self.outcomes))
         if one_of(kind, "kind", ("forest", *screen.PLOTS)) != "forest":
-            estimates, p = (
-                self._numbers[x][:, :, 0].ravel() for x in ("estimate", "p.randomization")
-            )
+            rows = rows.overall()
             if kind == "qq":
-                return screen.plot_qq(ax, p)
-            names = [
-                self._name_of(row, len(drawn)) for row in rows_of(self._data()) if not row["by"]
-            ]
-            return screen.plot_volcano(ax, estimates, p, names, estimand)
+                return screen.plot_qq(ax, rows["p.randomization"])
+            names = [self._name_of(x, len(drawn)) for x in rows_of(rows.data(self.estimator))]
+            return screen.plot_volcano(
+                ax, rows["estimate"], rows["p.randomization"], names, estimand
+            )
         if outcome is not None:
-            drawn = drawn[(j := self._description.index_of(outcome)) : j + 1]
+            drawn = drawn[(j := findings.about.index_of(outcome)) : j + 1]
         forest = []
-        for row in rows_of(self._data(), self._in_order(drawn)):
+        for row in rows_of(findings.data(), rows.in_order(drawn)):
             name = self._name_of(row, len(drawn))
             forest.append(
-                ForestRow.of(_subgroup_of(row), row, name) if row["by"] else ForestRow.of(name, row)
+                ForestRow.of(subgroup_of(row), row, name) if row["by"] else ForestRow.of(name, row)
             )
-        intervals = "randomization intervals" if self.inverted and not self._scored else "intervals"
+        is_inverted = self.inverted and "score" not in rows["interval"]
+        intervals = "randomization intervals" if is_inverted else "intervals"
+        control = rows.name_of(self.control)
         return plot_forest(
             ax,
             forest,
             title=f"Effects with {100 * self.level:g}% {intervals}",
-            axis=lambda names: f"{estimand.of_outcomes(names)}, against {self._arm(self.control)}",
+            axis=lambda names: f"{estimand.of_outcomes(names)}, against {control}",
             ratios=estimand.is_relative,
         )
 
@@ -200,50 +199,16 @@ class Effects(Tabular):
         """Label an overall row in a plot of so many outcomes."""
         names = [row["outcome"]] if outcomes > 1 else []
         if len(self.treated) > 1 or not names:
-            names.append(self._arm(row["treated"]))
+            names.append(self._findings.rows.name_of(row["treated"]))
         return ": ".join(names)
 
-    @property
-    def _has_plain_arms(self) -> bool:
-        return are_plain(self.treated, self.control)
-
-    def _arm(self, label: Any) -> str:
-        return name_of_arm(label, self.treated, self.control)
-
-    def _overall(self) -> "Effects":
-        """Leave out the subgroups."""
-        numbers = {name: values[:, :, :1] for name, values in self._numbers.items()}
-        reasons = self._reasons[:: len(self._subgroups)]
-        return replace(self, _subgroups=self._subgroups[:1], _numbers=numbers, _reasons=reasons)
-
-    def _in_order(self, outcomes: Iterable[int]) -> list[int]:
-        """List the rows of these outcomes as they are shown."""
-        places = np.arange(len(self._reasons)).reshape(self._numbers["estimate"].shape)
-        arms = self._arm_order or range(len(self.treated))
-        return list(places[list(outcomes)][:, arms].ravel().tolist())
-
-    def _data(self) -> Data:
-        every = product(self.outcomes, self.treated, self._subgroups)
-        labels = zip(*((y, arm, *subgroup) for y, arm, subgroup in every), strict=True)
-        data = dict(zip(LABELS, map(list, labels), strict=True))
-        data["estimator"] = [self.estimator] * len(self._reasons)
-        families = np.split(self._numbers["p.randomization"], [1], axis=2)
-        fdr = [false_discovery_rate(p.ravel()).reshape(p.shape) for p in families]
-        unknown = dict.fromkeys(RAW, np.full(len(self._reasons), np.nan))  # as 0.3.0 stored it
-        found = {**unknown, **self._numbers, "p.fdr": np.concatenate(fdr, axis=2)}
-        data |= {name: found[name].ravel().tolist() for name in (*NUMBERS, *RAW)}
-        for name in COUNTS:
-            data[name] = [x if math.isnan(x) else int(x) for x in data[name]]
-        return data
-
     def _table(self) -> Table:
-        about, errors = self._description, self._numbers["std.error"]
+        about, rows, data = self._findings.about, self._findings.rows, self._findings.data()
         # All rows of an outcome get the digits of its least SE, so that they line up.
-        least = np.min(errors, axis=(1, 2), where=errors > 0, initial=np.inf)
+        least = rows.least_by_outcome(np.where(rows["std.error"] > 0, rows["std.error"], np.inf))
         error_of = dict(zip(self.outcomes, least.tolist(), strict=True))
-        data = self._data()
         with_p_differ: dict[tuple[Any, ...], Any] = {}
-        for row in rows_of(data) if self._subgroups[1:] else ():
+        for row in rows_of(data) if rows.subgroups[1:] else ():
             if not math.isnan(row["p.subgroups"]):  # it is printed on its column's first such row
                 with_p_differ.setdefault(
                     (row["outcome"], row["treated"], row["by"]), row["subgroup"]
@@ -253,18 +218,18 @@ class Effects(Tabular):
             found = Cells()
             if len(self.outcomes) > 1:
                 found["outcome"] = row["outcome"]
-            if len(self.treated) > 1 or len(self._reasons) == 1:
-                found["arm"] = self._arm(row["treated"])
-            if self._subgroups[1:]:
-                found["subgroup"] = _subgroup_of(row)
+            if len(self.treated) > 1 or len(rows) == 1:
+                found["arm"] = rows.name_of(row["treated"])
+            if rows.subgroups[1:]:
+                found["subgroup"] = subgroup_of(row)
             found |= effect_cells(about.estimand, self.level, row, error_of[row["outcome"]])
             found["SE"] = numbers.to_error([error_of[row["outcome"]]])(row["std.error"])
             found["p"] = numbers.p_value(row["p.randomization"])
-            if len(self._reasons) > 1:
+            if len(rows) > 1:
                 found["adj. p"] = written_adjusted_p(
                     row["p.randomization"], row["p.adjusted"], self.draws
                 )
-            if self._subgroups[1:]:
+            if rows.subgroups[1:]:
                 is_first = row["subgroup"] == with_p_differ.get(
                     (row["outcome"], row["treated"], row["by"])
                 )
@@ -273,59 +238,48 @@ class Effects(Tabular):
             found["units"] = numbers.count(row["n.units"])
             return found
 
-        arm = self._arm(self.treated[0]) if len(self.treated) == 1 else "each arm"
+        arm = rows.name_of(self.treated[0]) if len(self.treated) == 1 else "each arm"
         return Table(
-            title=about.heading(f"{arm} {about.estimand.between} {self._arm(self.control)}"),
+            title=about.heading(f"{arm} {about.estimand.between} {rows.name_of(self.control)}"),
             data=data,
             cells=cells,
-            shown=self._in_order(range(len(self.outcomes))),
+            shown=rows.in_order(range(len(self.outcomes))),
             nested=("outcome", "arm"),
             lead=[*about.estimand_lines(), *self._covariate_lines()],
-            legend=[*self._legend(), *about.floor_lines(self._at_floor, self.draws)],
+            legend=[*self._legend(), *about.floor_lines(int(rows["at floor"].sum()), self.draws)],
             notes=self.notes,
         )
 
     def _excerpt(self) -> Table:
-        table = self._table()
-        if not screen.is_screen(self.outcomes):
+        table, findings = self._table(), self._findings
+        if not findings.is_screen:
             return table
-        rows_each = len(self._reasons) // len(self.outcomes)
+        rows_each = len(findings.rows) // len(self.outcomes)
         count = min(max(1, 2 * screen.STRONGEST // rows_each), screen.STRONGEST)
         return replace(
             table,
-            shown=self._in_order(self._strongest(count)),
-            lead=[*table.lead, self._counts_line()],
+            shown=findings.rows.in_order(findings.strongest(count)),
+            lead=[*table.lead, findings.counts_line()],
             legend=[screen.shown_line(count), *table.legend],
         )
 
-    def _strongest(self, count: int) -> list[int]:
-        p, by_t = (
-            np.fmin.reduce(self._numbers[x][:, :, 0], axis=1)
-            for x in ("p.randomization", "p.value")
-        )
-        return screen.strongest(p, 1 / (by_t + 1e-300), count)
-
-    def _counts_line(self) -> str:
-        p, adjusted = (self._numbers[x][:, :, 0].ravel() for x in ("p.randomization", "p.adjusted"))
-        method = self.adjustment.get("overall", "adjustment")
-        return screen.counts_line(p, "overall rows", adjusted, method)
-
     def _covariate_lines(self) -> list[str]:
-        if not self._codings:
-            return self._description.covariate_lines()
-        lines = []
-        for name, coding in islice(self._codings.items(), screen.STRONGEST):
-            own = self._description._replace(coding=Coding(**coding)).covariate_lines()
+        about, codings, lines = self._findings.about, self._findings.codings, []
+        if not codings:
+            return about.covariate_lines()
+        for name, coding in islice(codings.items(), screen.STRONGEST):
+            own = about._replace(coding=Coding(**coding)).covariate_lines()
             lines.append(f"For {name}. {'. '.join(own)}")
-        rest = len(self._codings) - len(lines)
+        rest = len(codings) - len(lines)
         return [*lines, f"to_dict() has the covariates of {rest:,} more."] if rest else lines
 
     def _legend(self) -> list[str]:
-        estimator = self._description.estimator_in_words(self.estimator)
-        scale = scale_in_words(self._description.estimand)
+        about, rows = self._findings.about, self._findings.rows
+        estimator, scale = about.estimator_in_words(self.estimator), scale_in_words(about.estimand)
         intervals = f"t intervals from {self.se} SEs clustered by pair{scale}"
         if self.inverted:
-            scores = f", and score intervals for {listed(self._scored)}" if self._scored else ""
+            scored = rows.outcomes_where(rows["interval"] == "score")
+            scores = f", and score intervals for {listed(scored)}" if scored else ""
             intervals = f"randomization intervals{scores}"
         draws = "over all assignments"
         if self.seed is not None:
@@ -335,22 +289,22 @@ class Effects(Tabular):
             f"Estimates by {estimator}, with {intervals}.",
             f"p: two-sided randomization test of no effect, {draws}.",
         ]
-        if ESTIMATORS[self.estimator].target == "sample only":
+        if ESTIMATORS[self._findings.computed_estimator].target == "sample only":
             lines[0] += " They are for this sample, and too short for its population."
-        if len(self._reasons) > 1 and self.adjustment:
+        if len(rows) > 1 and self.adjustment:
             lines.append(
                 f"adj. p: allows for testing {' and, apart from those, '.join(self._families())}."
             )
-        p, adjusted = self._numbers["p.randomization"], self._numbers["p.adjusted"]
-        if len(self._reasons) > 1 and is_at_adjusted_floor(p, adjusted, self.draws):
+        p, adjusted = rows["p.randomization"], rows["p.adjusted"]
+        if len(rows) > 1 and is_at_adjusted_floor(p, adjusted, self.draws):
             lines.append(ADJUSTED_FLOOR)
-        means = self._numbers["mean.control"][:, :, 0]
+        means = rows.overall()["mean.control"].reshape(len(self.outcomes), -1)
         if (np.abs(np.diff(means)) > 1e-9 * np.abs(means[:, 1:])).any():
             lines.append(
                 "The control mean is weighted as each comparison is, so it differs by arm."
             )
-        if len(self._subgroups) > 1:
-            several = len({by for by, _ in self._subgroups}) > 2
+        if len(rows.subgroups) > 1:
+            several = len({by for by, _ in rows.subgroups}) > 2
             scope = ", for each column on its first row and for all of them on the overall row"
             lines.append(
                 f"p differ: F test that the subgroups have one effect{scope if several else ''}."
@@ -358,26 +312,12 @@ class Effects(Tabular):
         return lines
 
     def _families(self) -> list[str]:
-        tested = ~np.isnan(self._numbers["p.randomization"])
-        counts = {"overall": tested[:, :, 0].sum(), "subgroups": tested[:, :, 1:].sum()}
-        kinds = {"overall": "overall " if tested.shape[2] > 1 else "", "subgroups": "subgroup "}
+        rows = self._findings.rows
+        tested = rows["subgroup"][~np.isnan(rows["p.randomization"])]
+        counts = {"overall": np.sum(tested == 0), "subgroups": np.sum(tested > 0)}
+        kinds = {"overall": "overall " if rows.subgroups[1:] else "", "subgroups": "subgroup "}
         return [
             f"the {counts[family]:,} {kinds[family]}rows ({method})"
             for family, method in self.adjustment.items()
             if counts[family] > 1
         ] or ["one row"]
-
-
-def _subgroup_of(row: Row) -> str:
-    return f"{row['by']} = {as_text(row['subgroup'])}" if row["by"] else "all"
-
-
-def are_plain(treated: Sequence[Any], control: Any) -> bool:
-    """Tell whether the arms are only 1 and 0."""
-    return [as_text(x) for x in (*treated, control)] in (["1", "0"], ["True", "False"])
-
-
-def name_of_arm(label: Any, treated: Sequence[Any], control: Any) -> str:
-    if are_plain(treated, control):
-        return "control" if label == control else "treated"
-    return as_text(label)

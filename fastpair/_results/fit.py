@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -208,11 +208,10 @@ class Fit(Result, ByEstimator[Estimate]):
     def _rows_of(self, estimator: str) -> list[Row]:
         return list(rows_of(self[estimator]._data(self.outcomes)))
 
-    def _distinct(self) -> list[str]:
-        """List the estimators that differ. Without D, R1 is C; without M, R2 and R2P are R1."""
-        full = self._factorizations["R2"]
-        adds = {"C": True, "R1": len(full.D) > 0, "R2": len(full.M) > 0, "R2P": len(full.M) > 0}
-        return [name for name in self if adds[name]] or list(self)[:1]
+    def _distinct(self) -> list[EstimatorName]:
+        """List the estimators that differ, or else the one that there is."""
+        every = cast("list[EstimatorName]", list(self))
+        return [x for x in every if self._description.slopes.simplest(x) == x] or every[:1]
 
     def _headline(self) -> str:
         """Name the fullest regression that can be had."""

@@ -4,108 +4,114 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from fastpair._base.errors import as_text
 from fastpair._base.stored import State
 from fastpair._display import numbers
 from fastpair._display.numbers import Numeral
-from fastpair._display.table import Cells, Data, Indented, Row, Table
-from fastpair._model.estimand import Estimand, plain_estimand
+from fastpair._display.table import Cells, Data, Indented, Row, Table, rows_of
+from fastpair._model.estimand import plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
-from fastpair._results.effects import Effects
-from fastpair._trial.units import Coding
+from fastpair._results.conclusion import conclusion
+from fastpair._results.findings import Findings
+from fastpair._results.rows import MAIN, OTHER_MEASURE, UNADJUSTED, Rows
 
 BOUNDS = ("estimate", "std.error", "conf.low", "conf.high")
 BLANK = Numeral("")
 
 
-class Findings(NamedTuple):
-    """All that those tables show."""
+@dataclass(frozen=True)
+class PaperTables:
+    """The findings, and what else those tables show."""
 
-    effects: Effects
-    unadjusted: Effects | None  # if there are covariates
-    other_measure: Effects | None  # of the 0/1 outcomes: their ratio, or their difference
+    findings: Findings
     labels: dict[str, str]
     binary: tuple[str, ...]  # the 0/1 outcomes
     icc: dict[str, float]
     totals: dict[tuple[str, int], tuple[float, float]]  # events and exposure, by outcome and arm
 
+    def to_state(self) -> State:
+        state = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return state | {"findings": self.findings.to_state()}
+
+    @classmethod
+    def from_state(cls, state: State) -> PaperTables:
+        return cls(**{**state, "findings": Findings.from_state(state["findings"])})
+
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
 
-    def labelled_estimand(self) -> Estimand:
-        estimand = self.effects._description.estimand
-        dose, exposure = (name and self.label(name) for name in (estimand.dose, estimand.exposure))
-        return replace(estimand, dose=dose, exposure=exposure)
+    @property
+    def rows(self) -> Rows:
+        return self.findings.rows
 
-    def is_adjusted(self, outcome: str) -> bool:
-        own = (self.effects._codings or {}).get(outcome)
-        coding = Coding(**own) if own else self.effects._description.coding
-        return bool(coding.unit_covariates or (coding.covariates and self.effects.estimator != "C"))
+    @cached_property
+    def analyses(self) -> dict[str, Rows]:
+        """The rows of each analysis that there is."""
+        every = self.findings.all_rows
+        return {name: every.of_analysis(name) for name in dict.fromkeys(every["analysis"])}
 
-    def to_state(self) -> State:
-        return self._asdict()
+    @property
+    def shows_unadjusted(self) -> bool:
+        return UNADJUSTED in self.analyses and bool(self.rows["adjusted"].any())
 
-    @classmethod
-    def from_state(cls, state: State) -> Findings:
-        return cls(**state)
+    def _prefix(self, analysis: str) -> str:
+        """Give what stands before the names of its columns."""
+        other = f"{self.findings.estimand.other_effect}."
+        return {MAIN: "", UNADJUSTED: "unadjusted.", OTHER_MEASURE: other}[analysis]
 
     def data(self) -> Data:
-        """Give the rows of `effects`, with the unadjusted effect and the other measure."""
-        data = self.effects.tidy()
-        own, place = (
-            self.effects._numbers["estimate"],
-            {x: j for j, x in enumerate(self.effects.outcomes)},
-        )
-        for prefix, beside in (
-            ("unadjusted", self.unadjusted),
-            (self.measures[1], self.other_measure),
-        ):
-            if beside is None:
-                continue
-            which = [place[x] for x in beside.outcomes]
+        """Give the main rows, with those of the other analyses beside them."""
+        data = self.findings.data()
+        for analysis, rows in list(self.analyses.items())[1:]:
             for name in BOUNDS:
-                values = np.full(own.shape, np.nan)
-                values[which, :, :1] = beside._numbers[name]
-                data[f"{prefix}.{name}"] = values.ravel().tolist()
+                data[self._prefix(analysis) + name] = self.rows.beside(rows, name).tolist()
         return data
 
-    @property
-    def estimand(self) -> Estimand:
-        return self.effects._description.estimand
+    def first_row(self) -> Row:
+        """Give that of the first arm and the first outcome."""
+        more = {name: self.rows[name].tolist() for name in ("reason", "adjusted")}
+        return next(rows_of(self.findings.data() | more, self.rows.in_order([0])))
 
-    @property
-    def measures(self) -> tuple[str, str]:
-        """Name the measure of the effects, and the other one that 0/1 outcomes get."""
-        return self.estimand.measure, self.estimand.other_effect
+    def conclusion(self, *, minus: str) -> str:
+        findings, rows, row = self.findings, self.rows, self.first_row()
+        estimand = findings.estimand
+        dose, exposure = (name and self.label(name) for name in (estimand.dose, estimand.exposure))
+        treated = "treatment" if rows.has_plain_arms else rows.name_of(row["treated"])
+        return conclusion(
+            replace(estimand, dose=dose, exposure=exposure),
+            row | {"outcome": self.label(row["outcome"])},
+            (treated, rows.name_of(rows.control)),
+            findings.computed_estimator,
+            findings.level,
+            minus=minus,
+        )
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
         """Give each outcome a row for each arm. A narrow table is for a terminal."""
-        effects, other = self.effects, self.measures[1]
-        first_arm = effects.treated[(effects._arm_order or [0])[0]]
-        are_binary = {effects.outcomes[j] in self.binary for j in outcomes}
-        has_other = self.other_measure is not None and True in are_binary
+        rows, other = self.rows, self.findings.estimand.other_effect
+        first_arm = rows.treated[rows.arm_order[0]]
+        are_binary = {rows.outcomes[j] in self.binary for j in outcomes}
+        has_other = OTHER_MEASURE in self.analyses and True in are_binary
         unadjusted, main, beside = self._headings(narrow=narrow)
 
         def line(row: Row, arm: str) -> Cells:
             name = row["outcome"]
-            label = effects._arm(row["treated"] if arm == "treated" else effects.control)
+            label = rows.name_of(row["treated"] if arm == "treated" else rows.control)
             cells: Cells = {"outcome": self._heading_of(name), "Arm": label}
             if False in are_binary:
                 cells["n"] = numbers.count(row[f"n.{arm}"])
             cells[self._summary_heading(are_binary)] = self._summary(row, arm)
             found: Cells = {}
-            if self.unadjusted:
-                found[unadjusted] = self._effect(row, "unadjusted.", with_interval=not narrow)
+            if self.shows_unadjusted:
+                found[unadjusted] = self._effect(row, UNADJUSTED, with_interval=not narrow)
             found[main] = self._effect(row)
             found["SE"] = numbers.to_error([self._least_error(name)])(row["std.error"])
             if has_other and not narrow:
-                found[beside] = self._effect(row, f"{other}.")
-            found |= self._p_cells(row, tests=len(effects.outcomes) * len(effects.treated))
+                found[beside] = self._effect(row, OTHER_MEASURE)
+            found |= self._p_cells(row, tests=len(rows.outcomes) * len(rows.treated))
             if arm == "control":
                 found = {**dict.fromkeys(found, BLANK), main: "" if narrow else "reference"}
             return cells | found
@@ -114,24 +120,25 @@ class Findings(NamedTuple):
             found = [line(row, "control")] if row["treated"] == first_arm else []
             found.append(line(row, "treated"))
             if narrow and has_other and row["outcome"] in self.binary:
-                under = {"Arm": Indented(f"as a {other}"), main: self._effect(row, f"{other}.")}
+                under = {"Arm": Indented(f"as a {other}"), main: self._effect(row, OTHER_MEASURE)}
                 section = {"outcome": found[-1]["outcome"]}
                 found.append({**dict.fromkeys(found[-1], BLANK), **section, **under})
             return found
 
         return Table(
-            title=f"Effects, against {effects._arm(effects.control)}",
+            title=f"Effects, against {rows.name_of(rows.control)}",
             data=self.data(),
             cells=lines,
-            shown=effects._in_order(outcomes)[:: len(effects._subgroups)],
+            shown=[i for i in rows.in_order(outcomes) if not rows["subgroup"][i]],
             sections=["outcome"],
             legend=self._legend(narrow=narrow),
         )
 
     def _headings(self, *, narrow: bool) -> tuple[str, str, str]:
         """Name the columns of the unadjusted effect, the effect, and the other measure."""
-        (measure, other), interval = self.measures, f"({100 * self.effects.level:g}% CI)"
-        if not self.unadjusted:
+        estimand, interval = self.findings.estimand, f"({100 * self.findings.level:g}% CI)"
+        measure, other = estimand.measure, estimand.other_effect
+        if not self.shows_unadjusted:
             return (
                 "",
                 f"{measure[0].upper()}{measure[1:]} {interval}",
@@ -143,34 +150,29 @@ class Findings(NamedTuple):
         unadjusted, main, beside = (f"{name} {interval}" for name in names)
         return unadjusted, main, beside
 
-    def _effect(self, row: Row, prefix: str = "", *, with_interval: bool = True) -> Numeral:
-        is_other = prefix == f"{self.measures[1]}."
-        estimate, _, low, high = (row[prefix + name] for name in BOUNDS)
-        error, null = (
-            self._least_error(row["outcome"], other=is_other),
-            (plain_estimand(self.estimand.other_effect) if is_other else self.estimand).no_effect,
-        )
+    def _effect(self, row: Row, analysis: str = MAIN, *, with_interval: bool = True) -> Numeral:
+        estimate, _, low, high = (row[self._prefix(analysis) + name] for name in BOUNDS)
+        null = plain_estimand(self.analyses[analysis]["measure"][0]).no_effect
+        error = self._least_error(row["outcome"], MAIN if analysis == UNADJUSTED else analysis)
         return numbers.with_interval(
             estimate, low if with_interval else math.nan, high, error, null
         )
 
     def subgroup_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
-        effects = self.effects
-        rows = effects._in_order(outcomes)
-        data, p_differ = effects.tidy(), {}
-        shown = [i for i in rows if data["by"][i]]
-        has_own_p = len({by for by, _ in effects._subgroups}) > 2
-        for i in rows:  # each column's test stands on its first row
+        rows, data, p_differ = self.rows, self.findings.data(), {}
+        shown = [i for i in rows.in_order(outcomes) if data["by"][i]]
+        has_own_p = len({by for by, _ in rows.subgroups}) > 2
+        for i in rows.in_order(outcomes):  # each column's test stands on its first row
             if not math.isnan(p := data["p.subgroups"][i]):
                 p_differ[data["outcome"][i], data["treated"][i], data["by"][i]] = p
-        first_level = dict(effects._subgroups[::-1])
+        first_level = dict(rows.subgroups[::-1])
         effect = self._headings(narrow=narrow)[1]
 
         def cells(row: Row) -> Cells:
             name, by = row["outcome"], row["by"]
             p = p_differ.get((name, row["treated"], by if has_own_p else None), math.nan)
             return {
-                "outcome": f"{self.label(name)}: {effects._arm(row['treated'])}",
+                "outcome": f"{self.label(name)}: {rows.name_of(row['treated'])}",
                 "Subgroup": f"{self.label(by)} = {as_text(row['subgroup'])}",
                 "Treated": self._summary(row, "treated", with_n=True),
                 "Control": self._summary(row, "control", with_n=True),
@@ -187,7 +189,7 @@ class Findings(NamedTuple):
             "Read whether subgroups differ from the last column, and not from their own p-values.",
         ]
         return Table(
-            title=f"Effects in subgroups, against {effects._arm(effects.control)}",
+            title=f"Effects in subgroups, against {rows.name_of(rows.control)}",
             data=data,
             cells=cells,
             shown=shown,
@@ -196,14 +198,11 @@ class Findings(NamedTuple):
             hidden=["Treated", "Control"] if narrow else [],
         )
 
-    def _least_error(self, outcome: str, *, other: bool = False) -> float:
+    def _least_error(self, outcome: str, analysis: str = MAIN) -> float:
         """Find the SE that sets the digits of all an outcome's rows."""
-        effects = (other and self.other_measure) or self.effects
-        if outcome not in effects.outcomes:
-            return math.nan
-        j = effects.outcomes.index(outcome)
-        rows = (effects._numbers[name][j].ravel().tolist() for name in BOUNDS[1:])
-        errors = map(numbers.error_or_width, *rows)
+        rows = self.analyses[analysis]
+        own = rows["outcome"] == rows.outcomes.index(outcome)
+        errors = map(numbers.error_or_width, *(rows[name][own].tolist() for name in BOUNDS[1:]))
         return min((error for error in errors if error > 0), default=math.inf)
 
     def _heading_of(self, outcome: str) -> str:
@@ -219,16 +218,16 @@ class Findings(NamedTuple):
     def _summary(self, row: Row, arm: str, *, with_n: bool = False) -> Numeral:
         name, (n, mean, sd) = row["outcome"], (row[f"{x}.{arm}"] for x in ("n", "raw.mean", "sd"))
         if name in self.binary:
-            is_alone = with_n or len(self.binary) == len(self.effects.outcomes)
+            is_alone = with_n or len(self.binary) == len(self.rows.outcomes)
             return numbers.count_and_share(n * mean, mean, of=n if is_alone else None)
         if self.totals and not row["by"]:
-            place = self.effects.treated.index(row["treated"]) if arm == "treated" else -1
+            place = self.rows.treated.index(row["treated"]) if arm == "treated" else -1
             events, exposure = self.totals[name, place]
             rate = numbers.significant(events / exposure if exposure else math.nan, 3)
             return Numeral(
                 f"{numbers.significant(events, 4)}/{numbers.significant(exposure, 4)} ({rate})"
             )
-        scale = self.effects._numbers["sd.control"][self.effects.outcomes.index(name), 0, 0]
+        scale = self.rows["sd.control"][self.rows["outcome"] == self.rows.outcomes.index(name)][0]
         summary = numbers.mean_and_sd(mean, sd, scale)
         return Numeral(f"{summary}; {n:,.0f}") if with_n and n else summary
 
@@ -236,7 +235,7 @@ class Findings(NamedTuple):
         p, adjusted = row["p.randomization"], row["p.adjusted"]
         cells: Cells = {"p": numbers.paper_p(p)}
         if tests > 1:
-            is_floor = is_at_adjusted_floor(p, adjusted, self.effects.draws)
+            is_floor = is_at_adjusted_floor(p, adjusted, self.findings.draws)
             written = numbers.paper_p(adjusted)
             cells["Adj. p"] = (
                 Numeral(f"≤{written}")
@@ -246,18 +245,18 @@ class Findings(NamedTuple):
         return cells
 
     def _legend(self, *, narrow: bool) -> list[str]:
-        effects = self.effects
-        interval = "each CI inverts it" if effects.inverted else "each CI is a t interval"
-        with_intervals = [effects] if narrow else [effects, self.unadjusted]
-        if any(x and x._scored for x in with_intervals):
+        findings, rows = self.findings, self.rows
+        interval = "each CI inverts it" if findings.inverted else "each CI is a t interval"
+        with_intervals = [rows] if narrow else [rows, self.analyses.get(UNADJUSTED, rows)]
+        if any("score" in x["interval"] for x in with_intervals):
             interval = (
                 "the CI of an unadjusted 0/1 outcome is a score interval, and any other inverts it"
             )
         lines = [f"p is from the randomization test, and {interval}."]
-        if len(effects.outcomes) * len(effects.treated) > 1 and effects.adjustment:
+        if len(rows.outcomes) * len(rows.treated) > 1 and findings.adjustment:
             lines.append(
                 "Adj. p allows for all outcomes and arms "
-                f"({effects.adjustment.get('overall', 'Holm')})."
+                f"({findings.adjustment.get('overall', 'Holm')})."
             )
         if narrow:
             return [" ".join(lines)]

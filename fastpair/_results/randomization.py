@@ -74,11 +74,9 @@ class RandomizationResult(Result):
         return {"outcome": row["outcome"]} if self._description.several else {}
 
     def _statistic_in_words(self) -> str:
-        name, coding = self.estimator, self._description.coding
-        if coding.covariates == coding.level_covariates == {}:
-            name = "C"  # which all estimators then are
-        estimator = f"{name} ({self._description.method_of(name)})"
-        is_adjusted = name != "C" or coding.unit_covariates
+        about = self._description
+        name = about.slopes.simplest(self.estimator)
+        estimator, is_adjusted = f"{name} ({about.method_of(name)})", about.slopes.adjust(name)
         return {
             "t": f"t of {estimator} with {self._options.se} SE",
             "estimate": f"estimate of {estimator}",

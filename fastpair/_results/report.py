@@ -14,12 +14,11 @@ from fastpair._base.typing import Axes
 from fastpair._display import formats
 from fastpair._display.forest import fit_figure
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, Part
-from fastpair._display.table import Row, Table, rows_of
+from fastpair._display.table import Row, Table
 from fastpair._results import screen
 from fastpair._results.base import Tabular
-from fastpair._results.cells import finding
 from fastpair._results.effects import Effects
-from fastpair._results.paper_tables import Findings
+from fastpair._results.paper_tables import PaperTables
 from fastpair._results.participants import BaselineTable, ParticipantFlow
 
 COLUMNS, TABLE_ROWS, NOTE_LINES = 100, 27, 6  # of a screen
@@ -55,17 +54,17 @@ class Report(Tabular):
     baseline: BaselineTable
     methods: str
     notes: tuple[str, ...]
-    _findings: Findings | None  # None without an outcome
+    _tables: PaperTables | None  # None without an outcome
     _references: list[str]
     _version: str
     _call: str
 
-    _PARTS: ClassVar = {"findings": Findings}
+    _PARTS: ClassVar = {"tables": PaperTables}
 
     @property
     def effects(self) -> Effects | None:
         """Every arm's effect on every outcome. None without an outcome."""
-        return None if self._findings is None else self._findings.effects
+        return None if self._tables is None else Effects._of(self._tables.findings)
 
     @property
     def estimate(self) -> float:
@@ -90,7 +89,7 @@ class Report(Tabular):
     @property
     def icc(self) -> dict[str, float]:
         """With clusters, the intracluster correlation of each outcome."""
-        return dict(self._findings.icc) if self._findings else {}
+        return dict(self._tables.icc) if self._tables else {}
 
     @property
     def conclusion(self) -> str:
@@ -109,7 +108,7 @@ class Report(Tabular):
         from fastpair._display import documents
 
         documents.check_destination(Path(path))
-        if self._findings and not find_spec("matplotlib"):
+        if self._tables and not find_spec("matplotlib"):
             warn("the report has no plot, which needs matplotlib from the extra 'plot'")
         documents.save(self._document(), Path(path))
 
@@ -126,19 +125,19 @@ class Report(Tabular):
         matplotlib.axes.Axes
             The axes that were drawn on: the first, if outcomes on unlike scales each have one.
         """
-        if self._findings is None:
+        if self._tables is None:
             raise InputError("a report without an outcome has no effects to plot")
-        effects, label = self._findings.effects, self._findings.label
-        subgroups = tuple((by and label(by), level) for by, level in effects._subgroups)
-        shown = replace(effects, outcomes=tuple(map(label, effects.outcomes)), _subgroups=subgroups)
-        if screen.is_screen(effects.outcomes):
-            return shown.plot(ax=ax, kind="volcano")
-        return (shown._overall() if len(effects._reasons) > MAX_PLOTTED_ROWS else shown).plot(ax=ax)
+        findings, rows, label = self._tables.findings, self._tables.rows, self._tables.label
+        subgroups = tuple((by and label(by), level) for by, level in rows.subgroups)
+        rows = replace(rows, outcomes=tuple(map(label, rows.outcomes)), subgroups=subgroups)
+        shown = rows.overall() if len(rows) > MAX_PLOTTED_ROWS else rows
+        effects = Effects._of(replace(findings, all_rows=shown))
+        return effects.plot(ax=ax, kind="volcano" if findings.is_screen else "forest")
 
     def __repr__(self) -> str:
         tables = [self.flow._table(), self.baseline._table()]
-        if self._findings:
-            tables = self._excerpts(self._findings)
+        if self._tables:
+            tables = _excerpts(self._tables)
         notes = formats.wrapped(f"Note: {note}" for note in self.notes).splitlines()
         if len(notes) > NOTE_LINES:
             rest = f"... The report has {counted(len(self.notes), 'note')}: see .notes, or save it."
@@ -155,82 +154,45 @@ class Report(Tabular):
         return documents.html(self._document())
 
     def _table(self) -> Table:
-        if self._findings is None:
+        if self._tables is None:
             return self.baseline._table()
-        return self._findings.overall_table(range(len(self._findings.effects.outcomes)))
-
-    def _excerpts(self, findings: Findings) -> list[Table]:
-        """Give as many outcomes as fit a screen, and the subgroups if all of those fit too."""
-        effects, outcomes = findings.effects, self._shown_outcomes()
-        heights = [
-            2 + len(effects.treated) * (1 + (effects.outcomes[j] in findings.binary))
-            for j in outcomes
-        ]
-        fitting = outcomes[: max(1, sum(x <= TABLE_ROWS for x in accumulate(heights)))]
-        table = findings.overall_table(fitting, narrow=True)
-        below = _subgroups_that_fit(findings, outcomes, TABLE_ROWS - sum(heights))
-        left_out = ["the subgroups"] if effects._subgroups[1:] and not below else []
-        for heading, what in (("SE", "the SEs"), ("Unadjusted", "the unadjusted effects")):
-            if formats.width_of(table) > COLUMNS and heading in table.layout().header:
-                table = replace(table, hidden=[*table.hidden, heading])
-                left_out.append(what)
-        if rest := len(effects.outcomes) - len(fitting):
-            left_out.insert(0, counted(rest, "more outcome"))
-        more = [f"Not shown here: {'; '.join(left_out)}. Save the report, or see .effects."]
-        return [replace(table, legend=[*table.legend, *(more if left_out else [])]), *below]
-
-    def _shown_outcomes(self) -> list[int]:
-        effects = self.effects
-        if effects is None or not screen.is_screen(effects.outcomes):
-            return list(range(len(effects.outcomes) if effects else 0))
-        return effects._strongest(screen.STRONGEST)
+        return self._tables.overall_table(range(len(self._tables.rows.outcomes)))
 
     def _first(self) -> Row:
-        if (effects := self.effects) is None:
+        if self._tables is None:
             return dict.fromkeys(("estimate", "conf.low", "conf.high", "p.randomization"), math.nan)
-        data = {**effects._data(), "reason": effects._reasons}
-        return next(rows_of(data, effects._in_order([0])))
+        return self._tables.first_row()
 
     def _conclusion(self, *, minus: str) -> str:
-        if self._findings is None:
+        if self._tables is None:
             return "No outcome has been analysed: the tables describe the arms as randomized."
-        effects, row = self._findings.effects, self._first()
-        outcome, control = self._findings.label(row["outcome"]), effects._arm(effects.control)
-        treated = "treatment" if effects._has_plain_arms else effects._arm(row["treated"])
-        if row["reason"]:
-            return f"The effect of {treated} on {outcome} could not be estimated: {row['reason']}."
-        estimand = self._findings.labelled_estimand()
-        found = finding(estimand, row, effects.level, minus=minus)
-        adjusted = (
-            ", adjusted for the covariates" if self._findings.is_adjusted(row["outcome"]) else ""
-        )
-        return f"{estimand.subject(outcome, treated, control)} was {found}{adjusted}."
+        return self._tables.conclusion(minus=minus)
 
     def _document(self) -> Document:
         parts: list[Part] = [Lead(self._conclusion(minus="−"))]
-        outcomes, flow = self._shown_outcomes(), self.flow._table()
-        is_screen = self.effects is not None and screen.is_screen(self.effects.outcomes)
-        if is_screen and self.effects and flow.shown:
+        paper, flow = self._tables, self.flow._table()
+        outcomes = _shown_outcomes(paper) if paper else []
+        if paper and paper.findings.is_screen and flow.shown:
             parts.append(
-                f"{self.effects._counts_line()} The tables have the {len(outcomes)} strongest "
+                f"{paper.findings.counts_line()} The tables have the {len(outcomes)} strongest "
                 "outcomes."
             )
             flow = replace(flow, shown=[flow.shown[j] for j in dict.fromkeys([0, *outcomes])])
         tables = [flow, *([self.baseline._table()] if self.baseline.tidy()["variable"] else [])]
-        if self._findings:
-            tables.append(self._findings.overall_table(outcomes))
-            if self._findings.effects._subgroups[1:]:
-                tables.append(self._findings.subgroup_table(outcomes))
+        if paper:
+            tables.append(paper.overall_table(outcomes))
+            if paper.rows.subgroups[1:]:
+                tables.append(paper.subgroup_table(outcomes))
         parts += [replace(table, typeset=True) for table in tables]
-        if self._findings and find_spec("matplotlib"):
-            parts.append(self._figure(is_forest=not is_screen))
+        if paper and find_spec("matplotlib"):
+            parts.append(self._figure(is_forest=not paper.findings.is_screen))
         parts += [Heading("Methods"), self.methods]
         if self.notes:
             parts += [
                 Heading("Cautions"),
                 Items(note[0].upper() + note[1:] + "." for note in self.notes),
             ]
-        seed = self.effects and self.effects.seed
+        seed = paper and paper.findings.seed
         made = (
             f"Made by fastpair {self._version}{'' if seed is None else f' with the seed {seed}'}, "
             "from:"
@@ -256,11 +218,33 @@ class Report(Tabular):
         return Figure(caption, drawing)
 
 
-def _subgroups_that_fit(findings: Findings, outcomes: list[int], lines: int) -> list[Table]:
+def _shown_outcomes(paper: PaperTables) -> list[int]:
+    if paper.findings.is_screen:
+        return paper.findings.strongest(screen.STRONGEST)
+    return list(range(len(paper.rows.outcomes)))
+
+
+def _excerpts(paper: PaperTables) -> list[Table]:
+    """Give as many outcomes as fit a screen, and the subgroups if all of those fit too."""
+    rows, outcomes = paper.rows, _shown_outcomes(paper)
+    heights = [2 + len(rows.treated) * (1 + (rows.outcomes[j] in paper.binary)) for j in outcomes]
+    fitting = outcomes[: max(1, sum(x <= TABLE_ROWS for x in accumulate(heights)))]
+    table = paper.overall_table(fitting, narrow=True)
+    below = _subgroups_that_fit(paper, outcomes, TABLE_ROWS - sum(heights))
+    left_out = ["the subgroups"] if rows.subgroups[1:] and not below else []
+    for heading, what in (("SE", "the SEs"), ("Unadjusted", "the unadjusted effects")):
+        if formats.width_of(table) > COLUMNS and heading in table.layout().header:
+            table = replace(table, hidden=[*table.hidden, heading])
+            left_out.append(what)
+    if rest := len(rows.outcomes) - len(fitting):
+        left_out.insert(0, counted(rest, "more outcome"))
+    more = [f"Not shown here: {'; '.join(left_out)}. Save the report, or see .effects."]
+    return [replace(table, legend=[*table.legend, *(more if left_out else [])]), *below]
+
+
+def _subgroups_that_fit(paper: PaperTables, outcomes: list[int], lines: int) -> list[Table]:
     """Give their table, if there is one and it fits in so many lines of a screen."""
-    effects = findings.effects
-    rows = len(outcomes) * len(effects.treated) * len(effects._subgroups)
-    if not effects._subgroups[1:] or rows + FRAME_LINES > lines:
+    if not paper.rows.subgroups[1:] or len(paper.rows.in_order(outcomes)) + FRAME_LINES > lines:
         return []
-    table = findings.subgroup_table(outcomes, narrow=True)
+    table = paper.subgroup_table(outcomes, narrow=True)
     return [table] if formats.width_of(table) <= COLUMNS else []

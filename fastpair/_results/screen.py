@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from fastpair._base.arrays import Floats
+from fastpair._base.multiplicity import false_discovery_rate
 from fastpair._base.typing import Axes
 from fastpair._display.axes import (
     ACCENT,
@@ -20,7 +21,6 @@ from fastpair._display.axes import (
     prepared_axes,
 )
 from fastpair._model.estimand import Estimand
-from fastpair._randomization.multiplicity import false_discovery_rate
 
 Plot: TypeAlias = Literal["qq", "volcano"]
 

@@ -8,12 +8,12 @@ import numpy as np
 from fastpair._base.arrays import Floats, Mask, PerOutcome, frozen
 from fastpair._base.checks import one_of
 from fastpair._base.errors import InputError, counted
+from fastpair._base.multiplicity import false_discovery_rate
 from fastpair._base.typing import Axes
 from fastpair._display import numbers
 from fastpair._display.plots import plot_null_distribution
 from fastpair._display.table import Cells, Row, Table
 from fastpair._randomization.method import Method
-from fastpair._randomization.multiplicity import false_discovery_rate
 from fastpair._randomization.test import Tested, at_floor
 from fastpair._results import screen
 from fastpair._results.base import by_outcome
@@ -166,7 +166,7 @@ class RandomizationTest(RandomizationResult):
             self._p, self.p_adjusted, self.draws
         ):
             legend.append(ADJUSTED_FLOOR)
-        floor = at_floor(self.p_value, self.refined, self._options.plan)
+        floor = int(at_floor(self.p_value, self.refined, self._options.plan).sum())
         return Table(
             title=f"Randomization test of a constant {about.estimand.noun}",
             data=by_outcome(self.outcomes, columns),

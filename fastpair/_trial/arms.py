@@ -89,7 +89,9 @@ class TreatmentColumn:
 
         A dict pools the arms of each entry under its key, and a list as the control pools those.
         """
-        chosen, controls = _pools(treated), _pool_of_controls(control)
+        chosen = _pools(treated)
+        control = self._usual_control(chosen) if control is None else control
+        controls = _pool_of_controls(control)
         is_plain = not isinstance(treated, Mapping) and len(chosen) < 2
         if control is None and is_plain and len(set(self.arms)) <= 2:
             return [self.pick(chosen[0].labels[0] if chosen else None, None)]
@@ -123,8 +125,11 @@ class TreatmentColumn:
             for is_treated, name in zip(each, names, strict=True)
         ]
 
-    def usual_control(self) -> str | None:
-        return "control" if self._by_label("control").any() else None
+    def _usual_control(self, treated: list[Pool]) -> str | None:
+        """Find an arm that is called "control", unless it is named as a treated one."""
+        called = self._by_label("control")
+        named = (self.levels_of("treated", x) for pool in treated for x in pool.labels)
+        return "control" if called.any() and not any((x & called).any() for x in named) else None
 
     def _refuse_ids(self) -> None:
         count, rows = len(set(self.arms)), int(self.factor.counts().sum())

@@ -42,8 +42,13 @@ class Roles:
     by: Any = None
     baseline: Any = None  # of a report
     needs_outcome: bool = True
-    finds_control: bool = False  # whether an arm called "control" is that, unless another is named
     each_arm: bool = False  # whether any number of arms may be set against the control
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], **fixed: Any) -> Roles:
+        """Pick the roles from all the arguments of a call."""
+        names = cls.__dataclass_fields__.keys() & arguments.keys()
+        return cls(**{name: arguments[name] for name in names}, **fixed)
 
     def __post_init__(self) -> None:
         for name in ("sample_weights", "exposure"):

@@ -177,10 +177,7 @@ def _read_sets(reader: VariableReader, roles: Roles) -> Factor:
 def _read_arms(reader: VariableReader, roles: Roles) -> list[Arms]:
     column = TreatmentColumn(reader, roles.treatment)
     if roles.each_arm:
-        is_unnamed = roles.control is None and roles.finds_control
-        return column.pick_each(
-            roles.treated, column.usual_control() if is_unnamed else roles.control
-        )
+        return column.pick_each(roles.treated, roles.control)
     return [column.pick(roles.treated, roles.control)]
 
 

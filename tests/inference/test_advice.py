@@ -18,7 +18,7 @@ def events(both, treated_only, control_only, neither):
 
 def score_interval(counts, level=0.95, **options):
     contrasts = read(events(*counts), **options)._contrasts
-    return contrasts.counts.interval(0, contrasts.estimand, level)
+    return contrasts.estimand.score_interval(contrasts.counts, 0, level)
 
 
 def test_known_score_intervals():

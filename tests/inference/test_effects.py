@@ -143,7 +143,8 @@ def test_a_row_that_cannot_be_estimated_stays_with_its_reason():
         ({"by": "baseline"}, "few categories.*'baseline' has"),
         ({"by": "village"}, "has 60 different values"),
         ({"by": "score"}, "both in by= and an outcome"),
-        ({"control": None}, "say which is the control"),
+        ({"control": None, "treatment": "sex"}, "say which is the treated"),
+        ({"control": None, "treated": "control"}, "say which is the control"),
         ({"treated": ["cash", "control"]}, "differ from each other and from the control"),
         ({"treated": "food"}, "'food' is not in the treatment column"),
         ({"outcome": ["score", "score"]}, "named twice"),
@@ -216,3 +217,11 @@ def test_a_fit_of_several_outcomes_has_a_row_for_each():
     fit = fp.Experiment.from_frame(TRIAL, **VILLAGES, **arms, outcome=["score", "absent"]).fit()
     rows = [line.split() for line in str(fit).splitlines() if line.startswith(("score", "absent"))]
     assert [float(row[2]) for row in rows] == pytest.approx(fit["R2P"].estimate, abs=0.005)
+
+
+def test_an_arm_called_control_need_not_be_named():
+    assert table(control=None).tidy()["estimate"] == table().tidy()["estimate"]
+    two = {"pair": [1, 1, 2, 2, 3, 3], "arm": ["Control", "drug"] * 3, "y": [1, 2, 2, 4, 3, 6]}
+    roles = {"outcome": "y", "treatment": "arm", "pair": "pair"}
+    assert fp.effects(two, **roles).tidy()["estimate"] == [pytest.approx(2)]
+    assert fp.effects(two, **roles, treated="Control").tidy()["estimate"] == [pytest.approx(-2)]

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from base_case import BASE, ROLES, paired, read
 from hypothesis import given
 from hypothesis import strategies as st
+from support import TV_ROLES, make_case
 from trials import options, random_trial
 
 import fastpair as fp
@@ -57,10 +59,23 @@ def test_the_interval_and_p_agree_about_no_effect(seed, chosen, larger, level):
     )
     holds = (rows["conf.low"] <= none) & (none <= rows["conf.high"])
     rejects = rows["p.randomization"] <= 1 - level + 1e-12
-    assert (holds | rejects).all()
-    if (holds & rejects).any():  # no effect lies in a gap of the interval
-        assert any("has gaps" in x for x in report.notes)
-        assert any("disagree" in x for x in report.notes)
+    assert (holds != rejects).all()
+
+
+def test_no_effect_in_a_gap_of_the_interval_is_pointed_out():
+    case = make_case(8, 2, 2, seed=26)
+    interval = case.experiment.interval(level=0.9)
+    inside = np.linspace(interval.low, interval.high, 500)[1:-1]
+    null = next(x for x in inside if case.experiment.test(null=x).p_value <= 0.1)
+    half = case.D * case.v[:, None] / 2
+    a, b = np.vstack([case.M + half, case.M - half]).T
+    frame = {"pair": [*range(8)] * 2, "z": [1] * 8 + [0] * 8, "a": a, "b": b}
+    frame["y"] = [*(case.y - null), *[0] * 8]
+    report = fp.report(frame, **ROLES, covariates=["a", "b"], estimator="R2", level=0.9)
+    assert report.low < 0 < report.high
+    assert report.p_value <= 0.1
+    assert any("has gaps" in x for x in report.notes)
+    assert any("disagree" in x for x in report.notes)
 
 
 def test_a_0_1_outcome_in_pairs_has_score_intervals():
@@ -323,3 +338,25 @@ def test_the_methods_say_where_some_tests_had_all_assignments():
 def test_refusals(chosen, message):
     with pytest.raises(fp.InputError, match=message):
         villages(**chosen)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"estimator": "R2"},
+        {"covariates": ["constant"]},
+        {"covariates": ["pretest"], "estimator": "C"},
+        {"covariates": ["pretest"], "estimator": "C", "learner": "ridge"},
+    ],
+)
+def test_nothing_is_called_adjusted_unless_a_covariate_got_a_slope(options):
+    report = fp.report({**fp.load_tv(), "constant": [1] * 16}, **TV_ROLES, **options)
+    words = "\n".join([report.conclusion, report.to_markdown(), str(report.effects)])
+    assert not re.search(r"\b[Aa]djusted|for this sample|in this sample", words)
+    assert not re.search("were adjusted|entered through", report.methods)
+    assert "the estimator C " in report.methods
+
+
+def test_how_much_is_printed_does_not_choose_the_interval(monkeypatch):
+    monkeypatch.setattr("fastpair._results.screen.MAX_PRINTED", 0)
+    assert fp.report(fp.load_tv(), **TV_ROLES).effects.inverted

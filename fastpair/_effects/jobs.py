@@ -1,0 +1,190 @@
+"""Cuts a trial into jobs: the rows of a table that are one experiment."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastpair._base.arrays import Integers, Mask
+from fastpair._base.errors import InputError, LearnerFailed, TooFew, counted, quoted
+from fastpair._base.notes import Note, caution
+from fastpair._model import estimation
+from fastpair._model.contrasts import Contrasts
+from fastpair._model.estimand import Estimand, estimand_of
+from fastpair._model.sample import Sample, apply_rule
+from fastpair._randomization.method import IntervalKind, Method
+from fastpair._randomization.solve import draws_to_solve
+from fastpair._results.description import Description
+from fastpair._trial.comparison import Comparison
+from fastpair._trial.trial import Trial
+from fastpair._trial.units import Coding, Units
+
+# The t intervals; those that invert the test; or those but for the score interval where it applies.
+Intervals: TypeAlias = Literal["t", "inverted", "best"]
+
+
+class Place(NamedTuple):
+    """Some rows of the table: one arm in one subgroup, on these outcomes."""
+
+    outcomes: list[int]
+    arm: int
+    subgroup: int  # 0 is all units
+
+
+class Job(NamedTuple):
+    """Outcomes that are missing in the same units. It knows of no other job."""
+
+    place: Place
+    contrasts: Contrasts
+    method: Method
+    about: Description
+    units: Integers  # the rows of the user's table that it analyses
+    on_subgroups: list[Note]  # in an overall job, of those units that its subgroups leave out
+
+
+class Gap(NamedTuple):
+    """Rows that have no estimate."""
+
+    place: Place
+    reason: str
+    coding: Coding | None = None  # of the covariates that they would have had
+
+
+class Jobs(NamedTuple):
+    """Every row of a trial's table is in one job or one gap."""
+
+    trial: Trial
+    method: Method
+    intervals: Intervals
+    ready: list[Job]
+    gaps: list[Gap]
+
+    @property
+    def work(self) -> int:
+        """The draws that there are to come."""
+        return sum(draws_to_solve(job.contrasts, job.method) for job in self.ready)
+
+
+def jobs_of(trial: Trial, method: Method, intervals: Intervals, *, adjusts: bool = True) -> Jobs:
+    """Apply the rule to each arm, subgroup and group of outcomes."""
+    found: list[Job | Gap] = []
+    errors, subgroups = [], range(len(trial.subgroups))
+    comparisons = 0
+    for outcomes, arm, given in _each_comparison(trial):
+        comparisons += 1
+        if isinstance(given, InputError):
+            if trial.roles.missing == "raise":
+                raise given
+            errors.append(given)
+            found += [Gap(Place(outcomes, arm, k), str(given)) for k in subgroups]
+            continue
+        units = given if adjusts else given.unadjusted()
+        estimand = estimand_of(units, trial.roles.effect, trial.roles.weighting)
+        cutter = _Cutter(trial, method, intervals, estimand)
+        for k in subgroups:
+            found += cutter.jobs(units.within(trial.subgroups[k].rows), Place(outcomes, arm, k))
+    if len(errors) == comparisons:  # the fault is in the call, not in a row
+        raise errors[0]
+    ready, gaps = [x for x in found if isinstance(x, Job)], [x for x in found if isinstance(x, Gap)]
+    return Jobs(trial, method, intervals, ready, gaps)
+
+
+def _each_comparison(trial: Trial) -> Iterator[tuple[list[int], int, Units | InputError]]:
+    """Yield the units of each arm, for each group of outcomes that are missing alike."""
+    for arm, arms in enumerate(trial.arms):
+        try:
+            comparison = Comparison(trial, arms)
+        except InputError as error:
+            yield list(range(len(trial.outcomes.names))), arm, error
+            continue
+        for outcomes in comparison.outcomes_missing_alike():
+            try:
+                yield outcomes, arm, comparison.units(outcomes)
+            except InputError as error:
+                yield outcomes, arm, error
+
+
+class _Cutter(NamedTuple):
+    """What the jobs of one comparison share."""
+
+    trial: Trial
+    method: Method
+    intervals: Intervals
+    estimand: Estimand
+
+    def jobs(self, units: Units, place: Place) -> list[Job | Gap]:
+        """Make one job. If some outcomes fail by themselves, as ratios can, it has the others."""
+        may_split = self.estimand.can_fail_alone and len(place.outcomes) > 1
+        whole = self._job(units, place, tries=may_split)
+        if isinstance(whole, Job) or not may_split:
+            return [whole]
+        each = [
+            self._job(units.of_outcomes([j]), place._replace(outcomes=[outcome]), tries=True)
+            for j, outcome in enumerate(place.outcomes)
+        ]
+        found: list[Job | Gap] = [x for x in each if isinstance(x, Gap)]
+        if sound := [j for j, x in enumerate(each) if isinstance(x, Job)]:
+            place = place._replace(outcomes=[place.outcomes[j] for j in sound])
+            found.append(self._job(units.of_outcomes(sound), place, tries=False))
+        return found
+
+    def _job(self, units: Units, place: Place, *, tries: bool) -> Job | Gap:
+        """Give the job, or why there is none. If it `tries`, it must have an estimate."""
+        method = self.method
+        try:
+            sample = apply_rule(units, self.estimand)
+            if tries:
+                estimation.fit(sample.contrasts, method.se, method.level, "t", [method.estimator])
+        except TooFew as error:  # without the counts, so that such rows share one note
+            return Gap(place, error.REASON, units.coding)
+        except InputError as error:
+            if isinstance(error, LearnerFailed) and not place.subgroup:  # the fault is in the call
+                raise
+            return Gap(place, str(error), units.coding)
+        return Job(
+            place,
+            sample.contrasts,
+            method.on(sample.contrasts)._replace(intervals=self._kinds(sample, place)),
+            Description.of_sample(sample, several=True),
+            sample.units.row,
+            [] if place.subgroup else _on_split_pairs(sample.units, self.trial, self.estimand),
+        )
+
+    def _kinds(self, sample: Sample, place: Place) -> tuple[IntervalKind, ...]:
+        """Choose each outcome's interval.
+
+        The best for an unadjusted 0/1 outcome in pairs of units is the score interval, since its
+        effect cannot be constant.
+        """
+        counts, count = sample.contrasts.counts, len(place.outcomes)
+        usual: IntervalKind = "t" if self.intervals == "t" else "inverted"
+        kinds = [usual] * count
+        if self.intervals == "best" and counts and not sample.slopes.adjust(self.method.estimator):
+            is_binary = self.trial.is_binary[place.outcomes]
+            for j in np.flatnonzero(is_binary & self.estimand.has_score_interval(counts)):
+                kinds[j] = "score"
+        return tuple(kinds)
+
+
+def _on_split_pairs(units: Units, trial: Trial, estimand: Estimand) -> list[Note]:
+    """Count the units that are in no subgroup's row, for want of a partner in their subgroup."""
+    lone: dict[str | None, Mask] = defaultdict(lambda: np.zeros(len(units), dtype=bool))
+    for by, _, rows in trial.subgroups if estimand.weights != "totals" else ():
+        if rows is not None:
+            inside, n = rows[units.row], len(units.set_ids)
+            arms = (units.treated, ~units.treated)
+            treated, control = (np.bincount(units.set, inside & arm, n) for arm in arms)
+            lone[by] |= inside & (treated * control == 0)[units.set]
+    notes = []
+    for by, which in lone.items():
+        if which.any():
+            pairs = counted(len(np.unique(units.set[which])), "pair")
+            text = (
+                f"the subgroups of {quoted(by)} leave out {counted(int(which.sum()), 'unit')} in "
+                f"{pairs}, where the other arm has no unit in the same subgroup"
+            )
+            notes.append(caution("split pairs", text))
+    return notes
