@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Mask
-from fastpair._base.errors import InputError, TooFew, TooFewMembers, counted, listed
+from fastpair._base.errors import InputError, TooFew, TooFewMembers, counted, listed, quoted
 from fastpair._base.notes import (
     FILLED_COVARIATES,
     LEFT_THE_SAMPLE,
@@ -22,6 +22,7 @@ from fastpair._model.sets import Sets
 from fastpair._trial.units import Columns, Units
 
 ARMS = ("treated", "control")
+ROUNDED_WEIGHTS, MOST_SETS = 0.02, 0.9  # matching weights are even to this, in this share of sets
 _NONE = dict.fromkeys(ARMS, 0)
 
 
@@ -71,6 +72,24 @@ def staying(given: Units, weights: str) -> tuple[Units, Flow, list[Note]]:
 def _least_members_in_an_arm(units: Units) -> int:
     has_size = rule.member_sizes(units) > 0
     return int(np.bincount(units.members.treated[has_size], minlength=2).min())
+
+
+def refuse_matching_weights(units: Units) -> None:
+    """Refuse weights that even out the arms of each set. They follow the assignment."""
+    arm, n = 2 * units.members.set + ~units.members.treated, len(units.set_ids)
+    weight, count = (
+        np.bincount(arm, x, 2 * n).reshape(n, 2) for x in (rule.member_sizes(units), None)
+    )
+    if not (is_whole := weight.all(axis=1)).any():
+        return
+    of_weights, of_counts = (x[is_whole, 0] / x[is_whole, 1] for x in (weight, count))
+    is_even = np.isclose(of_weights, np.median(of_weights), rtol=ROUNDED_WEIGHTS)
+    if is_even.mean() >= MOST_SETS and np.ptp(of_counts[is_even]) > 0:
+        raise InputError(
+            f"the weights in column {quoted(units.weight_name)} even out the arms within each set, "
+            "so they are matching weights, which the sets already give: leave out sample_weights= "
+            "(--sample-weights)"
+        )
 
 
 def with_like_arms(units: Units, sets: Sets) -> tuple[Units, list[Note]]:

@@ -16,6 +16,7 @@ from fastpair._base.notes import Note
 from fastpair._columns.factor import Factor, combinations, first_rows
 from fastpair._columns.table import DataTable
 from fastpair._trial.arms import MISSING, OTHER, TREATED, Arms
+from fastpair._trial.cluster_ids import notes_on_ids
 from fastpair._trial.roles import Roles
 from fastpair._trial.trial import Trial
 
@@ -77,7 +78,7 @@ def select_sets(trial: Trial, arms: Arms) -> Selection:
         roles = replace(roles, larger_sets="keep")
     arm = arms.of_rows
     absent = arm == OTHER
-    split = [] if clusters is None else _split_clusters(table, sets, arm, clusters)
+    split = [] if clusters is None else notes_on_ids(trial, clusters, arm)
     notes = list(split)
     if roles.missing == "available":
         unplaced = (arm == MISSING) if clusters is None else (arm == MISSING) | (clusters.codes < 0)
@@ -109,41 +110,6 @@ def note_on_rows_with_no(what: str, rows: Mask, first: str) -> Note:
     """Say that these rows are left out. `first` says where the first of them is."""
     count = counted(int(rows.sum()), "row")
     return Note(f"no {what}", f"left out {count} with no {what}, the first being {first}")
-
-
-def _split_clusters(table: DataTable, sets: Factor, arm: Signs, clusters: Factor) -> list[Note]:
-    """Note the clusters that lie in two sets or two arms, unless their ids just restart."""
-    rows = np.flatnonzero((sets.codes >= 0) & (arm != MISSING) & (clusters.codes >= 0))
-    part = combinations(4 * sets.codes[rows] + (arm[rows] - OTHER), clusters.codes[rows])
-    first, sizes = rows[first_rows(part)], np.bincount(part)
-    cluster, of_set = clusters.codes[first], sets.codes[first]
-    is_split = np.bincount(cluster)[cluster] > 1
-    if not is_split.any():
-        return []
-    in_a_set = combinations(of_set, cluster)  # one number for each id in each set
-    parts = np.bincount(in_a_set)[in_a_set]
-    in_two_sets, in_two_arms = np.bincount(cluster)[cluster] > parts, parts > 1
-    restart_in_sets = 2 * in_two_sets.sum() >= len(first)
-    is_the_set = in_a_set.max() + 1 == len(np.unique(of_set))  # each set has just one id
-    if restart_in_sets and (in_two_arms.all() or not in_two_arms.any()):
-        return []
-    if is_the_set and 2 * in_two_arms.sum() > len(first):
-        return []
-
-    at_fault = in_two_arms if restart_in_sets else is_split
-    names = listed(dict.fromkeys(clusters.levels[code] for code in cluster[at_fault].tolist()))
-    where = table.where(int(first[at_fault][sizes[at_fault].argmin()]))
-    text = (
-        f"the cluster {names} has rows in more than one pair or arm, as in {where}, so each part "
-        "would count as a cluster: correct those rows, or give the parts ids of their own"
-    )
-    if in_two_arms.any():
-        text += (
-            ". If treatment began partway through, give the arm that each cluster was assigned, "
-            "and only the rows from after the start"
-        )
-    # Ids that restart in each set may well restart in each arm too.
-    return [Note("split clusters", text, warns=not restart_in_sets)]
 
 
 def _refuse_a_likelier_cause(
