@@ -37,7 +37,7 @@ from fastpair._model.balance import Baseline
 from fastpair._model.coefficients import Variables
 from fastpair._model.engines import given_draws
 from fastpair._model.estimators import ESTIMATORS
-from fastpair._model.regressors import Matrix, Regressors
+from fastpair._model.regressors import Matrix, Regressors, of_members
 from fastpair._model.sets import Sets
 from fastpair._randomization.draws import DrawPlan, Stream, assignments
 from fastpair._randomization.replay import replay
@@ -126,7 +126,7 @@ class Design(Stored):
         differenced = transformed(f, "f")
         levels = differenced if g is f else transformed(g, "g")
         pairs, design = Sets.of_pairs(n), cls.__new__(cls)
-        regressors = Regressors.of_members(pairs, differenced, levels)
+        regressors = Regressors.of(*of_members(pairs, differenced, levels))
         baseline = Baseline(rule.set_means(differenced.values, pairs))
         design._finish(regressors, baseline, {"x1": x1, "x2": x2}, notes)
         return design

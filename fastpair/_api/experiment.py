@@ -36,7 +36,7 @@ from fastpair._base.typing import (
 )
 from fastpair._columns.alignment import null_order_notes
 from fastpair._core.columns import magnitude_of
-from fastpair._model import cautions, estimation
+from fastpair._model import estimation, sample_cautions
 from fastpair._model.balance import baseline_of
 from fastpair._model.coefficients import Variables
 from fastpair._model.contrasts import Contrasts
@@ -46,6 +46,7 @@ from fastpair._model.score_intervals import PairCounts
 from fastpair._randomization.draws import DrawPlan, as_seed, member_assignments, treated_of
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
+from fastpair._randomization.score_test import with_score_tests
 from fastpair._randomization.test import randomization_test
 from fastpair._results.balance import Balance
 from fastpair._results.description import Description
@@ -118,7 +119,8 @@ class Experiment(Stored):
             outcomes=names,
             counts=PairCounts.of_differences(outcomes) if dose is None else None,
         )
-        notes = [cautions.WEIGHTS_LEFT_BEHIND] if design._description.weighted else []
+        notes = [sample_cautions.WEIGHTS_LEFT_BEHIND] if design._description.weighted else []
+        notes += sample_cautions.on_shape(n, count)
         if dose is not None:
             notes += estimation.weak_dose_notes(self._contrasts)
         announce(notes)
@@ -507,6 +509,9 @@ class Experiment(Stored):
     ) -> RandomizationTest:
         """Test that the effect is `null` in every unit, against re-randomized assignments.
 
+        No effect but 0 can be constant for a 0/1 outcome. So in pairs of units with no covariates,
+        any other `null` gets the score test of the average effect: Tango's, or for a ratio Tang's.
+
         Parameters
         ----------
         estimator : {"C", "R1", "R2", "R2P"}
@@ -570,6 +575,8 @@ class Experiment(Stored):
         ).on(contrasts)
         with Runner(method.plan.count, workers, executor, progress) as runner:
             tested = randomization_test(contrasts, method, nulls, runner, keep=keep)
+        is_adjusted = self._description.slopes.adjust(estimator)
+        tested = with_score_tests(tested, contrasts, method, nulls, is_adjusted=is_adjusted)
         about = self._noted(notes + tested.notes)
         estimates = estimation.point_estimates(contrasts, estimator)
         return RandomizationTest._of(tested, about, method, nulls, estimates)
@@ -623,7 +630,8 @@ class Experiment(Stored):
         method = method.on(contrasts)
         with Runner(work_of(contrasts, method), workers, executor, progress) as runner:
             bounds = invert_test(contrasts, method, runner)
-        return Interval._of(bounds, self._noted(bounds.notes), method)
+        notes = bounds.notes + estimation.notes_on_scale(contrasts, estimator, se, level)
+        return Interval._of(bounds, self._noted(notes), method)
 
     def _noted(self, notes: list[Note]) -> Description:
         """Warn of the notes that are new on a result, and add them to its description."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection, Iterable
+import os
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -149,3 +151,26 @@ def probability(value: object, name: str) -> float:
 def check_kept(values: int, remedy: str) -> None:
     if values > MAX_KEPT:
         raise InputError(f"that would keep {values:,} values, over {MAX_KEPT:,}: {remedy}")
+
+
+@contextmanager
+def room_for(values: int, remedy: str) -> Iterator[None]:
+    """Refuse to keep more doubles than the memory holds, with one copy of them."""
+    check_kept(values, remedy)
+    try:
+        if values and 16 * values > _physical_memory():  # the system may kill, and not refuse
+            raise MemoryError
+        yield
+    except MemoryError:
+        if not values:
+            raise
+        raise InputError(
+            f"that would keep {values:,} values, which take {16 * values / 1e9:.2g} GB while they "
+            f"are sorted, and there is not so much memory: {remedy}"
+        ) from None
+
+
+def _physical_memory() -> float:
+    if not hasattr(os, "sysconf"):  # Windows, which does refuse
+        return math.inf
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -20,11 +20,13 @@ from fastpair._model import rule
 from fastpair._model.engines import given_draws, start_engine
 from fastpair._model.estimand import Estimand
 from fastpair._model.factorization import Factorization, Factorizations, factorize
+from fastpair._model.least_squares import LeastSquares
 from fastpair._model.regressors import Regressors
 from fastpair._model.score_intervals import PairCounts
 from fastpair._model.sets import SetFactorization, Sets, factorize_sets
 
-_STORED_AS_THEY_ARE = ("y", "v", "magnitude", "precision", "is_never_negative")
+_OF_EACH_OUTCOME = ("is_never_negative", "is_binary", "scale_variance")  # or None
+_STORED_AS_THEY_ARE = ("y", "v", "magnitude", "precision", *_OF_EACH_OUTCOME)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,9 @@ class Contrasts(NamedTuple):
     assigned: Floats | None = None  # what w is without a dose, if estimates are divided by its own
     members: SetMembers | None = None  # unless all sets are pairs
     is_never_negative: Mask | None = None  # per outcome, if its units' values are known
+    is_binary: Mask | None = None  # likewise, whether they have two values
     counts: PairCounts | None = None  # if there are 0/1 outcomes in pairs of units
+    scale_variance: Floats | None = None  # per outcome: that of the log of an SD that divides it
 
     @property
     def factorizations(self) -> Factorizations:
@@ -77,6 +81,11 @@ class Contrasts(NamedTuple):
 
     def to_randomize(self, regression: str) -> Factorization | SetFactorization:
         return (self.members or self).factorizations[regression]
+
+    def least_squares(self, estimator: str) -> LeastSquares:
+        """Give the estimator's regression as it was observed, with the intercept first."""
+        factorization = self.factorizations.of(estimator)
+        return LeastSquares(np.concatenate([factorization.W[::-1], factorization.Q * self.v]))
 
     def eta(self, which: slice = slice(None)) -> Floats:
         """Give η at τ₀ = 0. In larger sets, it has an entry for each member."""
@@ -102,7 +111,7 @@ class Contrasts(NamedTuple):
     def of_outcome(self, j: int) -> Contrasts:
         one = slice(j, j + 1)
         of_w = one if len(self.w) > 1 else slice(None)
-        members, signs = self.members, self.is_never_negative
+        members, of_each = self.members, {x: getattr(self, x) for x in _OF_EACH_OUTCOME}
         return self._replace(
             y=self.y[one],
             w=self.w[of_w],
@@ -110,8 +119,8 @@ class Contrasts(NamedTuple):
             precision=self.precision[one],
             outcomes=self.outcomes[one],
             members=members and replace(members, y=members.y[one], dose=members.dose[of_w]),
-            is_never_negative=None if signs is None else signs[one],
             counts=self.counts and self.counts.of_outcomes(one),
+            **{name: x[one] for name, x in of_each.items() if x is not None},
         )
 
     def to_state(self) -> State:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from fastpair._base.typing import Effect, Weights
 from fastpair._core.columns import largest_of
 from fastpair._model import rule
 from fastpair._model.score_intervals import PairCounts
-from fastpair._trial.units import Columns, Units
+from fastpair._trial.units import Columns, ControlSD, Units
 
 BY_SIZE_OF_PAIR = "each weighted by the size of its pair"
 FIXED_EFFECTS = (
@@ -94,12 +94,15 @@ class Estimand:
     def score_interval(self, counts: PairCounts, j: int, level: float) -> tuple[float, float]:
         return counts.interval_of_difference(j, level)
 
+    def score_statistic(self, counts: PairCounts, j: int, null: float) -> float:
+        return counts.z_of_difference(j, null)
+
     # In words.
 
-    measure: ClassVar = "difference"  # at the head of a paper's column
     heading: ClassVar = "effect"  # at the head of any other, and what a test takes to be constant
     indefinite: ClassVar = "an effect"
     definition: ClassVar = "the difference in means"
+    of_events: ClassVar = "is one of proportions"  # the difference in a 0/1 outcome
     unit: ClassVar = ""  # after an estimate
     on_scale: ClassVar = ""  # of `link`
     score_author: ClassVar = "Tango"
@@ -117,6 +120,11 @@ class Estimand:
     @property
     def noun(self) -> str:
         return self.heading
+
+    @property
+    def measure(self) -> str:
+        """What stands at the head of a paper's column."""
+        return self.effect
 
     @property
     def in_full(self) -> str:
@@ -206,7 +214,10 @@ class Ratio(Estimand):
     def score_interval(self, counts: PairCounts, j: int, level: float) -> tuple[float, float]:
         return counts.interval_of_ratio(j, level)
 
-    measure = heading = "ratio"
+    def score_statistic(self, counts: PairCounts, j: int, null: float) -> float:
+        return counts.z_of_ratio(j, null)
+
+    heading = "ratio"
     indefinite = "a ratio"
     definition = "the ratio of means"
     on_scale = " on the log scale"
@@ -236,7 +247,7 @@ class Standardized(Estimand):
     can_fail_alone = True
 
     def prepared(self, units: Units, control_means: Floats) -> Units:
-        (values, names, _), sd = units.outcomes, np.asarray(units.control_sd)
+        (values, names, _), sd = units.outcomes, cast("ControlSD", units.control_sd).sd
         if (wrong := ~(sd > ROUNDING * largest_of(values))).any():
             raise InputError(
                 f"{quoted(names[int(wrong.argmax())])} does not vary in the control arm, so it has "
@@ -244,7 +255,8 @@ class Standardized(Estimand):
             )
         return units.but(outcomes=Columns(values / sd[:, None], names))
 
-    measure = "difference in SDs"
+    heading = "effect in SDs"
+    of_events = "is in SDs of the control arm"
     definition = (
         "the difference in means, divided by the SD of the control arm, which was taken as fixed"
     )
@@ -257,6 +269,10 @@ class Standardized(Estimand):
     @property
     def noun(self) -> str:
         return "standardized effect"
+
+    @property
+    def measure(self) -> str:
+        return "difference in SDs"
 
 
 class DoseEffect(Estimand):
@@ -274,6 +290,10 @@ class DoseEffect(Estimand):
     @property
     def noun(self) -> str:
         return f"{super().noun} of a unit of {self.dose}"
+
+    @property
+    def measure(self) -> str:
+        return f"{super().measure} per unit of {self.dose}"
 
     def subject(self, outcome: str, treated: str, control: str) -> str:
         what = f"one unit of {self.dose} on {self._measured(outcome)}"

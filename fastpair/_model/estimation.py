@@ -63,6 +63,8 @@ def fit(
     solved = {name: _fit_regression(contrasts, name, se) for name in regressions}
     fitted = {name: solved[ESTIMATORS[name].regression] for name in estimators}
     fits = with_intervals(fitted, contrasts.factorizations, contrasts.estimand, level, reference)
+    x = fits.rows[list(fits.rows)[-1]]
+    fits.notes.extend(cautions.on_noisy_scale(contrasts, x.estimate, x.std_error, x.df, level))
     if STANDARD_ERRORS[se].is_sandwich:
         available = dict.fromkeys(ESTIMATORS[name].regression for name in fits.rows)
         fits.notes.extend(leverage_notes(contrasts, list(available), se))
@@ -84,6 +86,16 @@ def notes_on_t_intervals(contrasts: Contrasts, fits: Fits, level: float) -> list
     if np.count_nonzero(has_no_width):
         notes += cautions.on_no_width(contrasts.outcomes, np.ravel(has_no_width.any(axis=0)))
     return notes + cautions.on_intervals(contrasts, ESTIMATORS[list(rows)[-1]].regression, level)
+
+
+def notes_on_scale(contrasts: Contrasts, estimator: str, se: str, level: float) -> list[Note]:
+    """Give the caution of `fit` on a standardized effect, where there is no fit at hand."""
+    if contrasts.scale_variance is None:
+        return []
+    x = _fit_regression(contrasts, ESTIMATORS[estimator].regression, se)
+    return cautions.on_noisy_scale(
+        contrasts, x.estimate, x.error_of(estimator), int(x.df[0]), level
+    )
 
 
 def point_estimates(contrasts: Contrasts, estimator: str) -> Floats:
@@ -170,10 +182,10 @@ def weak_dose_notes(contrasts: Contrasts) -> list[Note]:
     F = ratio(first.estimate, first.std_error).item() ** 2
     text = (
         f"assignment barely moves the dose (by {first.estimate.item():.3g}; F = {F:.3g}, where "
-        f"{MIN_FIRST_STAGE_F} is the usual least): the estimates of fit may mislead, so rely on "
-        "test and interval"
+        f"{MIN_FIRST_STAGE_F} is the usual least), so the estimate and its SE may mislead: rely on "
+        "the randomization test and interval"
     )
-    return [] if F >= MIN_FIRST_STAGE_F else [Note("weak dose", text)]
+    return [Note("weak dose", text)] if F < MIN_FIRST_STAGE_F else []
 
 
 def leverage_notes(contrasts: Contrasts, estimators: Sequence[str], se: str) -> list[Note]:

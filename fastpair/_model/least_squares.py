@@ -26,6 +26,10 @@ class LeastSquares:
         self._Q = basis.vectors
         self._R = self._Q @ X[self.kept].T
 
+    @property
+    def leverage(self) -> Floats:
+        return np.asarray(np.square(self._Q).sum(axis=0))
+
     def coefficients(self, y: Floats) -> Floats:
         """Give the slopes, as outcomes × columns."""
         slopes = np.linalg.solve(self._R, self._Q @ y.T)
@@ -41,7 +45,7 @@ class LeastSquares:
         squares = np.square(self.residuals(y / unit))
         influence = np.square(np.linalg.solve(self._R, self._Q))
         if kind.is_sandwich:
-            hat = np.square(self._Q).sum(axis=0)
+            hat = self.leverage
             free = hat <= LEVERAGE_ONE
             inflation = (len(hat) / self.df) ** kind.df_power
             inflation = inflation / (1 - hat[free]) ** kind.leverage_power

@@ -51,15 +51,6 @@ class Regressors(NamedTuple):
         names = tuple(D.names), tuple(M.names)
         return cls(frozen(D.values), frozen(M.values), *names, factorizations, notes)
 
-    @classmethod
-    def of_members(cls, sets: Sets, f: Matrix, g: Matrix) -> Regressors:
-        """Make D and M from the members' values, under the observed assignment."""
-        means, share = rule.set_means(g.values, sets), sets.shares.max()
-        return cls.of(
-            Matrix(rule.contrasts(f.values, sets), f.names, f.magnitude * share),
-            Matrix(rule.levels(means, sets.shares), g.names, g.magnitude * share),
-        )
-
     @property
     def slopes(self) -> Slopes:
         full = self.factorizations["R2"]
@@ -79,6 +70,15 @@ class Regressors(NamedTuple):
         factorizations = Factorizations.from_state(state["factorizations"])
         names = state["names"], state.get("names_M", unnamed)
         return cls(state["D"], state["M"], *names, factorizations)
+
+
+def of_members(sets: Sets, f: Matrix, g: Matrix) -> tuple[Matrix, Matrix]:
+    """Make D and M from the members' values, under the observed assignment."""
+    means, share = rule.set_means(g.values, sets), sets.shares.max()
+    return (
+        Matrix(rule.contrasts(f.values, sets), f.names, f.magnitude * share),
+        Matrix(rule.levels(means, sets.shares), g.names, g.magnitude * share),
+    )
 
 
 def _notes_on_dropped(D: Matrix, shares_D: Floats, M: Matrix, shares_M: Floats) -> tuple[Note, ...]:

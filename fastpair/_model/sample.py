@@ -11,14 +11,22 @@ from fastpair._base.errors import InputError, listed
 from fastpair._base.notes import DROPPED_COVARIATES, Note
 from fastpair._base.rounding import precision_shown
 from fastpair._core.columns import largest_of, magnitude_of
-from fastpair._model import cautions, rule
-from fastpair._model.attrition import ARMS, Flow, staying, with_gaps_filled, with_like_arms
+from fastpair._model import rule, sample_cautions
+from fastpair._model.attrition import (
+    ARMS,
+    Flow,
+    refuse_matching_weights,
+    staying,
+    with_gaps_filled,
+    with_like_arms,
+)
+from fastpair._model.collinearity import without_costly_levels
 from fastpair._model.contrasts import Contrasts, SetMembers
 from fastpair._model.estimand import Estimand
 from fastpair._model.estimators import Slopes
 from fastpair._model.learner import with_learned_score
-from fastpair._model.regressors import Matrix, Regressors
-from fastpair._model.score_intervals import PairCounts
+from fastpair._model.regressors import Matrix, Regressors, of_members
+from fastpair._model.score_intervals import PairCounts, two_values
 from fastpair._model.sets import Sets
 from fastpair._trial.units import Units
 
@@ -54,6 +62,8 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
     weights = estimand.weights
     units, flow, on_losses = staying(given, weights)
     sets = rule.sets_of(units, weights)
+    if weights == "totals" and units.weight_name is not None:
+        refuse_matching_weights(given)
     unfilled, on_sizes = with_like_arms(units, sets) if weights == "totals" else (units, [])
     filled, on_filling = with_gaps_filled(unfilled)
     units, on_score = (
@@ -73,7 +83,7 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
 
     contrasts = _contrasts(values, units, sizes, sets, estimand)
     notes = [*units.notes, *on_losses, *on_filling, *contrasts.regressors.notes, *on_slopes]
-    notes += on_sizes + on_score + cautions.on_units(units, sizes, means, contrasts)
+    notes += on_sizes + on_score + sample_cautions.on_units(units, sizes, means, contrasts)
     aliased = sum(len(note.columns) for note in on_slopes)
     slopes = contrasts.regressors.slopes._replace(unit=len(units.unit_covariates.names) - aliased)
     return Sample(
@@ -127,16 +137,21 @@ def _contrasts(
     f = g = Matrix(values.f, of_f.names, stretch * largest_of(of_f.values))
     if values.g is not values.f:
         g = Matrix(values.g, of_g.names, stretch * largest_of(of_g.values))
-    regressors = Regressors.of_members(sets, f, g)
+    D, M = of_members(sets, f, g)
+    is_plain = sets.are_pairs and weights == "clusters" and not units.unit_covariates.names
+    assigned = None if is_plain else rule.contrasts(values.treatment, sets)
+    if assigned is None:
+        regressors = Regressors.of(D, M)
+    else:
+        regressors, M = without_costly_levels(D, M, assigned)
 
     Y = rule.contrasts(values.y, sets)
     precision = precision_shown(outcomes.values, units.precision, Y)
     magnitude = magnitude_of(outcomes.values, precision) * stretch
-    is_plain = sets.are_pairs and weights == "clusters" and not units.unit_covariates.names
-    is_undivided = is_plain or weights == "units"  # there, b(Y) is the estimate as it stands
     members = None
     if not sets.are_pairs:
-        members = SetMembers(sets, values.y, values.dose, f.values, regressors.M, g.magnitude)
+        sizes_M = M.magnitude / sets.shares.max()
+        members = SetMembers(sets, values.y, values.dose, f.values, regressors.M, sizes_M)
     return Contrasts(
         estimand,
         regressors,
@@ -147,10 +162,12 @@ def _contrasts(
         precision=precision,
         outcomes=outcomes.names,
         set_ids=units.set_ids,
-        assigned=None if is_undivided else rule.contrasts(values.treatment, sets),
+        assigned=None if weights == "units" else assigned,  # there, b(Y) is the estimate
         members=members,
         is_never_negative=outcomes.values.min(axis=1) >= 0,
+        is_binary=two_values(outcomes.values)[0],
         counts=PairCounts.of_units(units, sizes, sets),
+        scale_variance=None if units.control_sd is None else units.control_sd.variance,
     )
 
 

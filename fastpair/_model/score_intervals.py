@@ -1,7 +1,7 @@
-"""Intervals for a 0/1 outcome in pairs of units, which hold their level when events are rare.
+"""Score tests of a 0/1 outcome in pairs of units, and the intervals that invert them.
 
-They invert score tests: Tango's of a difference (Statistics in Medicine, 1998), and Tang, Tang
-and Chan's of a ratio (Statistics in Medicine, 2003).
+They hold their level when events are rare. That of a difference is Tango's (Statistics in
+Medicine, 1998), and that of a ratio is Tang, Tang and Chan's (Statistics in Medicine, 2003).
 """
 
 from __future__ import annotations
@@ -18,6 +18,20 @@ from fastpair._model.sets import Sets
 from fastpair._trial.units import Units
 
 _FAR = 20.0  # on the log scale, beyond any bound that counts can give
+
+
+class Score(NamedTuple):
+    """How far the events are from what a null value expects, and the SD of that under the null."""
+
+    excess: float
+    sd: float
+
+    @property
+    def z(self) -> float:
+        return self.excess / self.sd if self.sd else math.nan
+
+    def beyond(self, z: float) -> float:
+        return abs(self.excess) - z * self.sd
 
 
 class PairCounts(NamedTuple):
@@ -59,6 +73,17 @@ class PairCounts(NamedTuple):
     def of_outcomes(self, which: slice) -> PairCounts:
         return PairCounts._make([*(x[which] for x in self[:-1]), self.n])
 
+    def z_of_difference(self, j: int, null: float) -> float:
+        """Give the score statistic of outcome j, or NaN if no two rates differ by so much."""
+        _, only, other, low, high = (x.item(j) for x in self[:-1])
+        null /= high - low
+        return _score_of_difference(only, other, self.n, null).z if abs(null) < 1 else math.nan
+
+    def z_of_ratio(self, j: int, null: float) -> float:
+        both, only, other = (x.item(j) for x in self[:3])
+        is_possible = math.exp(-_FAR) < null < math.exp(_FAR)
+        return _score_of_ratio(both, only, other, self.n, null).z if is_possible else math.nan
+
     def interval_of_difference(self, j: int, level: float) -> tuple[float, float]:
         _, only, other, low, high = (x.item(j) for x in self[:-1])
         lower, upper = _of_difference(only, other, self.n, _normal_quantile(level))
@@ -84,28 +109,33 @@ def two_values(y: Floats) -> tuple[Mask, Floats, Floats]:
     return is_binary, np.where(is_constant, 0, low), np.where(is_constant, 1, high)
 
 
+def _score_of_difference(only: float, other: float, n: int, null: float) -> Score:
+    b, c = (2 * n - only + other) * null - only - other, -other * null * (1 - null)
+    variance = n * (2 * _larger_root(2 * n, b, c) + null * (1 - null))
+    return Score(only - other - n * null, math.sqrt(max(variance, 0)))
+
+
+def _score_of_ratio(both: float, only: float, other: float, n: int, null: float) -> Score:
+    treated, control, either = both + only, both + other, both + only + other
+    b = control * null**2 - (treated + 2 * other)
+    p_other = _larger_root(n * (1 + null), b, other * (1 - null) * either / n)
+    variance = n * (1 + null) * p_other + either * (null - 1)
+    return Score(treated - control * null, math.sqrt(max(variance, 0)))
+
+
 def _of_difference(only: float, other: float, n: int, z: float) -> tuple[float, float]:
     def excess(difference: float) -> float:
-        b = (2 * n - only + other) * difference - only - other
-        c = -other * difference * (1 - difference)
-        p_other = _larger_root(2 * n, b, c)
-        variance = n * (2 * p_other + difference * (1 - difference))
-        return abs(only - other - n * difference) - z * math.sqrt(max(variance, 0))
+        return _score_of_difference(only, other, n, difference).beyond(z)
 
     estimate = (only - other) / n
     return _bound(excess, estimate, -1), _bound(excess, estimate, 1)
 
 
 def _of_ratio(both: float, only: float, other: float, n: int, z: float) -> tuple[float, float]:
-    treated, control, either = both + only, both + other, both + only + other
-
     def excess(log_ratio: float) -> float:
-        ratio = math.exp(log_ratio)
-        b = control * ratio**2 - (treated + 2 * other)
-        p_other = _larger_root(n * (1 + ratio), b, other * (1 - ratio) * either / n)
-        variance = n * (1 + ratio) * p_other + either * (ratio - 1)
-        return abs(treated - control * ratio) - z * math.sqrt(max(variance, 0))
+        return _score_of_ratio(both, only, other, n, math.exp(log_ratio)).beyond(z)
 
+    treated, control = both + only, both + other
     estimate = math.log(treated / control) if treated else -_FAR
     low = math.exp(_bound(excess, estimate, -_FAR)) if treated else 0.0
     return low, math.exp(_bound(excess, estimate, _FAR))

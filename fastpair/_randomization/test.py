@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Floats, Integers, Mask, PerOutcome
-from fastpair._base.checks import check_kept
+from fastpair._base.checks import room_for
 from fastpair._base.errors import listed
 from fastpair._base.notes import Note
 from fastpair._base.rounding import error_of_kernel, error_of_residuals, tie_width
@@ -40,6 +40,7 @@ class Tested(NamedTuple):
     refined: Mask
     drawn: Floats  # outcomes × draws, if they are kept
     notes: list[Note]
+    scored: tuple[str, ...] = ()  # the outcomes whose statistic and p are a score test's
 
 
 class _PValues(NamedTuple):
@@ -102,10 +103,9 @@ def randomization_test(
 ) -> Tested:
     """Test the null values, which are on the scale that is reported: τ₀, or 1 + τ₀ for a ratio."""
     plan = method.plan
-    if keep:
-        check_kept(plan.count * len(null), "use fewer draws, or keep=False")
     fixed = _SharpNull.of(contrasts, method, null - contrasts.estimand.no_effect)
-    found = _with_max_t(fixed, method, method.stream(contrasts), keep, runner)
+    with room_for(plan.count * len(null) if keep else 0, "use fewer draws, or keep=False"):
+        found = _with_max_t(fixed, method, method.stream(contrasts), keep, runner)
     p, notes = found.single, notes_on_test(contrasts, method)
     error = np.sqrt(p * (1 - p) / (np.inf if plan.exact else plan.count))
     refined = np.zeros(len(p), dtype=bool)

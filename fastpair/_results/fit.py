@@ -24,7 +24,7 @@ from fastpair._results.coefficients import Coefficients
 from fastpair._results.description import Description
 from fastpair._results.estimate import BROOM_NAMES, Estimate
 
-ADJUSTED = "Adjusted: for the chance differences in the covariates between the arms."
+ADJUSTED = "Adjusted: for the differences in the covariates between the arms."
 MAY_VARY = "R2 and R2P also let the effect vary with the covariates."
 R2_CAVEAT = "R2's SE is too small for the population effect: for that, read R2P."
 DOSE_ASSUMPTIONS = (

@@ -38,7 +38,7 @@ class RandomizationTest(RandomizationResult):
     p_value, mc_error : float
         The share of assignments that are as extreme, and its Monte Carlo standard error.
     p_adjusted : ndarray or None
-        With several outcomes, the step-down max-T p-values.
+        With several outcomes, the step-down max-T p-values, or beside a score test Holm's.
     null_distribution : ndarray or None
         With ``keep=True``, the statistic of every draw.
     refined : bool
@@ -55,6 +55,7 @@ class RandomizationTest(RandomizationResult):
     null_distribution: Floats | None
     refined: bool | Mask = False
     estimate: PerOutcome | None = None
+    _scored: tuple[str, ...] = ()
 
     @classmethod
     def _of(
@@ -77,12 +78,17 @@ class RandomizationTest(RandomizationResult):
             null_distribution=drawn if drawn.size else None,
             refined=about.shaped(found.refined),
             estimate=about.shaped(estimate),
+            _scored=found.scored,
         )
 
     @property
     def p_fdr(self) -> Floats | None:
         """With several outcomes, Benjamini and Hochberg's adjustment of the p-values."""
         return None if self.p_adjusted is None else frozen(false_discovery_rate(self._p))
+
+    @property
+    def _adjustment(self) -> str:
+        return "Holm" if self._scored else "max-T"
 
     @property
     def _p(self) -> Floats:
@@ -132,6 +138,8 @@ class RandomizationTest(RandomizationResult):
                 ax, np.asarray(self.estimate), self._p, self.outcomes, about.estimand
             )
         j = about.index_of(outcome)
+        if self.outcomes[j] in self._scored:
+            raise InputError("a score test has no draws to plot")
         if self.null_distribution is None:
             raise InputError("the plot needs the draws: run the test with keep=True")
         return plot_null_distribution(
@@ -166,12 +174,18 @@ class RandomizationTest(RandomizationResult):
             self._p, self.p_adjusted, self.draws
         ):
             legend.append(ADJUSTED_FLOOR)
-        floor = int(at_floor(self.p_value, self.refined, self._options.plan).sum())
+        is_drawn = ~np.isin(self.outcomes, self._scored) if self._scored else True
+        floor = int(np.sum(at_floor(self.p_value, self.refined, self._options.plan) & is_drawn))
+        title = f"Randomization test of a constant {about.estimand.noun}"
+        legend += [*about.floor_lines(floor, self.draws), *self._method_lines()]
+        if len(self._scored) == len(self.outcomes):
+            title = f"{about.estimand.score_author}'s score test of the {about.estimand.name}"
+            legend = [f"{self.alternative.capitalize()}, by the normal distribution."]
         return Table(
-            title=f"Randomization test of a constant {about.estimand.noun}",
+            title=title,
             data=by_outcome(self.outcomes, columns),
             cells=self._cells,
-            legend=[*legend, *about.floor_lines(floor, self.draws), *self._method_lines()],
+            legend=legend,
             notes=self.notes,
         )
 
@@ -182,10 +196,10 @@ class RandomizationTest(RandomizationResult):
         cells["null value"] = numbers.significant(row["null"], 10)
         cells["statistic"] = numbers.significant(row["statistic"], digits)
         cells["p"] = numbers.p_value(row["p.value"])
-        if not self.exact:
+        if not self.exact and len(self._scored) < len(self.outcomes):
             cells["Monte Carlo SE"] = numbers.significant(row["mc.error"], 1)
         if self.p_adjusted is not None:
-            cells["max-T adjusted p"] = written_adjusted_p(
+            cells[f"{self._adjustment} adjusted p"] = written_adjusted_p(
                 row["p.value"], row["p.adjusted"], self.draws
             )
         if screen.is_screen(self.outcomes):
@@ -198,7 +212,7 @@ class RandomizationTest(RandomizationResult):
             return table
         is_ranks = self._options.statistic == "signed_rank"  # whose sum is not centred
         shown = screen.strongest(self._p, None if is_ranks else np.asarray(self.statistic))
-        counts = screen.counts_line(self._p, "outcomes", self.p_adjusted, "max-T")
+        counts = screen.counts_line(self._p, "outcomes", self.p_adjusted, self._adjustment)
         return replace(
             table,
             shown=shown,

@@ -70,11 +70,12 @@ class Comparison:
         if trial.exposure is not None:
             exposure = of_rows(trial.exposure, units.row)
             weight = weight * np.nan_to_num(exposure / (np.nanmax(exposure, initial=0) or 1), nan=1)
+        is_standardized = trial.roles.effect == "standardized"
         return units.but(
             outcomes=Columns(values, names),
             weight=weight,
             precision=trial.precision[outcomes],
-            control_sd=trial.control_sd[outcomes] if trial.roles.effect == "standardized" else None,
+            control_sd=trial.control_sd.only(outcomes) if is_standardized else None,
             notes=(*units.notes, *self.notes, *notes),
         )
 

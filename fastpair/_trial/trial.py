@@ -14,13 +14,14 @@ from fastpair._base.arrays import Floats, Mask
 from fastpair._base.errors import InputError, counted, listed, quoted
 from fastpair._base.notes import Note, as_notes
 from fastpair._columns import number_formats
-from fastpair._columns.factor import Factor
+from fastpair._columns.factor import Factor, combinations
 from fastpair._columns.table import DataTable
 from fastpair._columns.variables import FACTORS, Variable, VariableReader
 from fastpair._trial.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._trial.covariates import Adjustment, read_adjustments
+from fastpair._trial.outliers import notes_on_outliers
 from fastpair._trial.roles import Roles
-from fastpair._trial.units import Columns
+from fastpair._trial.units import Columns, ControlSD
 from fastpair._trial.wide import Wide, open_wide
 
 MAX_SUBGROUPS = 50
@@ -81,14 +82,31 @@ class Trial:
     @cached_property
     def is_binary(self) -> Mask:
         """For each outcome, whether it is 0 or 1 in every unit of the arms that has it."""
-        values = self.responses[:, np.any([arms.of_rows >= 0 for arms in self.arms], axis=0)]
+        values = self.responses[:, self.in_any_arm]
         is_event = (values == 0) | (values == 1) | np.isnan(values)
         return np.ravel(is_event.all(axis=1) & (self.exposure is None))
 
     @cached_property
-    def control_sd(self) -> Floats:
-        """For each outcome, over all units of the control arm that have it."""
-        return raw_summary(self.responses, self.arms[0].of_rows == CONTROL).sd
+    def in_any_arm(self) -> Mask:
+        return np.ravel(
+            np.any([x.of_rows >= 0 for x in self.arms], axis=0) & (self.sets.codes >= 0)
+        )
+
+    def in_arm(self, arms: Arms, code: int) -> Mask:
+        """Find the treated units, or the controls. A row with no pair id is neither."""
+        return np.asarray((arms.of_rows == code) & (self.sets.codes >= 0))
+
+    @cached_property
+    def control_sd(self) -> ControlSD:
+        rows = self.in_arm(self.arms[0], CONTROL)
+        n, mean, sd = raw_summary(self.responses, rows)
+        with np.errstate(all="ignore"):  # an outcome may not vary
+            squares = np.square((self.responses[:, rows] - mean[:, None]) / sd[:, None])
+            influence = np.nan_to_num(squares * (n / (n - 1))[:, None] - 1) / (2 * n[:, None])
+        if self.clusters is not None:
+            cluster = combinations(self.sets.codes[rows], self.clusters.codes[rows] + 1)
+            influence = np.array([np.bincount(cluster, x) for x in influence])
+        return ControlSD(sd, np.square(influence).sum(axis=1))  # of units, (kurtosis − 1) / 4n
 
     def of_outcomes(self, which: list[int]) -> Trial:
         return replace(
@@ -140,6 +158,7 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     roles.check(reader, names, [name for name, _ in covariates])
     weight = None if roles.sample_weights is None else reader.numbers(roles.sample_weights)
     exposure = None if roles.exposure is None else _read_exposure(reader, roles, outcomes, unused)
+    on_outliers = notes_on_outliers(table, covariates, ~unused & (sets.codes >= 0))
     if roles.baseline is not None:
         covariates = [(name, reader.covariate(name)) for name in table.names_in(roles.baseline)]
     subgroups = _read_subgroups(reader, roles, unused | (sets.codes < 0))
@@ -157,7 +176,7 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
         adjustments=adjustments,
         baseline=dict(covariates),
         subgroups=subgroups,
-        notes=as_notes("reading", [*table.notes(), *reader.notes]),
+        notes=as_notes("reading", [*table.notes(), *reader.notes]) + on_outliers,
         source=reader,
     )
 

@@ -43,6 +43,16 @@ class Members(NamedTuple):
     cluster_ids: list[Any] | None  # None if each is a single unit
 
 
+class ControlSD(NamedTuple):
+    """For each outcome, over all units of the control arm that have it."""
+
+    sd: Floats
+    variance: Floats  # of its logarithm, from sample to sample
+
+    def only(self, which: list[int]) -> ControlSD:
+        return ControlSD(self.sd[which], self.variance[which])
+
+
 class Coding(NamedTuple):
     """How the covariates entered, in words. Each is by the name of a variable."""
 
@@ -70,7 +80,7 @@ class Units:
     weight: Floats
     outcomes: Columns
     precision: Floats  # for each outcome, the relative rounding error with which it came
-    control_sd: Floats | None = None  # for each outcome, if effects are standardized
+    control_sd: ControlSD | None = None  # if effects are standardized
     dose: Columns | None
     covariates: Columns  # f(x), which gives D
     level_covariates: Columns  # g(x), which gives M
@@ -127,7 +137,7 @@ class Units:
         return self.keeping(rows[self.row], np.ones(len(self.members.set), dtype=bool))
 
     def of_outcomes(self, which: list[int]) -> Units:
-        sd = None if self.control_sd is None else self.control_sd[which]
+        sd = self.control_sd and self.control_sd.only(which)
         outcomes = self.outcomes.only(which)
         return self.but(outcomes=outcomes, precision=self.precision[which], control_sd=sd)
 

@@ -109,6 +109,7 @@ def test_a_skewed_outcome_with_a_proportional_effect(shape, effect, fires):
 
 def test_a_row_whose_interval_and_p_disagree_says_so():
     frame = BASE[BASE.pair < 6].assign(flat=[1, -1, 2, -2, 0.5] + [0] * 5)
-    notes = table(frame, outcome=["y", "flat"]).notes
+    with pytest.warns(fp.FastpairWarning, match="none can pass"):
+        notes = table(frame, outcome=["y", "flat"]).notes
     assert [x.partition(",")[0] for x in notes if "inverted=True" in x] == ["for y"]
     assert "inverted" not in said(table())

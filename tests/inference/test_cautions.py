@@ -39,7 +39,9 @@ def test_few_discordant_pairs(discordant, fires):
 
 @pytest.mark.parametrize(("largest", "fires"), [(4, False), (40, True)])
 def test_unequal_sizes(largest, fires):
-    fit = read(clusters([2, 3] * 7 + [3, largest]), cluster="c", weights="totals").fit()
+    fit = read(
+        clusters([2, 3] * 7 + [3, largest]), cluster="c", weights="totals", covariates=[]
+    ).fit()
     assert ("very unequal" in str(fit)) == fires
 
 

@@ -34,6 +34,8 @@ def discrete(seed):
 
 def check_agreement(seed):
     y, case, level, method, likely = discrete(seed)
+    if (y == np.sign(y)).all():  # which would get the score test
+        y, likely = 2 * y, 2 * likely
     interval = fp.Experiment(y, case.v, case.design).interval(level=level, **method)
     low, high = interval.low, interval.high
     steps = 10.0 ** np.arange(-7, 1, 0.5)

@@ -1,0 +1,137 @@
+"""What the data themselves call for caution on, whatever the estimator."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from fastpair._base.arrays import Floats, Mask
+from fastpair._base.notes import Note, caution
+from fastpair._model.cautions import MIN_DISCORDANT, few_discordant, named
+from fastpair._model.contrasts import Contrasts
+from fastpair._model.estimand import has_unlike_clusters
+from fastpair._model.score_intervals import two_values
+from fastpair._trial.units import Units
+
+# bench/run validity sweep measures how often each of these is passed.
+MAX_VARIATION_OF_SIZES = 0.75
+MAX_SKEWNESS, MAX_VARIATION, MAX_RATIO = 1.0, 0.6, 1.25  # a skewed outcome passes all three
+MAX_DISPERSION = 2.0  # of counts: their variance over their mean
+IMBALANCE_LEVEL = 0.001
+USE_TOTALS = caution(
+    "use totals",
+    "these weights give the mean effect over units only if the two clusters of each pair have one "
+    "size, and here they differ: for that mean, use weights='totals' (--weights totals)",
+)
+WEIGHTS_LEFT_BEHIND = Note(
+    "weights left behind",
+    "this design came from a frame whose pairs have weights, and y alone does not carry them, so "
+    "estimates and SEs differ from that experiment's: give the outcome to from_frame instead",
+)
+
+
+def on_units(units: Units, sizes: Floats, means: Floats, contrasts: Contrasts) -> list[Note]:
+    """List the cautions that the units of a frame call for. `means` are those of the members."""
+    estimand, notes = contrasts.estimand, []
+    if estimand.weights == "units" and has_unlike_clusters(units):
+        notes.append(USE_TOTALS)
+    weights_by_size = estimand.weights in ("totals", "fixed_effects")
+    if weights_by_size and (units.has_clusters or units.has_weights):
+        notes += _unequal_sizes(sizes, "sizes of the clusters" if units.has_clusters else "weights")
+    if contrasts.counts is None:  # or else `on_intervals` has a better interval to quote
+        notes += _few_discordant_sets(units)
+    if not estimand.has_random_w and np.any(contrasts.is_never_negative):
+        notes += _skewed(units, sizes > 0, means, contrasts)
+    return notes + _imbalanced(contrasts)
+
+
+def on_shape(pairs: int, outcomes: int) -> list[Note]:
+    """Warn of a y that seems to hold a row for each arm."""
+    if pairs not in (2, 3) or outcomes <= 2 * (pairs - 1):
+        return []
+    text = (
+        f"y has {pairs} rows and {outcomes:,} columns, and the pairs are the rows, so it is taken "
+        f"as {outcomes:,} outcomes in {pairs} pairs: if the rows are arms, give their difference"
+    )
+    return [Note("rows are pairs", text)]
+
+
+def _imbalanced(contrasts: Contrasts) -> list[Note]:
+    """Warn if Hotelling's test finds that the covariates differ between the arms."""
+    Q, n = contrasts.factorizations["R1"].Q, len(contrasts.v)
+    if not 0 < len(Q) < n - 1:
+        return []
+    sums = Q.sum(axis=1)
+    if sums @ sums / n <= _most_imbalance(n, len(Q)):
+        return []
+    text = (
+        "the covariates differ between the arms, within sets, by more than chance explains "
+        f"(p < {IMBALANCE_LEVEL} jointly), so these data may not have been randomized, and the "
+        "tests and intervals assume that they were: check how the arms were assigned, and that no "
+        "covariate was measured after that"
+    )
+    return [Note("imbalance", text)]
+
+
+@lru_cache(256)
+def _most_imbalance(n: int, columns: int) -> float:
+    """Give the share of the intercept that D explains in all but the rarest assignments."""
+    from scipy.special import betaincinv
+
+    return float(betaincinv(columns / 2, (n - columns) / 2, 1 - IMBALANCE_LEVEL))
+
+
+def _few_discordant_sets(units: Units) -> list[Note]:
+    """Caution against outcomes of two values, if few sets hold both."""
+    y = units.outcomes.values
+    few, _, high = two_values(y)
+    if not few.any():
+        return []
+    of_unit, sizes = units.set, np.bincount(units.set)
+    for j in np.flatnonzero(few).tolist():
+        events = np.bincount(of_unit, y[j] == high[j])
+        discordant = np.count_nonzero((events > 0) & (events < sizes))
+        in_every_cluster = units.has_clusters and discordant == len(sizes)  # that is not rare
+        few[j] = discordant < MIN_DISCORDANT and not in_every_cluster
+    remedy = "rely on the randomization test of no effect"
+    return [few_discordant(named(units.outcomes.names, few), remedy)] if few.any() else []
+
+
+def _skewed(units: Units, has_size: Mask, means: Floats, contrasts: Contrasts) -> list[Note]:
+    """Caution against a difference in a skewed, positive outcome whose arms are far apart."""
+    treated = units.members.treated
+    arms = means[:, has_size & treated], means[:, has_size & ~treated]
+    first, second = (arm.mean(axis=1) for arm in arms)
+    smaller, larger = np.minimum(first, second), np.maximum(first, second)
+    suspect = contrasts.is_never_negative & (smaller > 0) & (larger > MAX_RATIO * smaller)
+    if not suspect.any():
+        return []
+    relative = np.hstack([x[suspect] / x[suspect].mean(axis=1, keepdims=True) - 1 for x in arms])
+    variation = relative.std(axis=1)
+    is_skewed = (relative**3).mean(axis=1) > MAX_SKEWNESS * variation**3
+    # Small counts are skewed too, but their intervals cover unless they are overdispersed.
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(means[suspect][:, has_size])), axis=1)
+    is_dispersed = (distinct > 3) & (variation**2 * larger[suspect] > MAX_DISPERSION)
+    is_spread = (2 * distinct > has_size.sum()) | is_dispersed
+    suspect[suspect] = is_skewed & (variation > MAX_VARIATION) & is_spread
+    if not suspect.any():
+        return []
+    text = (
+        f"the outcome {named(units.outcomes.names, suspect)} is positive and skewed, and if the "
+        "effect is proportional to it, an interval for a difference can be too short: use "
+        "effect='ratio' (--effect ratio)"
+    )
+    return [caution("skewed", text)]
+
+
+def _unequal_sizes(sizes: Floats, what: str) -> list[Note]:
+    """Caution against weighting members by sizes that are very unequal."""
+    if sizes.std(ddof=1) / sizes.mean() <= MAX_VARIATION_OF_SIZES:
+        return []
+    text = (
+        f"the {what} are very unequal (coefficient of variation over {MAX_VARIATION_OF_SIZES}), "
+        "so a few carry the estimate, and intervals can be too short if the effect depends on "
+        "size: report an analysis with equal weights beside it"
+    )
+    return [caution("unequal sizes", text)]

@@ -1,0 +1,51 @@
+"""One value of a covariate that lies far from all the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fastpair._base.arrays import Floats, Mask
+from fastpair._base.checks import MAX_VALUE
+from fastpair._base.errors import quoted
+from fastpair._base.notes import Note
+from fastpair._columns.factor import Factor
+from fastpair._columns.table import DataTable
+from fastpair._columns.variables import Variable
+
+MIN_VALUES = 10
+MIN_SDS, MIN_GAP = 6, 3  # from the others' mean: in their SDs, and in the next value's distances
+
+
+def notes_on_outliers(
+    table: DataTable, covariates: Iterable[tuple[Any, Variable]], used: Mask
+) -> list[Note]:
+    """Warn of each, since it takes over the slope, and so undoes the adjustment."""
+    notes = []
+    for name, variable in dict(covariates).items():
+        if isinstance(variable, Factor):
+            continue
+        rows = np.flatnonzero(used & (np.abs(variable, dtype=float) <= MAX_VALUE))
+        if (i := lone_outlier(variable[rows].astype(float))) is not None:
+            text = (
+                f"column {quoted(table.spelling(name))} is {variable[rows[i]]:.6g} in "
+                f"{table.where(int(rows[i]))}, far from all its other values, so that one unit "
+                "sets its slope and can widen the interval: check it"
+            )
+            notes.append(Note("outlier", text))
+    return notes
+
+
+def lone_outlier(values: Floats) -> int | None:
+    if len(values) < MIN_VALUES:
+        return None
+    far = int(np.abs(values - values.mean()).argmax())
+    others = np.delete(values, far)
+    centre = others.mean()
+    distance, distances = abs(values[far] - centre), np.abs(others - centre)
+    if not 0 < MIN_GAP * distances.max() < distance:  # a lone 1 among 0s is only a rare category
+        return None
+    spread = np.sqrt(np.square(distances / distance).sum() / (len(others) - 1))
+    return far if MIN_SDS * spread < 1 else None
