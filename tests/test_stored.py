@@ -15,7 +15,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
 
 
 def assert_holds(found, expected, where):
-    """Later releases may add keys, and compute the last digits otherwise."""
+    """Later releases may add keys, and compute the last digits otherwise.
+
+    A report's "p.value" was corrected, and what it held is now "p.t".
+    """
+    if str(where).endswith("tidy()") and "p.t" in found and "p.t" not in expected:
+        expected = {**expected, "p.t": expected["p.value"], "p.value": expected["p.randomization"]}
     if isinstance(expected, dict):
         for key, value in expected.items():
             assert_holds(found[key], value, f"{where}: {key}")

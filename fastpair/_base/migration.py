@@ -88,6 +88,7 @@ def _findings_of(state: dict[str, Any]) -> dict[str, Any]:
     usual, scored = "inverted" if state["inverted"] else "t", state.get("scored", ())
     effect = about.get("effect", "ratio" if about.get("is_ratio") else "difference")
     columns |= {
+        "estimator": np.full(len(p), state["estimator"], dtype=object),
         "measure": np.full(len(p), effect, dtype=object),
         "interval": np.array(["score" if x in scored else usual for x in names], object)[places[0]],
         "adjusted": np.array([is_adjusted(codings.get(x, about)) for x in names])[places[0]],
@@ -116,8 +117,13 @@ def _tables_of(old: dict[str, Any]) -> dict[str, Any]:
     for key, analysis in (("unadjusted", "unadjusted"), ("other_measure", "other measure")):
         if old[key] is not None:
             rows = rows.joined(old[key]._findings.all_rows, analysis)
-    shown = {name: old[name] for name in ("labels", "binary", "icc", "totals")}
-    return {"findings": findings.to_state() | {"all_rows": rows.to_state()}, **shown}
+    columns = {name: x.copy() for name, x in rows.columns.items()}
+    for i in np.flatnonzero(rows["subgroup"] == 0).tolist() if old["totals"] else ():
+        for arm, place in (("treated", rows["arm"][i]), ("control", -1)):
+            totals = old["totals"][rows.outcomes[rows["outcome"][i]], place]
+            columns[f"events.{arm}"][i], columns[f"exposure.{arm}"][i] = totals
+    state = findings.to_state() | {"all_rows": rows.to_state() | {"columns": columns}}
+    return {"findings": state, **{name: old[name] for name in ("labels", "binary", "icc")}}
 
 
 def _renamed(state: dict[str, Any], new_keys: dict[str, str]) -> dict[str, Any]:

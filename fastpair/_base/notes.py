@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -39,6 +40,21 @@ def as_notes(code: str, texts: Iterable[str]) -> list[Note]:
 def texts_of(notes: Iterable[Note]) -> tuple[str, ...]:
     """Give the notes as users see them, with the warnings first."""
     return tuple(dict.fromkeys(x.text for x in sorted(notes, key=lambda note: not note.warns)))
+
+
+def without_advice(text: str) -> str:
+    """Cut a note before its first clause that names an option or a call."""
+    unquoted = re.sub(r"(?<![\w=])'[^']*'(?!\w)", lambda name: "_" * len(name[0]), text)
+    if not (advice := re.search(r"\b[a-z_]+=|\(--[a-z]|: use interval,", unquoted)):
+        return text
+    stops = [x.start() for x in re.finditer(r"[:;.] |, or ", unquoted[: advice.start() + 2])]
+    if not stops:
+        return text
+    colons = [i for i in stops if text[i] == ":"]
+    if colons and all(text[i] == "," for i in stops if i > colons[-1]):  # the advice is a list
+        stops = colons
+    is_open = unquoted.count("(", 0, stops[-1]) > unquoted.count(")", 0, stops[-1])
+    return text[: stops[-1]] + (")" if is_open else "")
 
 
 def announce(notes: Iterable[Note]) -> None:

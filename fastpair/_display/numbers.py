@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Callable, Iterable
 
 LEAST_PAPER_P = 0.001
 USUAL_LEVELS = (0.001, 0.01, 0.05, 0.1)
+RARE = 0.01  # shares below this get more decimals
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Numeral(str):
@@ -88,9 +91,34 @@ def paper_p(p: float) -> Numeral:
     )
 
 
-def count_and_share(n: float, share: float, *, of: float | None = None) -> Numeral:
+def count_and_share(
+    n: float, share: float, beside: Iterable[float], *, of: float | None = None
+) -> Numeral:
     total = "" if of is None else f"/{of:,.0f}"
-    return Numeral("" if math.isnan(share) else f"{n:,.0f}{total} ({100 * share:.1f}%)")
+    return Numeral("" if math.isnan(share) else f"{n:,.0f}{total} ({percent(share, beside)})")
+
+
+def percent(share: float, beside: Iterable[float]) -> str:
+    """Write a share so that a few never look like none, and rare ones `beside` it can be told."""
+    rare = {min(x, 1 - x) for x in (share, *beside) if 0 < x < 1}
+    places = 1
+    if len(rare) > 1 and max(rare) < RARE:  # two significant digits of the largest
+        places = -1 - math.floor(math.log10(max(rare)))
+    least = 10.0**-places
+    if 0 < 100 * share < least:
+        return f"<{least:.{places}f}%"
+    if 0 < 100 * (1 - share) < least:
+        return f">{100 - least:.{places}f}%"
+    return f"{100 * share:.{places}f}%"
+
+
+def date_and_sd(ordinal: float, sd: float) -> Numeral:
+    """Write a mean date, without hyphens, which would be typeset as minus signs."""
+    if math.isnan(ordinal):
+        return Numeral("")
+    day = datetime.date.fromordinal(round(ordinal))
+    written = f"{day.day} {MONTHS[day.month - 1]} {day.year}"
+    return Numeral(written + ("" if math.isnan(sd) else f" ({sd:,.0f} days)"))
 
 
 def mean_and_sd(mean: float, sd: float, scale: float) -> Numeral:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from fastpair._base.arrays import Integers, Mask
 from fastpair._base.errors import InputError, LearnerFailed, TooFew, counted, quoted
 from fastpair._base.notes import Note, caution
 from fastpair._model import estimation
+from fastpair._model.cautions import MIN_DISCORDANT, has_few_discordant
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimand import Estimand, estimand_of
 from fastpair._model.sample import Sample, apply_rule
@@ -43,6 +45,7 @@ class Job(NamedTuple):
     about: Description
     units: Integers  # the rows of the user's table that it analyses
     on_subgroups: list[Note]  # in an overall job, of those units that its subgroups leave out
+    why_unadjusted: str | None = None  # though the call asked for it
 
 
 class Gap(NamedTuple):
@@ -116,6 +119,39 @@ class _Cutter(NamedTuple):
     estimand: Estimand
 
     def jobs(self, units: Units, place: Place) -> list[Job | Gap]:
+        """Make one job of all these outcomes, but for any that need their own."""
+        found: list[Job | Gap] = []
+        for one in self._sound(units, place):
+            found += self._by_discordance(one, units, place) if isinstance(one, Job) else [one]
+        return found
+
+    def _by_discordance(self, job: Job, units: Units, place: Place) -> list[Job | Gap]:
+        """Leave unadjusted the 0/1 outcomes whose only sound interval is the score interval."""
+        counts, outcomes = job.contrasts.counts, job.place.outcomes
+        if (
+            self.intervals != "best"
+            or not counts
+            or not job.about.slopes.adjust(job.method.estimator)
+        ):
+            return [job]
+        few = has_few_discordant(counts, self.estimand) & self.trial.is_binary[outcomes]
+        if not few.any():
+            return [job]
+
+        def part(cutter: _Cutter, given: Units, which: Mask) -> Job | Gap:
+            chosen = list(compress(outcomes, which))
+            own = given.of_outcomes(list(map(place.outcomes.index, chosen)))
+            return cutter._job(own, place._replace(outcomes=chosen), tries=False)
+
+        unadjusted = self._replace(method=self.method._replace(estimator="C"))
+        plain = part(unadjusted, units.unadjusted(), few)
+        if isinstance(plain, Job):
+            why = f"fewer than {MIN_DISCORDANT} pairs are discordant"
+            note = caution("too few to adjust", f"the effect is not adjusted, as {why}")
+            plain = plain._replace(about=plain.about.noted([note]), why_unadjusted=why)
+        return [plain] if few.all() else [part(self, units, ~few), plain]
+
+    def _sound(self, units: Units, place: Place) -> list[Job | Gap]:
         """Make one job. If some outcomes fail by themselves, as ratios can, it has the others."""
         may_split = self.estimand.can_fail_alone and len(place.outcomes) > 1
         whole = self._job(units, place, tries=may_split)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
+import numpy as np
+
 from fastpair._base.errors import as_text, counted, listed
 from fastpair._base.notes import (
     DROPPED_COVARIATES,
@@ -17,6 +19,7 @@ from fastpair._base.notes import (
 from fastpair._effects.answers import Answers
 from fastpair._effects.jobs import Job, Place
 from fastpair._results.screen import is_screen
+from fastpair._trial.arms import CONTROL, TREATED
 from fastpair._trial.trial import Trial
 
 Placed = tuple[Place, Note]
@@ -87,10 +90,7 @@ def _on_lost_units(trial: Trial, jobs: list[Job]) -> list[Note]:
     overall = [x for x in jobs if any(x.about.flow.lacking_units.values()) and not x.place.subgroup]
     most = MAX_ALIKE if is_screen(trial.outcomes.names) else 4 * MAX_NAMED
     for job in overall[:most]:
-        where, flow = _label(trial, job.place.outcomes, [job.place.arm], []), job.about.flow
-        counts = flow.lacking_in_words()
-        if flow.partners:
-            counts += f" (and {counted(flow.partners, 'partner')})"
+        where, counts = _label(trial, job.place.outcomes, [job.place.arm], []), _losses(trial, job)
         lost.append(f"{counts} for {where}" if where else counts)
     if rest := sum(len(job.place.outcomes) for job in overall[most:]):
         lost.append(f"and some for {counted(rest, 'more row')}")
@@ -99,6 +99,16 @@ def _on_lost_units(trial: Trial, jobs: list[Job]) -> list[Note]:
         "The tests are exact if assignment does not change who is observed"
     )
     return [Note(LOST_UNITS, text)] if lost else []
+
+
+def _losses(trial: Trial, job: Job) -> str:
+    """Count as a report's flow does: of all who were randomized, those who lack the outcome."""
+    is_observed = ~np.isnan(trial.responses[job.place.outcomes[0]])
+    arms = [trial.in_arm(trial.arms[job.place.arm], code) for code in (TREATED, CONTROL)]
+    lacking = " and ".join(f"{np.sum(x & ~is_observed):,} of {x.sum():,}" for x in arms)
+    others = int(np.sum((arms[0] | arms[1]) & is_observed)) - len(job.units)
+    noun = "partner" if others == job.about.flow.partners else "other unit"
+    return f"{lacking} (and {counted(others, noun)})" if others else lacking
 
 
 def _on_filling(jobs: list[Job]) -> list[Note]:

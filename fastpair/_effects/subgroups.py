@@ -15,7 +15,6 @@ from fastpair._base.notes import Note, caution
 from fastpair._base.rounding import ALIASING
 from fastpair._effects.answers import Solved
 from fastpair._effects.jobs import Job, Place
-from fastpair._model.least_squares import LeastSquares
 from fastpair._randomization.solve import Answer
 from fastpair._trial.trial import Subgroup
 
@@ -109,8 +108,7 @@ def _p_of_equality(columns: list[list[Level]]) -> float:
 def _influence(job: Job, x: Answer) -> Floats:
     """Give the residuals of Y − τ̂w, scaled so that each outcome's norm is its SE."""
     contrasts = job.contrasts
-    factorization = contrasts.factorizations.of(job.method.estimator)
-    model = LeastSquares(np.concatenate([factorization.W[::-1], factorization.Q * contrasts.v]))
+    model = contrasts.least_squares(job.method.estimator)
     tau = x.estimate - contrasts.estimand.no_effect
     residuals = model.residuals(contrasts.y - tau[:, None] * contrasts.w)
     norms = np.linalg.norm(residuals, axis=1)

@@ -14,6 +14,7 @@ from fastpair._base.multiplicity import false_discovery_rate, holm
 from fastpair._base.notes import caution
 from fastpair._base.stored import State
 from fastpair._effects.answers import Answers, Solved
+from fastpair._effects.families import adjustment_of, family_of, on_floors
 from fastpair._effects.jobs import Jobs, Place
 from fastpair._effects.notes import Placed, notes_of
 from fastpair._effects.subgroups import compare_subgroups
@@ -42,6 +43,8 @@ OF_OUTCOMES: dict[str, Callable[[Solved], Any]] = {
     "interval": lambda x: x.job.method.intervals,
 }
 OF_JOBS: dict[str, Callable[[Solved], Any]] = {
+    "estimator": lambda x: x.job.method.estimator,
+    "why unadjusted": lambda x: x.job.why_unadjusted,
     "df": lambda x: x.answer.df,
     "n.pairs": lambda x: x.job.about.flow.n_pairs,
     "n.units": lambda x: x.job.about.flow.n_units,
@@ -59,7 +62,9 @@ def findings_of(answers: Answers) -> Findings:
         is_used[job.units] = True
     return Findings(
         all_rows=rows,
-        about=_description(answers)._replace(notes=tuple(notes_of(answers, across))),
+        about=_description(answers)._replace(
+            notes=(*notes_of(answers, across), *on_floors(answers))
+        ),
         estimator=method.estimator,
         se=method.se,
         level=method.level,
@@ -68,7 +73,7 @@ def findings_of(answers: Answers) -> Findings:
         seed=None if all(job.method.seed is None for job, _ in solved) else method.seed,
         sampling=method.sampling,
         refine=method.refine,
-        adjustment=_adjustment(solved),
+        adjustment=adjustment_of(solved),
         codings=_codings_if_unlike(answers),
         scores=_scores(answers),
         units_used=int(is_used.sum()),
@@ -83,18 +88,19 @@ def rows_of_answers(answers: Answers) -> tuple[Rows, list[Placed]]:
     columns: Arrays = dict(zip(("outcome", "arm", "subgroup"), labels, strict=True))
     columns |= empty_columns(count) | _raw_columns(trial)
     columns["measure"] = column_of(trial.roles.effect, count)
+    columns["estimator"] = column_of(answers.jobs.method.estimator, count)
     for gap in answers.gaps:
-        columns["reason"][_rows_at([gap.place], trial)] = gap.reason
+        columns["reason"][rows_at([gap.place], trial)] = gap.reason
 
-    at = _rows_at((job.place for job, _ in solved), trial)
+    at = rows_at((job.place for job, _ in solved), trial)
     for name, values_of in OF_OUTCOMES.items() if solved else ():
         columns[name][at] = np.concatenate(list(map(values_of, solved)))
     sizes = [len(job.place.outcomes) for job, _ in solved]
     for name, value_of in OF_JOBS.items() if solved else ():
-        columns[name][at] = np.repeat(list(map(value_of, solved)), sizes)
+        columns[name][at] = np.repeat(np.array([*map(value_of, solved)], object), sizes)
     columns |= _adjusted_p_values(answers, columns)
     tests, on_subgroups = compare_subgroups(solved, trial.subgroups)
-    columns["p.subgroups"][_rows_at((place for place, _ in tests), trial)] = [p for _, p in tests]
+    columns["p.subgroups"][rows_at((place for place, _ in tests), trial)] = [p for _, p in tests]
 
     rows = Rows(
         outcomes=trial.outcomes.names,
@@ -111,7 +117,7 @@ def _shape(trial: Trial) -> tuple[int, int, int]:
     return len(trial.outcomes.names), len(trial.arms), len(trial.subgroups)
 
 
-def _rows_at(places: Iterable[Place], trial: Trial) -> Integers:
+def rows_at(places: Iterable[Place], trial: Trial) -> Integers:
     _, arms, subgroups = _shape(trial)
     rows = [(j * arms + arm) * subgroups + k for outcomes, arm, k in places for j in outcomes]
     return np.array(rows, dtype=np.int64)
@@ -124,7 +130,7 @@ def _raw_columns(trial: Trial) -> Arrays:
         found = [
             [
                 raw_summary(
-                    trial.responses, (arms.of_rows == code) & (True if x.rows is None else x.rows)
+                    trial.responses, trial.in_arm(arms, code) & (True if x.rows is None else x.rows)
                 )
                 for x in trial.subgroups
             ]
@@ -135,28 +141,17 @@ def _raw_columns(trial: Trial) -> Arrays:
     return columns
 
 
-def _family_of(place: Place) -> str:
-    return "subgroups" if place.subgroup else "overall"
-
-
-def _adjustment(solved: list[Solved]) -> dict[str, str]:
-    """Choose max-T for a family of rows that is one job, and otherwise Holm's steps."""
-    families = [_family_of(job.place) for job, _ in solved]
-    counts = {family: families.count(family) for family in ("overall", "subgroups")}
-    return {family: "max-T" if n == 1 else "Holm" for family, n in counts.items() if n}
-
-
 def _adjusted_p_values(answers: Answers, columns: Arrays) -> Arrays:
     p, is_overall = columns["p.randomization"], columns["subgroup"] == 0
     adjusted, fdr = np.full((2, len(p)), np.nan)
-    for family, method in _adjustment(answers.solved).items():
+    for family, method in adjustment_of(answers.solved).items():
         rows = is_overall if family == "overall" else ~is_overall
         fdr[rows] = false_discovery_rate(p[rows])
         if method == "Holm":
             adjusted[rows] = holm(p[rows])
         else:
-            ((job, answer),) = (x for x in answers.solved if _family_of(x.job.place) == family)
-            adjusted[_rows_at([job.place], answers.jobs.trial)] = answer.p_adjusted
+            ((job, answer),) = (x for x in answers.solved if family_of(x.job.place) == family)
+            adjusted[rows_at([job.place], answers.jobs.trial)] = answer.p_adjusted
     return {"p.adjusted": adjusted, "p.fdr": fdr}
 
 
@@ -187,7 +182,8 @@ def _description(answers: Answers) -> Description:
     """Let the first job stand for the table."""
     trial, every = answers.jobs.trial, [job.about for job, _ in answers.solved]
     blank = Description(Flow(0, 0), Coding(), estimand=plain_estimand(trial.roles.effect))
-    return next(iter(every), blank)._replace(
+    asked = (job.about for job, _ in answers.solved if not job.why_unadjusted)
+    return next(chain(asked, every), blank)._replace(
         outcomes=trial.outcomes.names,
         larger_sets=any(about.larger_sets for about in every),
         slopes=Slopes(*map(max, zip(blank.slopes, *{x.slopes for x in every}, strict=True))),

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fastpair._base.arrays import Floats
 from fastpair._base.errors import InputError
 from fastpair._base.notes import OF_ONE_INTERVAL, Note, caution, texts_of
 from fastpair._base.version import VERSION
@@ -21,13 +22,12 @@ from fastpair._model.estimand import plain_estimand
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
+from fastpair._report.checks import on_design, on_stray_pairs
 from fastpair._report.methods import Methods
 from fastpair._results.findings import Findings
 from fastpair._results.paper_tables import PaperTables
 from fastpair._results.report import Report
-from fastpair._results.rows import MAIN, OTHER_MEASURE, UNADJUSTED
-from fastpair._trial.arms import MISSING
-from fastpair._trial.selection import note_on_rows_with_no
+from fastpair._results.rows import MAIN, ON_DOSE, ON_OUTCOME, OTHER_MEASURE, UNADJUSTED
 from fastpair._trial.trial import Trial
 
 MAX_INVERTED = 30  # outcomes; inverting more would cost about ten times their test
@@ -44,20 +44,19 @@ def report_of(
 ) -> Report:
     """`start_runner` takes the number of draws that there are to come."""
     named, names = _labels(trial, labels), trial.outcomes.names
-    tables, findings, notes, jobs = None, None, trial.notes, []
+    tables, notes, jobs = None, trial.notes, []
     if names:
         analyses = _analyses(trial, method)
         with start_runner(sum(x.work for x in analyses.values())) as runner:
             answers = {name: answers_to(x, runner) for name, x in analyses.items()}
         (findings, notes), jobs = _gathered(answers), [job for job, _ in answers[MAIN].solved]
         binary = tuple(compress(names, trial.is_binary))
-        icc, totals = participants.icc_of(trial), participants.totals_of(trial)
-        tables = PaperTables(findings, named, binary, icc, totals)
-    elif (no_arm := trial.arms[0].of_rows == MISSING).any():  # an analysis would have noted them
-        first = trial.source.table.where(int(no_arm.argmax()))
-        notes = [*notes, note_on_rows_with_no("arm", no_arm, first)]
+        icc = participants.icc_of(trial, jobs)
+        tables = PaperTables(findings, named, binary, icc, is_weighted=trial.weight is not None)
+    else:
+        notes = [*notes, *on_design(trial)]
     announce_once(notes, names)
-    methods = Methods(trial, findings, named, notes)
+    methods = Methods(trial, tables, named, notes)
     return Report(
         title="Report of a paired randomized trial" if title is None else str(title),
         flow=participants.flow_of(trial, jobs, named),
@@ -91,17 +90,38 @@ def _analyses(trial: Trial, method: Method) -> dict[str, Jobs]:
         turned = replace(roles, effect=plain_estimand(roles.effect).other_effect)
         events = replace(overall.of_outcomes(binary), roles=turned)
         analyses[OTHER_MEASURE] = jobs_of(events, beside, intervals)
+    if trial.dose is not None:
+        for name, assigned in _of_assignment(overall, trial.dose).items():
+            analyses[name] = jobs_of(assigned, beside, "t" if intervals == "t" else "inverted")
     return analyses
+
+
+def _of_assignment(trial: Trial, dose: Floats) -> dict[str, Trial]:
+    """Take the outcome, and then the dose, as the outcome of the units that have both."""
+    outcomes, roles = trial.outcomes, replace(trial.roles, dose=None, effect="difference")
+    lacks = np.isnan(outcomes.values) | np.isnan(dose)
+    in_all = dose if trial.exposure is None else dose * trial.exposure  # which will divide it
+    return {
+        name: replace(
+            trial,
+            roles=roles,
+            dose=None,
+            outcomes=outcomes._replace(values=np.where(lacks, np.nan, x)),
+        )
+        for name, x in ((ON_OUTCOME, outcomes.values), (ON_DOSE, in_all.astype(float)))
+    }
 
 
 def _gathered(answers: dict[str, Answers]) -> tuple[Findings, list[Note]]:
     """Put the rows of all analyses into one table. The other measure adds its own caveats."""
     findings = findings_of(answers[MAIN])
-    rows, notes = findings.all_rows, list(findings.notes)
+    (trial, *_), solved = answers[MAIN].jobs, answers[MAIN].solved
+    rows = participants.with_analysed(findings.all_rows, trial, [job for job, _ in solved])
+    notes = [*findings.notes, *on_stray_pairs(trial, solved)]
     for name in (name for name in answers if name != MAIN):
         rows = rows.joined(rows_of_answers(answers[name])[0], name)
     if other := answers.get(OTHER_MEASURE):
-        said = {note for solved in answers[MAIN].solved for note in solved.notes}
+        said = {note for one in solved for note in one.notes}
         said = {note for note in said if not note.code.startswith(OF_ONE_INTERVAL)}
         notes += [
             caution(note.code, f"as to the {findings.estimand.other_effect}: {note.text}")

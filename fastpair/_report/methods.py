@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
@@ -13,7 +14,8 @@ from fastpair._columns.table import as_list
 from fastpair._report.participants import is_in_pairs
 from fastpair._results.cells import scale_in_words
 from fastpair._results.findings import Findings
-from fastpair._results.rows import OTHER_MEASURE
+from fastpair._results.paper_tables import PaperTables
+from fastpair._results.rows import ON_DOSE, OTHER_MEASURE
 from fastpair._trial.covariates import Terms
 from fastpair._trial.trial import Trial
 
@@ -47,7 +49,7 @@ class Methods:
     def __init__(
         self,
         trial: Trial,
-        findings: Findings | None,
+        tables: PaperTables | None,
         labels: dict[str, str],
         notes: list[Note],
     ) -> None:
@@ -55,7 +57,9 @@ class Methods:
         self.codes = {note.code for note in notes}
         self.set = "pair" if is_in_pairs(trial) else "set"
         self._cited: set[str] = set()
-        sentences = [*self._design(), *self._description()]
+        findings = None if tables is None else tables.findings
+        self.has_icc = tables is not None and not all(map(math.isnan, tables.icc.values()))
+        sentences = [*self._design(findings), *self._description()]
         if findings is not None:
             sentences += [*self._estimand(findings), *self._gaps(), *self._estimator(findings)]
             sentences += [*self._inference(findings), *self._multiplicity(findings)]
@@ -76,16 +80,20 @@ class Methods:
     def _names(self, columns: object) -> str:
         return _and(map(self._name, self.trial.source.table.names_in(columns)))
 
-    def _design(self) -> Iterator[str]:
+    def _design(self, findings: Findings | None) -> Iterator[str]:
         trial, roles = self.trial, self.roles
         members = (
             "Units" if trial.clusters is None else f"Clusters (by {self._names(roles.cluster)})"
         )
         named = "" if roles.pair is None else f" (by {self._names(roles.pair)})"
-        yield (
-            f"{members} were analysed as randomized within "
-            f"{counted(len(trial.sets.levels), f'matched {self.set}')}{named}."
-        )
+        every = len(trial.sets.levels)
+        counts = findings.rows.overall()["n.pairs"].tolist() if findings else []
+        used = sorted({int(n) for n in counts if n > 0})
+        some = ""
+        if used and used != [every]:
+            some = f"{used[0]:,} to {used[-1]:,} of the " if used[1:] else f"{used[0]:,} of the "
+        sets = counted(every, f"matched {self.set}")
+        yield f"{members} were analysed as randomized within {some}{sets}{named}."
         pools = {name: pooled for arms in trial.arms for name, pooled in arms.pools.items()}
         for name, pooled in pools.items():
             yield f"The arms {_and(map(as_text, pooled))} were pooled as {as_text(name)}."
@@ -132,6 +140,8 @@ class Methods:
                 "instrument. That assumes that assignment acts only through it, and moves it in "
                 "one direction."
             )
+        if ON_DOSE in findings.all_rows["analysis"]:
+            yield "We also give the effects of assignment itself, on the outcome and on that dose."
         member = "unit" if self.trial.clusters is None else "cluster"
         yield {
             "clusters": f"Each {member} counted equally.",
@@ -147,7 +157,10 @@ class Methods:
         }[roles.weighting]
         if roles.sample_weights is not None:
             within = " within their cluster" if roles.weighting == "clusters" else ""
-            yield f"Units were weighted by {self._name(roles.sample_weights)}{within}."
+            yield (
+                f"Units were weighted by {self._name(roles.sample_weights)}{within} in the "
+                "effects, but not in the counts and means that describe the arms."
+            )
         if UNLIKE_ARMS in self.codes:
             yield (
                 "Where the arms differed in size beyond chance, their weights were scaled to one "
@@ -213,6 +226,10 @@ class Methods:
                     f"The units' values{of} were first adjusted for {self._terms(u)}, by a "
                     f"regression within {self.set}s."
                 )
+        rows = findings.rows
+        for why in set(rows["why unadjusted"]) - {None}:
+            names = self._labelled(rows.outcomes_where(rows["why unadjusted"] == why))
+            yield f"Effects on {names} were left unadjusted wherever {why}."
         if len(outcomes_of) > MAX_NAMED:
             yield "The other outcomes had their own covariates, which the call lists."
         if findings.learner and name != "C":
@@ -227,7 +244,7 @@ class Methods:
             f"Standard errors are {kind}, and clustered by {self.set}, as each {self.set} gives "
             "one difference."
         )
-        if trial.clusters is not None:
+        if self.has_icc:
             yield "Intracluster correlations are from a one-way analysis of variance within arms."
 
     def _inference(self, findings: Findings) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from fastpair._base.rounding import ROUNDING
 from fastpair._columns.factor import Factor, combinations, dense_ranks
 from fastpair._display.table import Row, data_of
 from fastpair._effects.jobs import Job
+from fastpair._effects.table import rows_at
 from fastpair._model.estimators import ratio
 from fastpair._results.participants import BaselineTable, ParticipantFlow
-from fastpair._results.rows import name_of_arm
+from fastpair._results.rows import ANALYSED, TOTALS, Rows, name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
 from fastpair._trial.trial import Trial, raw_summary
 
-BASELINE_COLUMNS = ("variable", "level", "arm", "n", "missing", "mean", "sd", "standardized")
+BASELINE_COLUMNS = ("variable", "level", "arm", "n", "missing", "mean", "sd", "standardized", "of")
 
 
 class Arm(NamedTuple):
@@ -32,26 +34,34 @@ class Arm(NamedTuple):
 def arms_of(trial: Trial) -> list[Arm]:
     """List the control, and then the treated arms in the order in which they are shown."""
     treated, control = [arms.treated for arms in trial.arms], trial.arms[0].control
-    found = [(control, -1, trial.arms[0].of_rows == CONTROL)]
-    found += [(treated[i], i, trial.arms[i].of_rows == TREATED) for i in trial.arm_order]
+    found = [(control, -1, trial.in_arm(trial.arms[0], CONTROL))]
+    found += [(treated[i], i, trial.in_arm(trial.arms[i], TREATED)) for i in trial.arm_order]
     return [Arm(x, name_of_arm(x, treated, control), i, rows) for x, i, rows in found]
+
+
+def _analysed(trial: Trial, jobs: list[Job]) -> dict[int, Mask]:
+    """Mark, as outcomes × units, those in each arm's comparison, and under −1 those in any."""
+    analysed = {i: np.zeros(trial.responses.shape, dtype=bool) for i in range(-1, len(trial.arms))}
+    for job in (job for job in jobs if not job.place.subgroup):
+        for place in (-1, job.place.arm):
+            analysed[place][np.ix_(np.array(job.place.outcomes), job.units)] = True
+    return analysed
 
 
 def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> ParticipantFlow:
     arms, cluster = arms_of(trial), _cluster_of_rows(trial)
-    analysed = {arm.place: np.zeros(trial.responses.shape, dtype=bool) for arm in arms}
-    for job in (job for job in jobs if not job.place.subgroup):
-        for place in (-1, job.place.arm):
-            analysed[place][np.ix_(np.array(job.place.outcomes), job.units)] = True
+    analysed = _analysed(trial, jobs)
+
+    def clusters_in(rows: Mask) -> float:
+        return math.nan if cluster is None else len(np.unique(cluster[rows & (cluster >= 0)]))
+
     counts = {}
     for arm in arms:
-        observed = np.count_nonzero(~np.isnan(trial.responses) & arm.rows, axis=1)
-        used = np.count_nonzero(analysed[arm.place] & arm.rows, axis=1)
-        counts[arm.place] = np.column_stack([observed, used]).tolist() or [[math.nan] * 2]
-    clusters = {
-        arm.place: math.nan if cluster is None else len(set(cluster[arm.rows].tolist()) - {-1})
-        for arm in arms
-    }
+        observed = np.count_nonzero(~np.isnan(trial.responses) & arm.rows, axis=1).tolist()
+        used = analysed[arm.place] & arm.rows
+        found = zip(observed, used.sum(axis=1).tolist(), map(clusters_in, used), strict=True)
+        counts[arm.place] = list(found) or [(math.nan,) * 3]
+    clusters = {arm.place: clusters_in(arm.rows) for arm in arms}
     rows = [
         {
             "outcome": outcome,
@@ -60,6 +70,7 @@ def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> Participan
             "n.randomized": int(arm.rows.sum()),
             "n.observed": counts[arm.place][j][0],
             "n.analysed": counts[arm.place][j][1],
+            "n.clusters.analysed": counts[arm.place][j][2],
         }
         for j, outcome in enumerate(trial.outcomes.names or [None])
         for arm in arms
@@ -68,23 +79,45 @@ def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> Participan
 
 
 def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
-    arms, binary = arms_of(trial), []
+    arms, cluster, binary, days_from = arms_of(trial), _cluster_of_rows(trial), [], {}
     rows: list[Row] = []
-    in_any_arm = np.any([arm.rows for arm in arms], axis=0)
     for column, variable in trial.baseline.items():
         name = trial.source.table.spelling(column)
         if isinstance(variable, Factor):
-            for code in trial.source.declared_order(column, variable):
-                is_level = np.where(variable.codes < 0, np.nan, variable.codes == code)
-                rows += _described(name, variable.levels[code], is_level, arms)
+            values = np.where(variable.codes < 0, np.nan, variable.codes)
         else:
             values = variable.astype(float)
-            rows += _described(name, None, values, arms)
-            if np.isin(values[in_any_arm & (values == values)], (0, 1)).all():
+        one_each = None if cluster is None else _one_of_each_cluster(values, cluster)
+        own = arms if one_each is None else [x._replace(rows=x.rows & one_each) for x in arms]
+        found: list[Row] = []
+        if isinstance(variable, Factor):
+            for code in trial.source.declared_order(column, variable):
+                is_level = np.where(variable.codes < 0, np.nan, values == code)
+                found += _described(name, variable.levels[code], is_level, own)
+        else:
+            found += _described(name, None, values, own)
+            if zero := trial.source.day_zero(column):
+                days_from[name] = zero.toordinal()
+            elif np.isin(values[trial.in_any_arm & (values == values)], (0, 1)).all():
                 binary.append(name)
+        rows += [row | {"of": "units" if one_each is None else "clusters"} for row in found]
     data = {key: [row[key] for row in rows] for key in BASELINE_COLUMNS}
     headings = [f"{arm.name} (N={arm.rows.sum():,})" for arm in arms]
-    return BaselineTable(data, headings, labels, tuple(binary))
+    is_weighted = trial.weight is not None
+    return BaselineTable(data, headings, labels, tuple(binary), days_from, is_weighted)
+
+
+def _one_of_each_cluster(values: Floats, cluster: Integers) -> Mask | None:
+    """Pick a row of each cluster, if the values are a trait of clusters: they vary, but in none."""
+    rows = np.flatnonzero(cluster >= 0)
+    rows = rows[np.lexsort((values[rows], cluster[rows]))]  # with NaN last in each cluster
+    is_first = np.diff(cluster[rows], prepend=-1) > 0
+    is_repeat = ~is_first & ~np.isnan(values[rows])
+    if not is_repeat.any() or np.diff(values[rows], prepend=0)[is_repeat].any():
+        return None
+    if np.nanmin(values[rows]) == np.nanmax(values[rows]):
+        return None
+    return np.bincount(rows[is_first], minlength=len(values)) > 0
 
 
 def _described(name: str, level: Any, values: Floats, arms: list[Arm]) -> Iterator[Row]:
@@ -110,28 +143,34 @@ def _described(name: str, level: Any, values: Floats, arms: list[Arm]) -> Iterat
         }
 
 
-def totals_of(trial: Trial) -> dict[tuple[str, int], tuple[float, float]]:
-    """Sum each arm's events and exposure, if there is one."""
-    if trial.exposure is None:
-        return {}
-    totals = {}
-    for name, events, rates in zip(
-        trial.outcomes.names, trial.outcomes.values, trial.responses, strict=True
-    ):
-        for arm in arms_of(trial):
-            known = arm.rows & ~np.isnan(rates)
-            totals[name, arm.place] = float(events[known].sum()), float(trial.exposure[known].sum())
-    return totals
+def with_analysed(rows: Rows, trial: Trial, jobs: list[Job]) -> Rows:
+    """Describe, in each row of the effects, the units that it analyses."""
+    columns = {name: np.full(len(rows), np.nan) for name in (*ANALYSED, *TOTALS)}
+    for job in jobs:
+        at, cells = rows_at([job.place], trial), np.ix_(np.array(job.place.outcomes), job.units)
+        values, of_units = trial.responses[cells], trial.arms[job.place.arm].of_rows[job.units]
+        for arm, code in (("treated", TREATED), ("control", CONTROL)):
+            for name, x in raw_summary(values, of_units == code)._asdict().items():
+                columns[f"analysed.{name}.{arm}"][at] = x
+            if trial.exposure is not None:
+                events = trial.outcomes.values[cells][:, of_units == code]
+                columns[f"events.{arm}"][at] = events.sum(axis=1)
+                columns[f"exposure.{arm}"][at] = trial.exposure[job.units][of_units == code].sum()
+    return replace(rows, columns=rows.columns | columns)
 
 
-def icc_of(trial: Trial) -> dict[str, float]:
-    """Estimate each intracluster correlation by one-way analysis of variance, within arms."""
+def icc_of(trial: Trial, jobs: list[Job]) -> dict[str, float]:
+    """Estimate each intracluster correlation by one-way analysis of variance, within arms.
+
+    That has no place for sample weights, without which it can be far off, so they give NaN.
+    """
     if (cluster := _cluster_of_rows(trial)) is None:
         return {}
-    arm, found = _arm_of_rows(trial), {}
-    for name, y in zip(trial.outcomes.names, trial.responses, strict=True):
-        known = np.isfinite(y) & (cluster >= 0)
-        found[name] = _icc(y[known], dense_ranks(cluster[known]), dense_ranks(arm[known]))
+    arm, found = _arm_of_rows(trial), dict.fromkeys(trial.outcomes.names, math.nan)
+    analysed = _analysed(trial, jobs)[-1]
+    for name, y, used in zip(found, trial.responses, analysed, strict=True):
+        if trial.weight is None and used.any():
+            found[name] = _icc(y[used], dense_ranks(cluster[used]), dense_ranks(arm[used]))
     return found
 
 
@@ -164,7 +203,7 @@ def is_in_pairs(trial: Trial) -> bool:
     """Tell whether no set has more than two units, or clusters."""
     sets, cluster = trial.sets.codes, _cluster_of_rows(trial)
     if cluster is not None:
-        if np.any(cluster < 0):  # of an arm that is left out, or not known
+        if np.any((cluster < 0) & (sets >= 0)):  # of an arm that is left out, or not known
             return False
         sets = sets[np.unique(cluster, return_index=True)[1]]
     return bool(np.all(np.bincount(sets[sets >= 0]) <= 2))

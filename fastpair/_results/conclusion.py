@@ -31,6 +31,8 @@ def conclusion(
     found = f"{estimate}{estimand.unit} ({interval}{p_is}".replace("-", minus)
     scope = " in this sample" if ESTIMATORS[estimator].target == "sample only" else ""
     how = ", adjusted for the covariates" if row["adjusted"] else ""
+    if why := row.get("why unadjusted"):
+        how = f", not adjusted for the covariates, as {why}"
     return f"{estimand.subject(row['outcome'], *arms)} was {found}{of_p}){scope}{how}."
 
 

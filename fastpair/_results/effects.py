@@ -172,7 +172,7 @@ class Effects(Tabular):
             rows = rows.overall()
             if kind == "qq":
                 return screen.plot_qq(ax, rows["p.randomization"])
-            names = [self._name_of(x, len(drawn)) for x in rows_of(rows.data(self.estimator))]
+            names = [self._name_of(x, len(drawn)) for x in rows_of(rows.data())]
             return screen.plot_volcano(
                 ax, rows["estimate"], rows["p.randomization"], names, estimand
             )

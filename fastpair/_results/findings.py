@@ -67,7 +67,7 @@ class Findings:
         return screen.is_screen(self.rows.outcomes)
 
     def data(self) -> Data:
-        return self.rows.data(self.estimator)
+        return self.rows.data()
 
     def strongest(self, count: int) -> list[int]:
         """List the outcomes with the least p in any overall row."""

@@ -6,19 +6,35 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from fastpair._base.errors import as_text
+from fastpair._base.notes import without_advice
 from fastpair._base.stored import State
 from fastpair._display import numbers
 from fastpair._display.numbers import Numeral
 from fastpair._display.table import Cells, Data, Indented, Row, Table, rows_of
-from fastpair._model.estimand import plain_estimand
+from fastpair._model.attrition import ARMS
+from fastpair._model.estimand import Estimand, plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
 from fastpair._results.conclusion import conclusion
 from fastpair._results.findings import Findings
-from fastpair._results.rows import MAIN, OTHER_MEASURE, UNADJUSTED, Rows
+from fastpair._results.rows import (
+    ANALYSED,
+    MAIN,
+    ON_DOSE,
+    ON_OUTCOME,
+    OTHER_MEASURE,
+    UNADJUSTED,
+    Rows,
+    as_counts,
+)
 
 BOUNDS = ("estimate", "std.error", "conf.low", "conf.high")
+LABELS = ("outcome", "treated", "by", "subgroup")
+RATE = ("events", "exposure")
 BLANK = Numeral("")
 
 
@@ -30,7 +46,7 @@ class PaperTables:
     labels: dict[str, str]
     binary: tuple[str, ...]  # the 0/1 outcomes
     icc: dict[str, float]
-    totals: dict[tuple[str, int], tuple[float, float]]  # events and exposure, by outcome and arm
+    is_weighted: bool = False  # by sample weights, which the arms' own columns are not
 
     def to_state(self) -> State:
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -59,40 +75,60 @@ class PaperTables:
 
     def _prefix(self, analysis: str) -> str:
         """Give what stands before the names of its columns."""
-        other = f"{self.findings.estimand.other_effect}."
-        return {MAIN: "", UNADJUSTED: "unadjusted.", OTHER_MEASURE: other}[analysis]
+        words = {MAIN: "", OTHER_MEASURE: f"{self.findings.estimand.other_effect}."}
+        return words.get(analysis, f"{analysis}.")
+
+    @property
+    def estimand(self) -> Estimand:
+        """That of the findings, with the user's labels."""
+        own = self.findings.estimand
+        dose, exposure = (name and self.label(name) for name in (own.dose, own.exposure))
+        return replace(own, dose=dose, exposure=exposure)
 
     def data(self) -> Data:
         """Give the main rows, with those of the other analyses beside them."""
-        data = self.findings.data()
-        for analysis, rows in list(self.analyses.items())[1:]:
-            for name in BOUNDS:
-                data[self._prefix(analysis) + name] = self.rows.beside(rows, name).tolist()
-        return data
+        own = self.findings.data()
+        analysed = {name: self.rows[name].tolist() for name in ANALYSED}
+        return {
+            **own,
+            "p.value": list(own["p.randomization"]),
+            **self._beside(UNADJUSTED, OTHER_MEASURE),
+            "p.t": own["p.value"],
+            **{name: as_counts(x) if ".n." in name else x for name, x in analysed.items()},
+            **self._beside(ON_OUTCOME, ON_DOSE),
+        }
+
+    def _beside(self, *analyses: str) -> Data:
+        return {
+            self._prefix(analysis) + name: self.rows.beside(self.analyses[analysis], name).tolist()
+            for analysis in analyses
+            if analysis in self.analyses
+            for name in BOUNDS
+        }
 
     def first_row(self) -> Row:
         """Give that of the first arm and the first outcome."""
-        more = {name: self.rows[name].tolist() for name in ("reason", "adjusted")}
+        more = {x: self.rows[x].tolist() for x in ("reason", "adjusted", "why unadjusted")}
         return next(rows_of(self.findings.data() | more, self.rows.in_order([0])))
 
-    def conclusion(self, *, minus: str) -> str:
+    def conclusion(self, *, in_print: bool) -> str:
         findings, rows, row = self.findings, self.rows, self.first_row()
-        estimand = findings.estimand
-        dose, exposure = (name and self.label(name) for name in (estimand.dose, estimand.exposure))
         treated = "treatment" if rows.has_plain_arms else rows.name_of(row["treated"])
+        reason = without_advice(row["reason"]) if in_print and row["reason"] else row["reason"]
         return conclusion(
-            replace(estimand, dose=dose, exposure=exposure),
-            row | {"outcome": self.label(row["outcome"])},
+            self.estimand,
+            row | {"outcome": self.label(row["outcome"]), "reason": reason},
             (treated, rows.name_of(rows.control)),
-            findings.computed_estimator,
+            findings.about.slopes.simplest(row["estimator"]),
             findings.level,
-            minus=minus,
+            minus="−" if in_print else "-",
         )
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
         """Give each outcome a row for each arm. A narrow table is for a terminal."""
         rows, other = self.rows, self.findings.estimand.other_effect
-        first_arm = rows.treated[rows.arm_order[0]]
+        shown = [i for i in rows.in_order(outcomes) if not rows["subgroup"][i]]
+        data, with_control = self.data(), self._with_a_control_line(shown)
         are_binary = {rows.outcomes[j] in self.binary for j in outcomes}
         has_other = OTHER_MEASURE in self.analyses and True in are_binary
         unadjusted, main, beside = self._headings(narrow=narrow)
@@ -102,7 +138,7 @@ class PaperTables:
             label = rows.name_of(row["treated"] if arm == "treated" else rows.control)
             cells: Cells = {"outcome": self._heading_of(name), "Arm": label}
             if False in are_binary:
-                cells["n"] = numbers.count(row[f"n.{arm}"])
+                cells["n"] = numbers.count(self._arm(row, arm)[0])
             cells[self._summary_heading(are_binary)] = self._summary(row, arm)
             found: Cells = {}
             if self.shows_unadjusted:
@@ -117,26 +153,66 @@ class PaperTables:
             return cells | found
 
         def lines(row: Row) -> list[Cells]:
-            found = [line(row, "control")] if row["treated"] == first_arm else []
-            found.append(line(row, "treated"))
+            found = [line(row, "control")] if self._index(row) in with_control else []
+            own, below = line(row, "treated"), {}
             if narrow and has_other and row["outcome"] in self.binary:
-                under = {"Arm": Indented(f"as a {other}"), main: self._effect(row, OTHER_MEASURE)}
-                section = {"outcome": found[-1]["outcome"]}
-                found.append({**dict.fromkeys(found[-1], BLANK), **section, **under})
-            return found
+                below[f"as a {other}"] = OTHER_MEASURE
+            if ON_DOSE in self.analyses:
+                below[f"assignment on {self.label(row['outcome'])}"] = ON_OUTCOME
+                below[f"assignment on {self.estimand.dose}"] = ON_DOSE
+            blank = {**dict.fromkeys(own, BLANK), "outcome": own["outcome"]}
+            details = ({"Arm": Indented(x), main: self._effect(row, y)} for x, y in below.items())
+            return [*found, own, *(blank | detail for detail in details)]
 
         return Table(
             title=f"Effects, against {rows.name_of(rows.control)}",
-            data=self.data(),
+            data=data,
             cells=lines,
-            shown=[i for i in rows.in_order(outcomes) if not rows["subgroup"][i]],
+            shown=shown,
             sections=["outcome"],
             legend=self._legend(narrow=narrow),
         )
 
+    def height_of(self, outcome: int) -> int:
+        """Count the lines that it takes in a narrow table."""
+        shown = np.flatnonzero((self.rows["outcome"] == outcome) & (self.rows["subgroup"] == 0))
+        details = (self.rows.outcomes[outcome] in self.binary) + 2 * (ON_DOSE in self.analyses)
+        return 1 + len(self._with_a_control_line(shown.tolist())) + len(shown) * (1 + details)
+
+    def _with_a_control_line(self, shown: list[int]) -> set[int]:
+        """Find each outcome's first row, and those that analyse other controls than the last."""
+        names = "outcome", "analysed.n.control", "analysed.mean.control"
+        found, last = set(), None
+        for i in shown:
+            key = tuple(self.rows[name][i] for name in names)
+            if last is None or key[0] != last[0] or (key != last and not math.isnan(key[1])):
+                found.add(i)
+                last = key
+        return found
+
+    @cached_property
+    def _indices(self) -> dict[tuple[Any, ...], int]:
+        data = self.findings.data()
+        return {key: i for i, key in enumerate(zip(*(data[x] for x in LABELS), strict=True))}
+
+    def _index(self, row: Row) -> int:
+        return self._indices[tuple(row[name] for name in LABELS)]
+
+    @property
+    def _knows_who_was_analysed(self) -> bool:
+        """A report that 0.4.0 stored does not."""
+        return not np.isnan(self.rows["analysed.n.control"][self.rows["n.units"] > 0]).any()
+
+    def _arm(self, row: Row, arm: str) -> list[float]:
+        """Give its n, mean and SD. A row with no estimate has those of the observed units."""
+        i, names = self._index(row), [f"analysed.{x}.{arm}" for x in ("n", "mean", "sd")]
+        if math.isnan(self.rows[names[0]][i]):
+            names = [f"{x}.{arm}" for x in ("n", "raw.mean", "sd")]
+        return [self.rows[name].item(i) for name in names]
+
     def _headings(self, *, narrow: bool) -> tuple[str, str, str]:
         """Name the columns of the unadjusted effect, the effect, and the other measure."""
-        estimand, interval = self.findings.estimand, f"({100 * self.findings.level:g}% CI)"
+        estimand, interval = self.estimand, f"({100 * self.findings.level:g}% CI)"
         measure, other = estimand.measure, estimand.other_effect
         if not self.shows_unadjusted:
             return (
@@ -145,7 +221,8 @@ class PaperTables:
                 f"{other.title()} {interval}",
             )
         if narrow:
-            return "Unadjusted", f"Adjusted {interval}", ""
+            scale = measure.removeprefix("difference")  # a plain difference needs no word
+            return "Unadjusted", f"Adjusted {scale.strip()} {interval}".replace("  ", " "), ""
         names = f"Unadjusted {measure}", f"Adjusted {measure}", f"Adjusted {other}"
         unadjusted, main, beside = (f"{name} {interval}" for name in names)
         return unadjusted, main, beside
@@ -184,7 +261,7 @@ class PaperTables:
             }
 
         legend = [
-            "Each arm has its mean (SD) and n, or its events/n (%).",
+            "Each arm has its unweighted mean (SD) and n, or its events/n (%).",
             *(["Adj. p allows for the tests in all subgroups."] if len(shown) > 1 else []),
             "Read whether subgroups differ from the last column, and not from their own p-values.",
         ]
@@ -210,19 +287,22 @@ class PaperTables:
         return self.label(outcome) + ("" if math.isnan(icc) else f" (ICC {round(icc, 3) + 0:.3f})")
 
     def _summary_heading(self, are_binary: set[bool]) -> str:
-        if self.totals:
+        if self.findings.estimand.exposure:
             return "Events/exposure (rate)"
         headings = {False: "Mean (SD)", True: "Events/n (%)"}
         return "Mean (SD), n (%)" if len(are_binary) > 1 else headings[min(are_binary)]
 
     def _summary(self, row: Row, arm: str, *, with_n: bool = False) -> Numeral:
-        name, (n, mean, sd) = row["outcome"], (row[f"{x}.{arm}"] for x in ("n", "raw.mean", "sd"))
+        name, (n, mean, sd) = row["outcome"], self._arm(row, arm)
         if name in self.binary:
             is_alone = with_n or len(self.binary) == len(self.rows.outcomes)
-            return numbers.count_and_share(n * mean, mean, of=n if is_alone else None)
-        if self.totals and not row["by"]:
-            place = self.rows.treated.index(row["treated"]) if arm == "treated" else -1
-            events, exposure = self.totals[name, place]
+            own = self.rows["outcome"] == self.rows.outcomes.index(name)
+            shares = (x for side in ARMS for x in self.rows[f"raw.mean.{side}"][own].tolist())
+            return numbers.count_and_share(n * mean, mean, shares, of=n if is_alone else None)
+        events, exposure = (self.rows[f"{x}.{arm}"].item(self._index(row)) for x in RATE)
+        if self.findings.estimand.exposure and not row["by"]:
+            if math.isnan(exposure):
+                return BLANK
             rate = numbers.significant(events / exposure if exposure else math.nan, 3)
             return Numeral(
                 f"{numbers.significant(events, 4)}/{numbers.significant(exposure, 4)} ({rate})"
@@ -258,12 +338,19 @@ class PaperTables:
                 "Adj. p allows for all outcomes and arms "
                 f"({findings.adjustment.get('overall', 'Holm')})."
             )
+        who = "were analysed" if self._knows_who_was_analysed else "have the outcome"
+        of_arms = f"The arms' own columns are unweighted, over the units that {who}."
         if narrow:
-            return [" ".join(lines)]
-        lines.insert(
-            0, "The arms' own columns are unweighted, over the units that have the outcome."
-        )
+            return [" ".join([of_arms, *lines] if self.is_weighted else lines)]
         if self.binary:
-            lines.append("The difference in a 0/1 outcome is one of proportions.")
+            lines.append(self._scale_of_events())
+        if ON_DOSE in self.analyses:
+            lines.append("The effects of assignment are differences in each column's own units.")
+        has_icc = not all(map(math.isnan, self.icc.values()))
         terms = "CI, confidence interval; SE, standard error"
-        return [*lines, f"{terms}{'; ICC, intracluster correlation' if self.icc else ''}."]
+        return [of_arms, *lines, f"{terms}{'; ICC, intracluster correlation' if has_icc else ''}."]
+
+    def _scale_of_events(self) -> str:
+        estimand = self.estimand
+        per_dose = f", per unit of {estimand.dose}" if estimand.dose else ""
+        return f"The difference in a 0/1 outcome {estimand.of_events}{per_dose}."

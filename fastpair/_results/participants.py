@@ -58,6 +58,7 @@ class ParticipantFlow(ByArm):
     - "n.clusters", "n.randomized": the clusters and the units in the data.
     - "n.observed": the units that have the outcome.
     - "n.analysed": those in its estimate. A control counts if any comparison uses it.
+    - "n.clusters.analysed": the clusters of those units.
 
     Examples
     --------
@@ -84,6 +85,8 @@ class ParticipantFlow(ByArm):
                     line(section, "Observed", "n.observed"),
                     line(section, "Analysed", "n.analysed"),
                 ]
+                if not math.isnan(rows[0].get("n.clusters.analysed", math.nan)):
+                    found.append(line(section, "Clusters analysed", "n.clusters.analysed"))
             return found
 
         legend = ["Randomized: in the data."]
@@ -108,6 +111,7 @@ class BaselineTable(ByArm):
     - "n", "missing": the units with a value, or with that level, and those that lack a value.
     - "mean", "sd": for a level, "mean" is its share.
     - "standardized": the difference from the control, over the root mean square of the two SDs.
+    - "of": "units", or "clusters" for a trait that is constant within them. Each then counts once.
 
     Examples
     --------
@@ -118,6 +122,8 @@ class BaselineTable(ByArm):
     """
 
     _binary: tuple[str, ...]  # the variables that are 0 or 1
+    _days_from: dict[str, int] | None = None  # for each date, the ordinal of its day 0
+    _is_weighted: bool = False  # whether the effects are, as this table is not
 
     def _table(self) -> Table:
         is_pair, variables = len(self._arms) == 2, self._data["variable"]
@@ -132,6 +138,8 @@ class BaselineTable(ByArm):
         def lines(start: int, rows: list[Row]) -> list[Cells]:
             name, level, end = rows[0]["variable"], rows[0]["level"], start + len(rows)
             label, found = self._label(name), []
+            if rows[0].get("of") == "clusters":
+                label += " (of clusters)"
             if level is not None and variables[start - 1 : start] != [name]:
                 found.append(line(label, [Numeral("")] * len(rows), []))
             label = label if level is None else Indented(as_text(level))
@@ -142,17 +150,23 @@ class BaselineTable(ByArm):
                 )
             return found
 
+        unweighted = ", unweighted" if self._is_weighted else ""
         legend = [
-            "Mean (SD) or n (%) of the observed values.",
+            f"Mean (SD) or n (%) of the observed values{unweighted}.",
             f"Std. diff.: the {'' if is_pair else 'largest '}difference from the control, in "
             "pooled SDs.",
         ]
+        if "clusters" in self._data.get("of", ()):
+            legend.append("Of clusters: a trait of the whole cluster, so that each counts once.")
         none = ["There are no baseline variables: name some with baseline= (--baseline)."]
         return self._across("Baseline characteristics", lines, legend=legend if variables else none)
 
     def _summaries(self, rows: list[Row]) -> list[Numeral]:
+        name, shares = rows[0]["variable"], [row["mean"] for row in rows]
         if rows[0]["level"] is not None:
-            return [numbers.count_and_share(row["n"], row["mean"]) for row in rows]
-        if rows[0]["variable"] in self._binary:
-            return [numbers.count_and_share(row["n"] * row["mean"], row["mean"]) for row in rows]
+            return [numbers.count_and_share(row["n"], row["mean"], shares) for row in rows]
+        if name in self._binary:
+            return [numbers.count_and_share(x["n"] * x["mean"], x["mean"], shares) for x in rows]
+        if zero := (self._days_from or {}).get(name):
+            return [numbers.date_and_sd(zero + row["mean"], row["sd"]) for row in rows]
         return [numbers.mean_and_sd(row["mean"], row["sd"], rows[0]["sd"]) for row in rows]

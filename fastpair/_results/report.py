@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from fastpair._base.errors import InputError, counted
-from fastpair._base.notes import warn
+from fastpair._base.notes import warn, without_advice
 from fastpair._base.typing import Axes
 from fastpair._display import formats
 from fastpair._display.forest import fit_figure
@@ -30,10 +30,13 @@ MAX_PLOTTED_ROWS = 60  # with more, a document's plot leaves out the subgroups
 class Report(Tabular):
     """One answer, and the tables, plot and methods that a paper needs.
 
-    `tidy` has the columns of `Effects.tidy`. With covariates, "unadjusted.estimate",
-    "unadjusted.std.error", "unadjusted.conf.low" and "unadjusted.conf.high" follow, and for 0/1
-    outcomes the same four of the "ratio", or of the "difference". Without an outcome it is the
-    table of baseline values.
+    `tidy` has the columns of `Effects.tidy`, but its "p.value" is the randomization p, which the
+    report prints. With covariates, "unadjusted.estimate", "unadjusted.std.error",
+    "unadjusted.conf.low" and "unadjusted.conf.high" follow, and for 0/1 outcomes the same four of
+    the "ratio", or of the "difference". Then come "p.t", of the t test, and "analysed.n.treated",
+    "analysed.mean.treated" and "analysed.sd.treated", with the same for "control", which describe
+    the units in each estimate. With a dose, the four of the "intention_to_treat" and of the
+    "effect_on_dose" come last. Without an outcome it is the table of baseline values.
 
     Attributes
     ----------
@@ -88,13 +91,13 @@ class Report(Tabular):
 
     @property
     def icc(self) -> dict[str, float]:
-        """With clusters, the intracluster correlation of each outcome."""
+        """With clusters, the intracluster correlation of each outcome. NaN with sample weights."""
         return dict(self._tables.icc) if self._tables else {}
 
     @property
     def conclusion(self) -> str:
         """One sentence that can be quoted."""
-        return self._conclusion(minus="-")
+        return self._conclusion(in_print=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole report. A file that is there is replaced only by a whole new one.
@@ -151,7 +154,7 @@ class Report(Tabular):
     def _repr_html_(self) -> str:
         from fastpair._display import documents
 
-        return documents.html(self._document())
+        return documents.html(self._document(advises=True))
 
     def _table(self) -> Table:
         if self._tables is None:
@@ -163,13 +166,14 @@ class Report(Tabular):
             return dict.fromkeys(("estimate", "conf.low", "conf.high", "p.randomization"), math.nan)
         return self._tables.first_row()
 
-    def _conclusion(self, *, minus: str) -> str:
+    def _conclusion(self, *, in_print: bool) -> str:
         if self._tables is None:
             return "No outcome has been analysed: the tables describe the arms as randomized."
-        return self._tables.conclusion(minus=minus)
+        return self._tables.conclusion(in_print=in_print)
 
-    def _document(self) -> Document:
-        parts: list[Part] = [Lead(self._conclusion(minus="−"))]
+    def _document(self, *, advises: bool = False) -> Document:
+        """Lay out the report. Advice on options is for its author, and not for its readers."""
+        parts: list[Part] = [Lead(self._conclusion(in_print=True))]
         paper, flow = self._tables, self.flow._table()
         outcomes = _shown_outcomes(paper) if paper else []
         if paper and paper.findings.is_screen and flow.shown:
@@ -187,10 +191,10 @@ class Report(Tabular):
         if paper and find_spec("matplotlib"):
             parts.append(self._figure(is_forest=not paper.findings.is_screen))
         parts += [Heading("Methods"), self.methods]
-        if self.notes:
+        if notes := self.notes if advises else dict.fromkeys(map(without_advice, self.notes)):
             parts += [
                 Heading("Cautions"),
-                Items(note[0].upper() + note[1:] + "." for note in self.notes),
+                Items(note[0].upper() + note[1:] + "." for note in notes),
             ]
         seed = paper and paper.findings.seed
         made = (
@@ -227,7 +231,7 @@ def _shown_outcomes(paper: PaperTables) -> list[int]:
 def _excerpts(paper: PaperTables) -> list[Table]:
     """Give as many outcomes as fit a screen, and the subgroups if all of those fit too."""
     rows, outcomes = paper.rows, _shown_outcomes(paper)
-    heights = [2 + len(rows.treated) * (1 + (rows.outcomes[j] in paper.binary)) for j in outcomes]
+    heights = list(map(paper.height_of, outcomes))
     fitting = outcomes[: max(1, sum(x <= TABLE_ROWS for x in accumulate(heights)))]
     table = paper.overall_table(fitting, narrow=True)
     below = _subgroups_that_fit(paper, outcomes, TABLE_ROWS - sum(heights))

@@ -14,9 +14,11 @@ from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import as_text
 from fastpair._base.stored import State
 from fastpair._display.table import Data
+from fastpair._model.attrition import ARMS
 
-# The analysis that a row is from. A report adds the last two, for all units alone.
+# The analysis that a row is from. A report adds all but the first, for all units alone.
 MAIN, UNADJUSTED, OTHER_MEASURE = "main", "unadjusted", "other measure"
+ON_OUTCOME, ON_DOSE = "intention_to_treat", "effect_on_dose"  # with a dose: those of assignment
 
 # The numbers of `tidy`, in its order. A new one goes last.
 NUMBERS = (
@@ -25,15 +27,20 @@ NUMBERS = (
     *("mean.control", "n.pairs", "n.units"),
     *("n.treated", "n.control", "raw.mean.treated", "raw.mean.control", "sd.treated", "sd.control"),
 )
+# What a report adds of the units that each row analyses, unweighted.
+ANALYSED = tuple(f"analysed.{x}.{arm}" for x in ("n", "mean", "sd") for arm in ARMS)
+TOTALS = tuple(f"{x}.{arm}" for x in ("events", "exposure") for arm in ARMS)
 COUNTS = ("df", "n.pairs", "n.units", "n.treated", "n.control")
 
 # Every column but the labels, with what it holds in a row that has no estimate.
 EMPTY: dict[str, Any] = {
-    **dict.fromkeys(NUMBERS, math.nan),
+    **dict.fromkeys((*NUMBERS, *ANALYSED, *TOTALS), math.nan),
     "analysis": MAIN,
+    "estimator": "",
     "measure": "",  # the kind of effect
     "interval": "",  # its kind: "t", "inverted" or "score"
     "adjusted": False,  # for any covariate
+    "why unadjusted": None,  # though the call asked for it
     "exact": False,  # whether its test went through all assignments
     "at floor": False,  # whether its p is the least that the draws can give
     "reason": None,  # why it has no estimate
@@ -105,7 +112,7 @@ class Rows:
         order = np.lexsort((self["subgroup"], of_arms, of_rows))
         return list(order[of_rows[order] >= 0].tolist())
 
-    def data(self, estimator: str) -> Data:
+    def data(self) -> Data:
         """Give the columns of `tidy`."""
         outcomes, arms, subgroups = (x.tolist() for x in self._places)
         data: Data = {
@@ -113,11 +120,11 @@ class Rows:
             "treated": [self.treated[i] for i in arms],
             "by": [self.subgroups[k][0] for k in subgroups],
             "subgroup": [self.subgroups[k][1] for k in subgroups],
-            "estimator": [estimator] * len(self),
+            "estimator": self["estimator"].tolist(),
             **{name: self[name].tolist() for name in NUMBERS},
         }
         for name in COUNTS:
-            data[name] = [x if math.isnan(x) else int(x) for x in data[name]]
+            data[name] = as_counts(data[name])
         return data
 
     @property
@@ -135,6 +142,10 @@ class Rows:
         """Open stored rows. A column that they lack is empty."""
         columns = empty_columns(len(state["columns"]["outcome"])) | state["columns"]
         return cls(**{**state, "columns": columns})
+
+
+def as_counts(values: Iterable[float]) -> list[float]:
+    return [x if math.isnan(x) else int(x) for x in values]
 
 
 def column_of(value: Any, count: int) -> NDArray[Any]:

@@ -129,10 +129,11 @@ def test_the_flow():
         "n.randomized",
         "n.observed",
         "n.analysed",
+        "n.clusters.analysed",
     ]
     for row in flow.to_dict("records"):
         units = TRIAL[TRIAL.arm == row["arm"]]
-        assert list(row.values())[2:] == [20, len(units), *[units[row["outcome"]].count()] * 2]
+        assert list(row.values())[2:] == [20, len(units), *[units[row["outcome"]].count()] * 2, 20]
     gaps = fp.report(BASE.assign(y=BASE.y.where(BASE.index > 1)), **ROLES, missing="available")
     assert [gaps.flow.tidy()[x] for x in ("arm", "n.observed", "n.analysed")] == [
         [0, 1],
@@ -144,7 +145,17 @@ def test_the_flow():
 def test_the_baseline_is_of_the_observed_values():
     frame = TRIAL.assign(baseline=TRIAL.baseline.where(TRIAL.index % 9 > 0))
     rows = villages(frame, baseline=["baseline", "sex"]).baseline.to_pandas()
-    assert list(rows) == ["variable", "level", "arm", "n", "missing", "mean", "sd", "standardized"]
+    assert list(rows) == [
+        "variable",
+        "level",
+        "arm",
+        "n",
+        "missing",
+        "mean",
+        "sd",
+        "standardized",
+        "of",
+    ]
     control, cash = (frame[frame.arm == x] for x in ("control", "cash"))
     x, x0 = cash.baseline, control.baseline
     standardized = (x.mean() - x0.mean()) / ((x.var() + x0.var()) / 2) ** 0.5
