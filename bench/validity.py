@@ -10,6 +10,7 @@ import advice
 import designs
 import numpy as np
 import remedies
+import sweep
 import trial_validity
 from harness import print_table
 
@@ -58,6 +59,7 @@ def report_pairs() -> None:
 
 if __name__ == "__main__":
     parts = {
+        "sweep": sweep.report,
         "pairs": report_pairs,
         "designs": designs.report,
         "advice": advice.report,
