@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,29 @@ from typing import Any
 import numpy as np
 
 from fastpair._base.arrays import Floats
-from fastpair._base.errors import InputError, listed, require
+from fastpair._base.errors import InputError, listed, quoted, require
 from fastpair._columns.column import Column, Kind
 from fastpair._columns.dates import DAY, from_seconds
+from fastpair._columns.table import DataTable
 from fastpair._columns.value_labels import codes_for_missing
 from fastpair._files.file_table import FileTable, ReadOptions
+
+CENSORED = (
+    "holds censored times, whose mean is not that of the true times: analyse whether the event "
+    "came by a fixed time, or its rate, with the event as the outcome and the time as exposure"
+)
+NOT_AS_STORED = "does not mean the numbers that it stores: in R, convert it with as.numeric"
+REFUSED_CLASSES = {
+    **dict.fromkeys(("Surv", "Surv2", "Hist", "Event"), CENSORED),
+    **dict.fromkeys(("Period", "bit", "bitwhich", "ri"), NOT_AS_STORED),
+    "Interval": "holds spans of time: in R, convert it to their lengths or their starts",
+}
+# Those that `column_from` reads by their meaning, and those that mean the numbers they store.
+KNOWN_CLASSES = {
+    *("factor", "Date", "POSIXt", "integer64", "haven_labelled", "labelled"),
+    *("difftime", "Duration", "units", "ts", "table", "matrix", "pillar_num"),
+}
+PLAIN_CLASSES = {"AsIs", "numeric", "double", "integer", "logical", "array"}
 
 
 class RValue:
@@ -67,6 +86,45 @@ class RValue:
         return self.type == "VEC" and "data.frame" in self.attribute("class")
 
 
+class RTable(DataTable):
+    """Judges a column's class when a role asks for it, so that any can still be written out."""
+
+    def __init__(self, names: Sequence[Hashable], *more: Any) -> None:
+        super().__init__(names, *more)
+        self._notes: dict[str, None] = {}  # in order, and each once
+
+    def classes(self, position: int) -> list[str]:
+        raise NotImplementedError
+
+    def column(self, name: Hashable) -> Column:
+        position = self.position(name)
+        classes = [x for x in self.classes(position) if x not in PLAIN_CLASSES]
+        subject = f"column {quoted(self.names[position])}"
+        for kind in classes:
+            if kind in REFUSED_CLASSES:
+                raise InputError(f"{subject}, of class {kind}, {REFUSED_CLASSES[kind]}")
+        column = super().column(name)
+        if classes and column.kind is Kind.NUMBER and KNOWN_CLASSES.isdisjoint(classes):
+            note = (
+                f"{subject} has the class {classes[0]}, and is read as the numbers that it stores: "
+                "if those are not what it means, convert it in R"
+            )
+            self._notes[note] = None
+        return column
+
+    def notes(self) -> list[str]:
+        return [*super().notes(), *self._notes]
+
+
+class RFile(RTable, FileTable):
+    def __init__(self, names: list[str], columns: list[RValue], options: ReadOptions) -> None:
+        super().__init__(names, lambda j: column_from(columns[j]), options)
+        self._vectors = columns
+
+    def classes(self, position: int) -> list[str]:
+        return self._vectors[position].attribute("class")
+
+
 def read_r(path: Path, options: ReadOptions) -> FileTable:
     parser = require("rdata", "files", "reading R's files").parser
     with warnings.catch_warnings():
@@ -88,7 +146,7 @@ def read_r(path: Path, options: ReadOptions) -> FileTable:
     (frame,) = frames.values()
     columns = frame.items()
     names = ["" if name is None else name for name in frame.attribute("names")]
-    table = FileTable(names, lambda j: column_from(columns[j]), options)
+    table = RFile(names, columns, options)
     labels = (column.attribute("label") for column in columns)  # as haven keeps them
     table.labels = {name: str(x[0]) for name, x in zip(names, labels, strict=False) if x and x[0]}
     return table
