@@ -2,21 +2,49 @@
 
 from __future__ import annotations
 
+import ast
 import inspect
+import json
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
 
 from fastpair._api.effects import effects
 from fastpair._api.report import report
 from fastpair._base.errors import InputError, as_text, listed
+from fastpair._base.typing import Weights
 from fastpair._columns.column import Column
-from fastpair._columns.table import DataTable
-from fastpair._files.r import RValue, column_from
+from fastpair._files.r import RTable, RValue, column_from
+from fastpair._randomization.draws import as_seed
 from fastpair._results.effects import Effects
 
-WHOLE_NUMBERS = ("draws", "rng", "workers")  # which R writes as doubles
+WHOLE_NUMBERS = ("draws", "rng", "workers")  # which R writes as doubles, or glance() as text
+
+OPTIONS = {name for f in (effects, report) for name in inspect.signature(f).parameters}
+R_NAMES = {"pair": "pairs", "cluster": "clusters"}
+R_PHRASES = {
+    "True or False": "TRUE or FALSE",
+    "be None": "be NULL",
+    "a dict": "a named list",
+    "see .notes": "see $notes",
+    "see .effects": "see tidy()",
+    "to_dict() has": "The call has",
+}
+STRING = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+LITERAL = rf"(?:{STRING}|\[[^]]*\]|\{{[^}}]*\}}|(?:True|False|None)\b)"
+# Printed lines are wrapped, so any space may be a line break.
+PHRASES = "|".join(r"\s+".join(map(re.escape, phrase.split())) for phrase in R_PHRASES)
+PYTHON = re.compile(
+    rf"(?<!\w){STRING}"  # the user's own text, which stays
+    r"|(?P<flags>\s+\(--[a-z][^()]*\))"
+    rf"|\b(?P<option>{'|'.join(OPTIONS)})="
+    rf"(?:(?P<values>{LITERAL}(?:,?\s+or\s+{STRING})*)|(?=[\s.,:;)]|$))"
+    rf"|\b(?P<phrase>{PHRASES})\b"
+)
 
 
 class Vector(RValue):
@@ -37,21 +65,37 @@ class Vector(RValue):
         return values
 
 
-class Frame(DataTable):
-    """An R data frame. `describe` is an R function that gives a column by its number."""
+class Frame(RTable):
+    """An R data frame. `describe` is an R function that gives a column by its number.
 
-    def __init__(self, names: list[str], describe: Callable[[int], Any], labels: Any) -> None:
+    `rows` are the numbers that its rows have in the user's data, if it is a subset of those.
+    """
+
+    def __init__(
+        self,
+        names: list[str],
+        describe: Callable[[int], Any],
+        labels: Any,
+        rows: Sequence[int] = (),
+    ) -> None:
         super().__init__(names)
-        self._describe, self.labels = describe, dict(labels)
+        self._describe, self.labels, self._rows = describe, dict(labels), rows
+        self._classes: dict[int, list[str]] = {}
 
     def load(self, position: int) -> Column:
-        return column_from(Vector(self._describe(position + 1)))
+        vector = Vector(self._describe(position + 1))
+        self._classes[position] = vector.attribute("class")
+        return column_from(vector)
+
+    def classes(self, position: int) -> list[str]:
+        self.column_at(position)
+        return self._classes[position]
 
     def row_numbers(self, count: int) -> Sequence[int]:
-        return range(1, count + 1)
+        return self._rows or range(1, count + 1)
 
     def where(self, row: int) -> str:
-        return f"row {row + 1}"
+        return f"row {self.row_numbers(row + 1)[row]}"
 
 
 def call(name: str, frame: Frame, options: dict[str, Any]) -> dict[str, Any]:
@@ -68,36 +112,56 @@ def call(name: str, frame: Frame, options: dict[str, Any]) -> dict[str, Any]:
 
 def _effects(frame: Frame, options: dict[str, Any]) -> dict[str, Any]:
     table = effects(frame, **_checked(effects, options))
-    return {**_numbers(table), "text": _in_r(str(table)), "notes": list(map(_in_r, table.notes))}
+    notes = list(map(_in_r, table.notes))
+    return {**_numbers(table, table.tidy()), "text": _in_r(str(table)), "notes": notes}
 
 
 def _report(frame: Frame, options: dict[str, Any]) -> dict[str, Any]:
-    file = options.pop("file", None)
-    found = report(frame, **_checked(report, options))
+    file, written = options.pop("file", None), options.pop("written", [])
+    options = _checked(report, options)
+    seed = options["rng"] = as_seed(options["rng"])
+    found = report(frame, **options)
     if file is not None:
-        found.save(file)
+        rng = seed if seed < 2**53 else f'"{seed}"'  # or a double would round it
+        call = f"fastpair::paired_report({', '.join(written)}, rng = {rng})"
+        replace(found, _call=call).save(file)
+    found = replace(found, notes=tuple(map(_in_r, found.notes)))  # before printing cuts them short
     return {
-        **({} if found.effects is None else _numbers(found.effects)),
+        **({} if found.effects is None else _numbers(found.effects, found.tidy())),
         "flow": _plain(found.flow.tidy()),
         "baseline": _plain(found.baseline.tidy()),
         "methods": found.methods,
         "text": _in_r(str(found)),
-        "notes": list(map(_in_r, found.notes)),
+        "notes": list(found.notes),
     }
 
 
 def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
     if unknown := options.keys() - list(inspect.signature(function).parameters)[1:]:
         raise InputError(f"there is no option {listed(sorted(unknown))}")
-    whole = (x for x in WHOLE_NUMBERS if isinstance(options.get(x), float) and options[x] % 1 == 0)
-    return options | {name: int(options[name]) for name in whole}
+    if options.get("weights", "clusters") not in get_args(Weights):
+        raise InputError(
+            f"weights says how pairs and clusters count, and is one of {listed(get_args(Weights))}"
+            ": give a column of weights, as lm takes, as sample_weights"
+        )
+    return options | {name: _whole(options[name]) for name in options.keys() & WHOLE_NUMBERS}
 
 
-def _numbers(table: Effects) -> dict[str, Any]:
-    rows, terms = _plain(table.tidy()), []
-    for outcome, arm, by, level in zip(*list(rows.values())[:4], strict=True):
+def _whole(value: Any) -> Any:
+    if isinstance(value, str) and value.isdecimal():
+        return int(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
+    rows, terms, estimand = _plain(tidy), [], table._findings.estimand
+    labels = (rows[name] for name in ("outcome", "treated", "by", "subgroup"))
+    for outcome, arm, by, level in zip(*labels, strict=True):
         term = f"{outcome}: {arm}" if len(table.outcomes) > 1 else arm
         terms.append(term if by is None else f"{term} ({by} = {level})")
+    estimate, error = np.array(rows["estimate"]), np.array(rows["std.error"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = estimand.link(estimate) / (error / estimand.stretch(estimate))
     summary = {
         "estimator": table.estimator,
         "se_type": table.se,
@@ -106,7 +170,11 @@ def _numbers(table: Effects) -> dict[str, Any]:
         "draws": float(table.draws),
         "seed": None if table.seed is None else str(table.seed),  # it may not fit a double
     }
-    return {"effects": {"term": terms, **rows}, "summary": {k: [x] for k, x in summary.items()}}
+    return {
+        "effects": {"term": terms, **rows, "statistic": statistic.tolist()},
+        "summary": {name: [x] for name, x in summary.items()},
+        "estimand": f"The {estimand.in_full}.",
+    }
 
 
 def _plain(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -123,4 +191,33 @@ def _label(value: Any) -> str | None:
 
 
 def _in_r(text: str) -> str:
-    return re.sub(r"\b(refine|inverted)=True\b", r"\1=TRUE", text)
+    """Write the advice in a message as R would take it, and leave out the command's flags."""
+    return PYTHON.sub(_translated, text)
+
+
+def _translated(found: re.Match[str]) -> str:
+    if found["flags"]:
+        return ""
+    if found["phrase"]:
+        return R_PHRASES[" ".join(found["phrase"].split())]
+    if name := found["option"]:
+        values = re.sub(LITERAL, lambda x: _literal_in_r(x[0]), found["values"] or "")
+        return R_NAMES.get(name, name) + (f" = {values}" if values else "=")
+    return found[0]
+
+
+def _literal_in_r(code: str) -> str:
+    try:
+        return _as_code(ast.literal_eval(re.sub(r"\n\s*", " ", code)))
+    except (ValueError, SyntaxError):
+        return code
+
+
+def _as_code(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"list({', '.join(f'{_as_code(k)} = {_as_code(x)}' for k, x in value.items())})"
+    if isinstance(value, list):
+        return f"c({', '.join(map(_as_code, value))})"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return _label(value) or "NULL"

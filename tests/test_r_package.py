@@ -54,6 +54,15 @@ def test_r_cmd_check(run, tmp_path):
     assert "[ FAIL 0 | WARN 0 |" in (tmp_path / "fastpair.Rcheck/tests/testthat.Rout").read_text()
 
 
+def test_a_difftime_has_the_unit_that_it_has_in_a_file(run, tmp_path):
+    code = """d <- transform(sleep, extra = as.difftime(extra, units = "hours"))
+        saveRDS(d, "d.rds")
+        cat(coef(fastpair::paired_effects(extra ~ group, d, ID, control = "1")))"""
+    assert run("Rscript", "-e", code, cwd=tmp_path) == "1.58"
+    flags = ["--outcome", "extra", "--treatment", "group", "--control", "1", "--pair", "ID"]
+    assert " 1.58 " in run(sys.executable, "-m", "fastpair", "effects", tmp_path / "d.rds", *flags)
+
+
 def test_the_draws_replay_in_lm(run):
     """The script stops unless fastpair and plain lm give the same estimates and p-value."""
     assert "pairs: 27" in run("Rscript", "from_r.R", cwd=ROOT / "r_reference")

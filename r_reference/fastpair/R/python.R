@@ -9,6 +9,8 @@ HOW_TO_INSTALL <- paste(
   sep = "\n"
 )
 
+MEANING <- c("levels", "class", "labels", "value.labels", "na_values", "na_range")  # attributes
+
 bridge <- function() {
   # Left alone, reticulate would offer to download a Python, which would lack fastpair too.
   no_download <- c(RETICULATE_USE_MANAGED_VENV = "no", RETICULATE_MINICONDA_ENABLED = "FALSE")
@@ -29,12 +31,17 @@ fastpair_available <- function() {
 
 fail <- function(...) stop(errorCondition(paste0(...), class = "fastpair_error"))
 
+warn <- function(...) warning(warningCondition(paste0(...), class = "fastpair_warning"))
+
 # Calls a function of the bridge, and raises its warnings and its error as R's own.
-call_python <- function(name, data, options) {
-  if (is.null(options[["rng"]])) options$rng <- sample.int(.Machine$integer.max, 1)
+call_python <- function(name, roles) {
+  options <- roles$options
+  # glance() has NA as the seed of a fit that needed none.
+  has_no_seed <- is.null(options[["rng"]]) || identical(options[["rng"]], NA)
+  if (has_no_seed) options$rng <- sample.int(.Machine$integer.max, 1)
   options <- lapply(Filter(Negate(is.null), options), as_option)
-  answer <- bridge()$call(name, python_frame(data), options)
-  for (text in answer$warnings) warning(warningCondition(text, class = "fastpair_warning"))
+  answer <- bridge()$call(name, frame_of(roles$data, roles$rows), options)
+  for (text in answer$warnings) warn(text)
   if (!is.null(answer$error)) fail(answer$error)
   answer$value
 }
@@ -50,10 +57,23 @@ as_option <- function(value) {
 
 python_frame <- function(data) {
   check_frame(data)
+  frame_of(data, NULL)
+}
+
+frame_of <- function(data, rows) {
   # A column is converted only if it is used.
-  column <- function(j) described(data[[j]])
+  column <- function(j) described(in_rows(data[[j]], rows))
   labels <- lapply(data, function(x) enc2utf8(as.character(attr(x, "label", exact = TRUE))[1]))
-  bridge()$Frame(as.list(enc2utf8(names(data))), column, labels[!is.na(labels)])
+  bridge()$Frame(as.list(enc2utf8(names(data))), column, labels[!is.na(labels)], as.list(rows))
+}
+
+# `[` drops the attributes that say what a column means, unless its class's package is loaded.
+in_rows <- function(x, rows) {
+  if (is.null(rows)) return(x)
+  if (length(dim(x)) > 2) x <- matrix(x, NROW(x))
+  part <- if (length(dim(x)) == 2) x[rows, , drop = FALSE] else x[rows]
+  for (name in setdiff(MEANING, names(attributes(part)))) attr(part, name) <- attr(x, name, TRUE)
+  part
 }
 
 check_frame <- function(data) {
@@ -65,12 +85,11 @@ check_frame <- function(data) {
 described <- function(x) {
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
   if (inherits(x, "POSIXct")) x <- as.POSIXct(format(x, "%F %H:%M:%OS6"), "UTC", "%F %H:%M:%OS")
-  if (inherits(x, "difftime")) x <- as.numeric(x, units = "days")
   if (!is.atomic(x) || is.raw(x)) return(list(type = "VEC", values = as.list(seq_len(NROW(x)))))
   values <- if (inherits(x, "integer64")) bit64::as.character.integer64(x) else unclass(x)
   attributes(values) <- NULL
   if (is.character(values)) values <- enc2utf8(values)
-  heeded <- c("class", "levels", "dim", "names", "labels", "value.labels", "na_values", "na_range")
+  heeded <- c(MEANING, "dim", "names")
   list(
     type = typeof(x),
     values = as.list(values),

@@ -1,92 +1,151 @@
-# From formulas and bare names to the names of columns. What an expression computes is added to
-# the data as a column.
+# Which column is what: from the arguments of a call to the options that Python takes.
 
-TAKE_COLUMNS <- c("covariates", "level_covariates", "unit_covariates", "baseline", "factors",
-                  "numeric", "by", "dose", "sample_weights", "exposure")
+IDS <- c(pairs = "pair", blocks = "pair", clusters = "cluster")
+ONE_COLUMN <- c("dose", "sample_weights", "exposure")
+ADJUSTING <- c("by", "covariates", "level_covariates", "unit_covariates")
+DESCRIBING <- c("baseline", "factors", "numeric")  # which leave a column free for a role
 
-with_roles <- function(formula, data, pairs, clusters, options, caller) {
+# Gives the data with the columns that were computed, the rows to use, the options, and the
+# arguments as they would be written again.
+with_roles <- function(formula, data, arguments, caller) {
   check_frame(data)
   if (!inherits(formula, "formula")) fail("the first argument must be a formula, such as y ~ arm")
-  if (!all(nzchar(names(options)))) fail("every option must have a name")
-  if (identical(pairs, quote(expr = ))) fail("give the column of pair ids, as in pairs = block")
-  if (length(twice <- intersect(c("outcome", "treatment", "pair", "cluster"), names(options)))) {
+  if (length(twice <- intersect(c("outcome", "treatment", IDS), names(arguments)))) {
     fail(twice[1], " is given by the formula, or as pairs or clusters, and not as an option")
   }
-  given <- as_frame(lapply(data, without_missing_codes), nrow(data))
-  data <- as.list(data)
+  table <- new_table(data, caller)
+  is_role <- names(arguments) %in% c(names(IDS), ONE_COLUMN, ADJUSTING, DESCRIBING, "subset")
+  roles <- Map(as_written, arguments[is_role], names(arguments)[is_role], list(table))
+  roles <- Filter(Negate(is.null), roles)
+  has_ids <- c("pairs", "blocks") %in% names(roles)
+  if (!any(has_ids)) fail("give the column of pair ids, as in pairs = block")
+  if (all(has_ids)) fail("blocks is another word for pairs: give only one of them")
 
-  add <- function(values, name) {
-    if (NROW(values) != nrow(given)) {
-      fail(name, " has ", NROW(values), " values, but the data have ", nrow(given), " rows")
+  others <- arguments[!is_role]
+  options <- Map(plain_option, others, names(others))
+  written <- Map(written_option, others, options)
+  options <- c(options, formula_roles(formula, table))
+  for (name in intersect(names(IDS), names(roles))) {
+    options[[IDS[[name]]]] <- id_columns(roles[[name]], table)
+  }
+  for (name in intersect(ONE_COLUMN, names(roles))) {
+    options[[name]] <- one_column(roles[[name]], name, table)
+  }
+
+  # A dot stands for the columns that no role has taken, so the roles that have one come last.
+  beside_design <- free_columns(table)
+  adjusting <- intersect(ADJUSTING, names(roles))
+  for (name in adjusting[order(vapply(roles[adjusting], has_dot, NA))]) {
+    options[[name]] <- columns(roles[[name]], table, dot = free_columns(table))
+  }
+  for (name in intersect(DESCRIBING, names(roles))) {
+    options[[name]] <- columns(roles[[name]], table, dot = beside_design)
+  }
+  rows <- rows_in(roles[["subset"]], table)
+  list(
+    data = as_frame(table$data, nrow(data)), rows = rows, options = options,
+    written = c(with_constants(c(formula = formula, roles), data, caller), written)
+  )
+}
+
+# Gives names, a formula, an expression to evaluate in the data, or else the argument itself, whose
+# value is the column.
+as_written <- function(argument, name, table) {
+  expression <- argument$expression
+  value <- argument$value
+  is_bare <- is.name(expression)
+  columns <- names(table$given)
+  if (!any(all.vars(expression) %in% columns)) {
+    if (is_bare && (inherits(value, "error") || is.function(value))) return(as.character(expression))
+    return(if (is_names(value_of(argument, name), table)) value else argument)
+  }
+  if (is_bare && name %in% c(names(IDS), "subset")) return(expression)
+  if (is_names(value, table) && (!is.atomic(value) || all(value %in% columns))) {
+    if (is_bare && !identical(value, as.character(expression))) {
+      warn(name, " takes the variable ", as_code(expression), ", which is ", as_code(value),
+           ": for the column of that name, write ", name, " = ~", as_code(expression))
     }
-    if (NCOL(values) == 1) {
-      data[[name]] <<- values
-      return(name)
-    }
-    parts <- if (is.null(colnames(values))) seq_len(ncol(values)) else colnames(values)
-    vapply(seq_along(parts), function(j) add(values[, j], paste0(name, parts[j])), "")
+    return(value)
   }
-
-  column <- function(expression, where, name = deparse1(expression)) {
-    if (is.name(expression) && as.character(expression) %in% names(given)) {
-      if (name == as.character(expression) && NCOL(given[[name]]) == 1) return(name)
-    }
-    add(eval(expression, given, where), name)
+  if (name %in% c(ADJUSTING, DESCRIBING) && is_call_to(expression, OPERATORS)) {
+    fail("write ", name, " = ~ ", as_code(expression), " for terms, or put it in I() for one column")
   }
+  expression
+}
 
-  ids <- function(expression) {
-    value <- eval(expression, given, caller)
-    if (is.null(value)) return(NULL)
-    is_names <- is.character(value) && length(value) != nrow(given)
-    if (is_names) value else column(expression, caller)
-  }
+# Whether a value names columns, as against holding one.
+is_names <- function(value, table) {
+  if (is.list(value) && !is.object(value)) return(all(vapply(value, is_names, NA, table)))
+  if (is.factor(value)) value <- as.character(value)
+  is_text <- is.character(value) &&
+    (length(value) != nrow(table$given) || all(value %in% names(table$given)))
+  is_text || is.null(value) || inherits(value, "formula")
+}
 
-  outcomes <- function(left, where) {
-    parts <- if (is.call(left) && identical(left[[1]], quote(cbind))) as.list(left)[-1] else list(left)
-    titles <- vapply(parts, deparse1, "")
-    if (!is.null(names(parts))) titles <- ifelse(nzchar(names(parts)), names(parts), titles)
-    unlist(Map(column, parts, list(where), titles), use.names = FALSE)
-  }
+plain_option <- function(argument, name) {
+  # Python says what weights are, and where a column of them goes.
+  is_word <- is.null(argument$value) || (is.character(argument$value) && length(argument$value) == 1)
+  if (name == "weights" && !is_word) return("a column")
+  value_of(argument, name)
+}
 
-  columns <- function(value) {
-    if (is.list(value) && !is.null(names(value))) return(lapply(value, columns))
-    if (!inherits(value, "formula")) return(as.list(value))
-    terms <- stats::terms(value)
-    if (length(value) != 2 || !is.null(attr(terms, "offset"))) {
-      fail("give columns as a formula with one side and no offset, such as ~ age + sex")
-    }
-    labels <- attr(terms, "term.labels")
-    as.list(unlist(lapply(seq_along(labels), function(j) {
-      if (attr(terms, "order")[j] == 1) return(column(str2lang(labels[j]), environment(value)))
-      X <- stats::model.matrix(terms, stats::model.frame(terms, given, na.action = stats::na.pass))
-      vapply(which(attr(X, "assign") == j), function(k) add(unname(X[, k]), colnames(X)[k]), "")
-    })))
-  }
+# An object, such as a learner, can be written only as it was given.
+written_option <- function(argument, value) {
+  if (is.factor(value)) value <- as.character(value)
+  if (is.atomic(value) || is.list(value)) value else argument$expression
+}
 
-  arm <- attr(stats::terms(formula), "variables")[-seq_len(length(formula) - 1)]
+formula_roles <- function(formula, table) {
+  right <- formula[[length(formula)]]
+  arm <- if (!has_dot(right)) variables_in(call("~", right))
   if (length(arm) != 1) {
     fail("the right side of the formula is the arm alone: give others as covariates = ~ age + sex")
   }
-  for (name in intersect(TAKE_COLUMNS, names(Filter(Negate(is.null), options)))) {
-    found <- columns(options[[name]])
-    is_one <- name %in% c("dose", "sample_weights", "exposure") && length(found) == 1
-    options[[name]] <- if (is_one) found[[1]] else found
-  }
-  options$treatment <- column(arm[[1]], environment(formula))
-  if (length(formula) == 3) options$outcome <- as.list(outcomes(formula[[2]], environment(formula)))
-  options$pair <- ids(pairs)
-  options$cluster <- ids(clusters)
-  list(data = as_frame(data, nrow(given)), options = options)
+  where <- environment(formula)
+  roles <- list(treatment = column(arm[[1]], table, where))
+  if (length(roles$treatment) != 1) fail("the arm must be one column, not a matrix")
+  if (length(formula) == 2) return(roles)
+  parts <- if (is_call_to(formula[[2]], "cbind")) as.list(formula[[2]])[-1] else list(formula[[2]])
+  titles <- vapply(parts, deparse1, "")
+  if (!is.null(names(parts))) titles <- ifelse(nzchar(names(parts)), names(parts), titles)
+  outcomes <- Map(column, parts, list(table), list(where), titles)
+  c(roles, list(outcome = as.list(unlist(outcomes, use.names = FALSE))))
 }
 
-as_frame <- function(columns, n) structure(columns, class = "data.frame", row.names = seq_len(n))
+id_columns <- function(given, table) {
+  if (!inherits(given, "formula")) return(unlist(columns(given, table), use.names = FALSE))
+  if (length(given) != 2 || has_dot(given)) fail("give ids as a formula such as ~ site + id")
+  unlist(lapply(variables_in(given), column, table, environment(given)))
+}
 
-# SPSS's codes for missing values become NA, or an expression such as log(x) would use them.
-without_missing_codes <- function(x) {
-  if (!inherits(x, "haven_labelled_spss")) return(x)
-  values <- unclass(x)
-  span <- attr(x, "na_range")
-  in_span <- if (is.null(span)) FALSE else values >= span[1] & values <= span[2]
-  values[which(values %in% attr(x, "na_values") | in_span)] <- NA
-  structure(values, class = class(x))
+one_column <- function(given, name, table) {
+  # As terms, ~ end - start would be end alone.
+  is_terms <- inherits(given, "formula") && is_call_to(given[[2]], OPERATORS)
+  found <- if (!is_terms) columns(given, table)
+  if (length(found) != 1) fail(name, " takes one column: in a formula, put arithmetic in I()")
+  found[[1]]
+}
+
+# The numbers of the rows that `subset` keeps, as in lm. NULL for all.
+rows_in <- function(subset, table) {
+  if (is.null(subset)) return(NULL)
+  n <- nrow(table$given)
+  if (is.character(subset) && length(subset) == 1) subset <- as.name(subset)
+  if (inherits(subset, "argument")) {
+    keep <- subset$value
+  } else if (inherits(subset, "formula")) {
+    keep <- evaluated(subset[[length(subset)]], table, environment(subset))
+  } else {
+    keep <- evaluated(subset, table, table$caller)
+  }
+  is_condition <- is.logical(keep) && length(keep) %in% c(1, n)
+  is_numbers <- is.numeric(keep) && !anyDuplicated(keep) &&
+    (all(keep %in% seq_len(n)) || all(-keep %in% seq_len(n)))
+  if (!is_condition && !is_numbers) {
+    fail("subset must be TRUE or FALSE for each row, as in subset = age > 40, or distinct row ",
+         "numbers from 1 to ", n)
+  }
+  rows <- seq_len(n)[if (is_condition) keep %in% TRUE else keep]
+  if (!length(rows)) fail("subset leaves no rows")
+  rows
 }

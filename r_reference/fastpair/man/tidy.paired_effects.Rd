@@ -2,6 +2,8 @@
 \alias{tidy.paired_effects}
 \alias{glance.paired_effects}
 \alias{print.paired_effects}
+\alias{summary.paired_effects}
+\alias{print.summary.paired_effects}
 \alias{coef.paired_effects}
 \alias{confint.paired_effects}
 \alias{nobs.paired_effects}
@@ -13,6 +15,8 @@
 \method{tidy}{paired_effects}(x, conf.int = TRUE, conf.level = NULL, ...)
 \method{glance}{paired_effects}(x, ...)
 \method{print}{paired_effects}(x, ...)
+\method{summary}{paired_effects}(object, ...)
+\method{print}{summary.paired_effects}(x, digits = max(3, getOption("digits") - 3), ...)
 \method{coef}{paired_effects}(object, ...)
 \method{confint}{paired_effects}(object, parm, level = NULL, ...)
 \method{nobs}{paired_effects}(object, ...)
@@ -22,13 +26,20 @@
   \item{conf.int}{Whether to include the bounds of the intervals.}
   \item{conf.level, level}{Only the level of the fit can be had. For another, \code{confint}
     stops, and \code{tidy} warns and gives \code{NA}.}
+  \item{digits}{How many significant digits to print.}
   \item{parm}{The terms to give, by name or number.}
   \item{\dots}{Not used.}
 }
 \value{
   \code{tidy} gives a row for each outcome, arm and subgroup, which \code{term} names. Its other
-  columns are those of \code{tidy()} in Python: \code{p.value} is that of the t test, and
-  \code{p.randomization} that of the randomization test. \code{glance} gives one row with the
+  columns are those of \code{tidy()} in Python, and then \code{statistic}, the t statistic against
+  no effect, which for a ratio is on the log scale. \code{p.randomization} is the p-value of the
+  randomization test. \code{p.value} is that of the t test, but in a report it is the one that the
+  report prints, and the t test's is \code{p.t}. A report also has the unadjusted effects and the
+  other measure of a 0/1 outcome, as in \code{unadjusted.estimate} and \code{ratio.estimate}.
+
+  \code{summary} prints both p-values and every note, and has the matrix \code{coefficients}.
+  \code{glance} gives one row with the
   method. \code{nobs} counts the units that are in at least one comparison.
 }
 \examples{

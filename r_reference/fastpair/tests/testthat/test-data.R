@@ -57,3 +57,41 @@ test_that("clusters and ids in two columns", {
   fit <- paired_effects(y ~ arm, twice, c("site", "id"), clusters = paste(block, arm), control = "none")
   expect_equal(c(coef(fit), nobs(fit)), c(coef(fit_of()), 80))
 })
+
+test_that("censored times are refused in every role, and however they come", {
+  skip_if_not_installed("survival")
+  Surv <- survival::Surv
+  trial$s <- Surv(trial$age, trial$w > 0)
+  for (formula in c(Surv(age, w > 0) ~ arm, Surv(age) ~ arm, s ~ arm, I(s) ~ arm, cbind(y, s) ~ arm)) {
+    expect_error(fit_of(trial, formula), "censored times", class = "fastpair_error")
+  }
+  for (covariates in list(~s, "s", ~ s:age, ~.)) {
+    expect_error(fit_of(trial, covariates = covariates), "censored times")
+  }
+  expect_error(fit_of(trial, s ~ arm, subset = block > 3), "censored times")
+  expect_equal(coef(fit_of(trial)), coef(fit_of()))
+})
+
+test_that("a class is heeded, refused or named", {
+  trial$x <- structure(trial$y, class = "Period")
+  expect_error(fit_of(trial, x ~ arm), "of class Period")
+  trial$x <- structure(cbind(trial$y, trial$w), class = "bounds")
+  expect_error(fit_of(trial, x ~ arm), "single values")
+  trial$x <- array(trial$y, c(40, 2, 2))
+  expect_error(fit_of(trial, x ~ arm), "single values")
+  trial$x <- structure(trial$y, class = "angle")
+  expect_warning(fit_of(trial, x ~ arm), "has the class angle")
+  for (unit in c("secs", "hours", "weeks")) {
+    trial$x <- as.difftime(trial$y, units = unit)
+    expect_equal(coef(expect_silent(fit_of(trial, x ~ arm))), coef(fit_of()))
+  }
+})
+
+test_that("the parts of a matrix replace no column, and no other part", {
+  trial$m1 <- trial$w
+  trial$m <- cbind(trial$age, trial$age^2)
+  expect_equal(coef(fit_of(trial, covariates = ~ m + m1))[[1]], by_lm(cbind(trial$m, trial$w)))
+  colnames(trial$m) <- c("a", "a")
+  expect_equal(coef(fit_of(trial, covariates = ~m))[[1]], by_lm(trial$m))
+  expect_equal(coef(fit_of(covariates = ~ splines::ns(age, 2)))[[1]], by_lm(splines::ns(trial$age, 2)))
+})

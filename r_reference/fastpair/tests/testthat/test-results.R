@@ -75,3 +75,65 @@ test_that("errors and warnings are R's own, and count rows from 1", {
   expect_error(paired_effects(y ~ arm, trial), "pairs = block")
   expect_error(fit_of(as.matrix(trial)), "data frame")
 })
+
+test_that("the seed of glance repeats the draws", {
+  fit <- fit_of(formula = w ~ arm)
+  expect_identical(fit_of(formula = w ~ arm, rng = glance(fit)$seed), fit)
+  exact <- fit_of(trial[1:12, ])
+  expect_identical(fit_of(trial[1:12, ], rng = glance(exact)$seed), exact)
+  expect_equal(glance(fit_of(rng = "18446744073709551617"))$seed, "18446744073709551617")
+})
+
+test_that("statistic is the t against no effect, and summary has it", {
+  expected <- t.test(trial$y[trial$arm == "drug"], trial$y[trial$arm == "none"], paired = TRUE)
+  expect_equal(tidy(fit_of())$statistic, expected$statistic[[1]])
+  ratio <- tidy(fit_of(effect = "ratio"))
+  expect_equal(ratio$statistic, log(ratio$estimate) / (ratio$std.error / ratio$estimate))
+  expect_equal(2 * pt(-abs(ratio$statistic), ratio$df), ratio$p.value)
+  for (fit in list(fit_of(), paired_report(y ~ arm, trial, block, control = "none"))) {
+    expect_equal(coef(summary(fit))["drug", c("t value", "Pr(>|t|)", "Pr(rand.)")],
+                 c(expected$statistic, expected$p.value, tidy(fit)$p.randomization), ignore_attr = TRUE)
+    expect_output(print(summary(fit)), "Std. Error")
+  }
+})
+
+test_that("a report's rows have its other columns, after those of the effects", {
+  trial$cured <- as.numeric(trial$y > 10.5)
+  rows <- tidy(suppressWarnings(paired_report(cured ~ arm, trial, block, covariates = w, control = "none")))
+  plain <- tidy(suppressWarnings(fit_of(trial, cured ~ arm)))
+  expect_equal(rows$unadjusted.estimate, plain$estimate)
+  expect_true("ratio.conf.low" %in% names(rows))
+  expect_equal(names(rows)[1:25], names(plain)[1:25])
+})
+
+test_that("the call in a saved report repeats it", {
+  path <- tempfile(fileext = ".md")
+  repeats <- function(report) {
+    force(report)
+    code <- grep("^fastpair::paired_report\\(", trimws(readLines(path, encoding = "UTF-8")), value = TRUE)
+    expect_length(code, 1)
+    expect_identical(eval(str2lang(code), list(data = d, d = d), baseenv()), report)
+  }
+  d <- transform(trial, half = block > 10)
+  d$`age "at"\nentry` <- d$age
+  d$m <- cbind(d$age, d$w)
+  columns <- c("age", "sex")
+  from <- 3
+  repeats(paired_report(w ~ arm, d, block, covariates = columns, control = "none", by = half,
+                        subset = block > from, level = 1 - 0.1 / 3, file = path))
+  repeats(paired_report(cbind(w, big = y > from * 3.5 + m[, 2]) ~ arm, d, blocks = ~block, draws = 999,
+                        covariates = list(w = ~`age "at"\nentry`), labels = c(w = "It's \\ \"w\""),
+                        control = factor("none"), rng = "18446744073709551617", file = path) |>
+            suppressWarnings())
+  repeats(do.call(paired_report, list(w ~ arm, d, d$block, control = "none", file = path)))
+  repeats(paired_report(~arm, d, "block", control = "none", baseline = c(age, sex), file = path))
+})
+
+test_that("advice is in R", {
+  expect_error(fit_of(rbind(trial, trial)), 'pairs = c("site", "id")', fixed = TRUE)
+  trial$y[3] <- NA
+  said <- tryCatch(fit_of(trial), error = conditionMessage)
+  expect_match(said, 'missing = "available"', fixed = TRUE)
+  expect_false(grepl("--", said))
+  expect_false(grepl("(--", fit_of()$text, fixed = TRUE))
+})
