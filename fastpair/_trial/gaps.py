@@ -20,8 +20,8 @@ from fastpair._trial.trial import Trial
 
 MAX_MARKERS = 8  # columns whose gaps a note explains
 DROP_HINT = (
-    "or drop such pairs with missing='drop' (--missing drop), or use all that there is with "
-    "missing='available' (--missing available)"
+    "or use all that there is with missing='available' (--missing available), or drop such pairs "
+    "with missing='drop' (--missing drop)"
 )
 
 
