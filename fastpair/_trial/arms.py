@@ -57,6 +57,14 @@ def _pool_of_controls(given: Any) -> Pool:
     return _pools(given)[0]
 
 
+def _refuse_taken_name(name: Any, taken: list[Any]) -> None:
+    if name is not None and folded(as_text(name)) in {folded(as_text(x)) for x in taken}:
+        raise InputError(
+            f"a pooled arm is named {quoted(name)}, which would be taken for the control or for "
+            "another arm: give the pool a name of its own"
+        )
+
+
 class TreatmentColumn:
     """The arms that a column holds. A level has a label, and perhaps a number behind it."""
 
@@ -118,12 +126,22 @@ class TreatmentColumn:
             raise InputError(
                 f"{holds}: name treated arms that differ from each other and from the control"
             )
-        self._note_others(np.ravel(np.any([is_control, *each], axis=0)))
+        is_used = np.ravel(np.any([is_control, *each], axis=0))
+        self._note_others(is_used)
         names = [pool.name for pool in chosen] or [None] * len(each)
-        return [
+        found = [
             self._arms(is_treated, is_control, (name, controls.name))
             for is_treated, name in zip(each, names, strict=True)
         ]
+        shown = [found[0].control, *(arms.treated for arms in found)]
+        shown += itertools.compress(self.factor.levels, ~is_used)
+        _refuse_taken_name(controls.name, shown[1:])
+        for i, (name, is_treated) in enumerate(zip(names, each, strict=True), 1):
+            taken = [*shown[:i], *shown[i + 1 :], *itertools.compress(self.labels, is_control)]
+            if not (self._by_label("control") & is_treated).any():
+                taken.append("control")
+            _refuse_taken_name(name, taken)
+        return found
 
     def _usual_control(self, treated: list[Pool]) -> str | None:
         """Find an arm that is called "control", unless it is named as a treated one."""
