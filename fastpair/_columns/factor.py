@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._base.arrays import Integers, Mask
+from fastpair._base.errors import listed
 
 
 class Factor(NamedTuple):
@@ -88,6 +90,14 @@ def folded(text: str) -> str:
     return unicodedata.normalize("NFC", " ".join(text.split())).casefold()
 
 
+def loosely(text: str) -> str:
+    """What a label means, even if it was typed with a stop at its end or in full-width letters."""
+    import unicodedata
+
+    plain = folded(unicodedata.normalize("NFKC", text))
+    return plain.rstrip(" .,;。、") or plain
+
+
 def combined(parts: Sequence[Factor]) -> Factor:
     """The combinations that occur, as tuples. A row is missing if any part is."""
     rows = np.flatnonzero(np.all([part.codes >= 0 for part in parts], axis=0))
@@ -150,16 +160,19 @@ def numbers_first(texts: Sequence[str], order: Integers) -> Integers:
 
 
 def merge_spellings(factor: Factor, only_to: int | None) -> Factor:
-    """Merge levels that differ in case or spacing: all, or those that then have `only_to` rows."""
+    """Merge levels that are loosely alike: all, or those that then have `only_to` rows."""
     if not all(isinstance(level, str) for level in factor.levels):
         return factor
-    keys = list(map(folded, factor.levels))
+    keys = list(map(loosely, factor.levels))
     if len(set(keys)) == len(keys):
         return factor
     first: dict[str, str] = {}
     rows = dict.fromkeys(keys, 0)
     for key, level, count in zip(keys, factor.levels, factor.counts(), strict=True):
-        first.setdefault(key, level)
+        if key not in first or folded(first[key]) != key == folded(
+            level
+        ):  # prefer one with no slip
+            first[key] = level
         rows[key] += count
     return factor.renamed(
         [
@@ -167,3 +180,17 @@ def merge_spellings(factor: Factor, only_to: int | None) -> Factor:
             for key, level in zip(keys, factor.levels, strict=True)
         ]
     )
+
+
+def differ_beyond_case(levels: Sequence[str]) -> bool:
+    """Tell whether any of these are alike but for a stop or the width of their letters."""
+    return len(set(map(loosely, levels))) < len(set(map(folded, levels)))
+
+
+def how_alike(levels: Sequence[str]) -> str:
+    """Name the levels that are loosely the same as another, for a note."""
+    keys = list(map(loosely, levels))
+    counts = Counter(keys)
+    alike = listed(level for level, key in zip(levels, keys, strict=True) if counts[key] > 1)
+    more = ", punctuation or width," if differ_beyond_case(levels) else ""
+    return f"has {alike}, which differ only in case or spacing{more}"

@@ -20,7 +20,13 @@ from fastpair._base.errors import InputError, as_text, listed, quoted
 from fastpair._base.rounding import precision
 from fastpair._columns import amounts, dates, number_formats, value_labels
 from fastpair._columns.column import Column, Kind
-from fastpair._columns.factor import Factor, combined, folded, merge_spellings
+from fastpair._columns.factor import (
+    Factor,
+    combined,
+    differ_beyond_case,
+    how_alike,
+    merge_spellings,
+)
 from fastpair._columns.missing import NA_VALUES, possible_markers
 from fastpair._columns.parsing import SAY_DECIMAL, ColumnParser
 from fastpair._columns.table import DataTable
@@ -91,11 +97,11 @@ class VariableReader(ColumnParser):
                 [number_formats.POINT_ZERO.sub(r"\1", x) for x in factor.levels]
             )
         merged = merge_spellings(factor, None)
-        if column.kind is Kind.CATEGORY or len(merged.levels) == len(factor.levels):
+        if len(merged.levels) == len(factor.levels):
             return factor
-        keys = list(map(folded, factor.levels))
-        alike = listed(x for x, key in zip(factor.levels, keys, strict=True) if keys.count(key) > 1)
-        found = f"has {alike}, which differ only in case or spacing"
+        if column.kind is Kind.CATEGORY and not differ_beyond_case(factor.levels):
+            return factor
+        found = how_alike(factor.levels)
         if self.table.is_file and not self.is_factor(name):
             self.note(name, f"{found} and are merged: to keep them apart, list it in {FACTORS}")
             return merged

@@ -12,7 +12,7 @@ import numpy as np
 from fastpair._base.arrays import Mask, Signs
 from fastpair._base.errors import InputError, as_text, counted, listed, quoted
 from fastpair._columns import number_formats
-from fastpair._columns.factor import folded, merge_spellings
+from fastpair._columns.factor import differ_beyond_case, folded, how_alike, loosely, merge_spellings
 from fastpair._columns.table import as_list
 from fastpair._columns.variables import VariableReader
 
@@ -72,7 +72,10 @@ class TreatmentColumn:
         self.reader, self.name = reader, name
         factor, column = reader.levels(name), reader.column(name)
         if len(factor.levels) > 2:
-            factor = merge_spellings(factor, None)
+            typed, factor = factor.levels, merge_spellings(factor, None)
+            if len(factor.levels) < len(typed) and differ_beyond_case(typed):
+                remedy = "if they are different arms, rename one"
+                reader.note(name, f"{how_alike(typed)} and are merged: {remedy}")
         self.numbers = reader.parse(name, factor)
         self.dtype = column.values.dtype if column.values.dtype.kind == "f" else np.dtype(float)
         # The arm of each level: 1 and 1.0 are one arm.
@@ -235,7 +238,7 @@ class TreatmentColumn:
         """Find the levels with this label, as it is or else whatever its case."""
         found = [label == wanted for label in self.labels]
         if not any(found):
-            found = [folded(as_text(x)) == folded(as_text(wanted)) for x in self.labels]
+            found = [loosely(as_text(x)) == loosely(as_text(wanted)) for x in self.labels]
         if not any(found):
             found = [name == wanted for name in self.factor.levels]
         return np.array(found, dtype=bool)
