@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastpair._columns import amounts, number_formats
 
 YES_NO = {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0}
+CHECKED = {"checked": 1.0, "unchecked": 0.0}  # as REDCap exports a box
 _NO_ANSWER = re.compile(
     r"refus|declin|missing|unknown|skip|invalid|n.?t know|not know|\b(dk|n/?a|niu)\b"
     r"|not (appl|asked|answer|avail|record|report|stated|ascertain|in univ|sure)|no (answer|resp)",

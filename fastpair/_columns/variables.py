@@ -25,6 +25,7 @@ from fastpair._columns.factor import (
     combined,
     differ_beyond_case,
     how_alike,
+    loosely,
     merge_spellings,
 )
 from fastpair._columns.missing import NA_VALUES, possible_markers
@@ -168,11 +169,13 @@ class VariableReader(ColumnParser):
     def _numbers_of_words(
         self, name: Hashable, column: Column, factor: Factor, word: Mask
     ) -> Floats:
-        answers = np.array([value_labels.YES_NO.get(str(x).lower(), np.nan) for x in factor.levels])
-        if not np.isnan(answers).any():
-            self._unless_asked(name, "is read as 1 for yes and 0 for no")
-            self.readings[self.table.spelling(name)] = "1 for yes, 0 for no"
-            return factor.spread(answers, np.nan)
+        words = [loosely(str(x)) for x in factor.levels]
+        for codes in (value_labels.YES_NO, value_labels.CHECKED):
+            if codes.keys() >= set(words):
+                yes, no, *_ = codes
+                self._unless_asked(name, f"is read as 1 for {yes} and 0 for {no}")
+                self.readings[self.table.spelling(name)] = f"1 for {yes}, 0 for {no}"
+                return factor.spread(np.array([codes[x] for x in words]), np.nan)
         if (values := self._amounts(name, factor)) is not None:
             return values
         if self.is_numeric(name) and dates.parse(factor.levels):
@@ -181,12 +184,27 @@ class VariableReader(ColumnParser):
             self._unless_asked(name, "holds durations, which are read as days")
             self.readings[self.table.spelling(name)] = "days"
             return factor.spread(durations, np.nan)
-        if column.categories is None:
-            raise self._stray(name, factor, word, CORRECT_IT)
-        if not self.is_numeric(name):
+        if column.categories is not None and self.is_numeric(name):
+            return self._scores(name, column, factor)
+        remedy = CORRECT_IT
+        if word.all() and len(set(words)) == 2:
+            remedy = self._how_to_name_the_event(name, factor.levels, words)
+        elif column.categories is not None:
             remedy = f"to number its categories in their order, list it in {NUMERIC}"
-            raise self._stray(name, factor, word, remedy)
-        return self._scores(name, column, factor)
+        raise self._stray(name, factor, word, remedy)
+
+    def _how_to_name_the_event(
+        self, name: Hashable, levels: Sequence[Any], words: list[str]
+    ) -> str:
+        codes = {x: int(word == words[-1]) for x, word in zip(levels, words, strict=True)}
+        event, other = (listed(x for x in codes if codes[x] == code) for code in (1, 0))
+        remedy = (
+            f"say which is the event by making it 1 and the other 0. If it is {event}, replace "
+            f"that with 1 and {other} with 0"
+        )
+        if self.table.is_file:
+            return f"{remedy} in the file"
+        return f"{remedy}, as with frame[{self.table.source(name, 0)!r}].map({codes}) in pandas"
 
     def _scores(self, name: Hashable, column: Column, factor: Factor) -> Floats:
         """Number the declared categories from 1, but for those that mark a missing value."""
