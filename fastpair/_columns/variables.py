@@ -18,7 +18,7 @@ from fastpair._base.arrays import Floats, Mask
 from fastpair._base.checks import INTEGER_NAS
 from fastpair._base.errors import InputError, as_text, listed, quoted
 from fastpair._base.rounding import precision
-from fastpair._columns import amounts, dates, number_formats, value_labels
+from fastpair._columns import amounts, bands, dates, number_formats, value_labels
 from fastpair._columns.column import Column, Kind
 from fastpair._columns.factor import (
     Factor,
@@ -112,8 +112,11 @@ class VariableReader(ColumnParser):
         return factor
 
     def declared_order(self, name: Hashable, factor: Factor) -> list[int]:
-        """List a column's levels in the order that it declares, if it does."""
-        declared = {level: i for i, level in enumerate(self.column(name).categories or ())}
+        """List a column's levels in the order that it declares, or that its bands have."""
+        column = self.column(name)
+        if not (column.ordered or column.value_labels) and (order := bands.order(factor.levels)):
+            return order
+        declared = {level: i for i, level in enumerate(column.categories or ())}
         return sorted(range(len(factor.levels)), key=lambda i: declared.get(factor.levels[i], 0))
 
     def _spelled(self, name: Hashable, factor: Factor) -> Factor:
@@ -345,6 +348,8 @@ class VariableReader(ColumnParser):
                 return days
             self.note(name, f"holds {len(levels)} dates, which are taken as categories: {EITHER}")
             return self.categories(name)
+        if bands.order(levels):
+            return self._undeclared_categories(name)
         if many and (values := self._amounts(name, factor)) is not None:
             return values
 
