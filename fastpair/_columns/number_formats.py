@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 _NUMBER = {mark: _pattern(mark) for mark in MARKS}
 AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_LIST = re.compile(r"[1-9]?\d(?:, ?[1-9]\d?)*", re.ASCII)
+MAX_BOXES = 20
 POINT_ZERO = re.compile(r"^(-?\d+)\.00?$")
 # Meant as a quantity, though it cannot be read as one: 12%, $5, (3.1), <0.5, 2.5 kg.
 DECORATED = re.compile(r"[-+−]?[$€£¥<>~(]? ?-?\d[\d., ]*[%$€£)*]?|-?\d+[.,]\d+ ?[^\W\d]{1,4}")
@@ -54,6 +56,15 @@ class Evidence(NamedTuple):
 def is_number(text: str) -> bool:
     """Tell whether the text is a number under either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def are_lists(texts: Collection[str]) -> bool:
+    """Tell whether these may be the boxes ticked in a question, such as 2 and 1,3 and 1,2,4."""
+    if not (all(map(_LIST.fullmatch, texts)) and any("," in text for text in texts)):
+        return False
+    lists = [text.replace(" ", "").split(",") for text in texts]
+    boxes = {box for ticked in lists for box in ticked}
+    return len(boxes) <= MAX_BOXES and all(len(set(x)) == len(x) for x in lists)
 
 
 def parse(texts: Sequence[str], mark: str) -> Floats:

@@ -65,6 +65,10 @@ class DataTable:
         """The mark by which to read numbers such as 1,234, if the rest of the table shows it."""
         return None if any("," in text for text in unclear) else "."
 
+    def decimal_marks(self) -> set[str]:
+        """The marks that the table is seen to use. Commas that may separate answers do not count."""
+        return {"."}
+
     def row_numbers(self, count: int) -> Sequence[int]:
         return range(count)
 

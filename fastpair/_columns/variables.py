@@ -142,6 +142,11 @@ class VariableReader(ColumnParser):
                 )
             self._unless_asked(name, "holds dates or times, which are read as days")
             return self._days(name, factor)
+        if found := self.lists_in(name, factor):
+            raise InputError(
+                f"column {quoted(self.table.spelling(name))} {found}: if those are decimal commas, "
+                f"list it in {NUMERIC}, or else make a column of 0 and 1 for each answer"
+            )
         parsed = self.parse(name, factor)
         if np.isnan(parsed).any():
             return self._numbers_of_words(name, column, factor, np.isnan(parsed))
@@ -150,6 +155,27 @@ class VariableReader(ColumnParser):
             raise InputError(
                 f"column {quoted(name)} holds numbers as text: convert it, or list it in {NUMERIC}"
             )
+        return self._plain(name, factor, parsed)
+
+    def lists_in(self, name: Hashable, factor: Factor) -> str | None:
+        """Say where a column has answers such as 1,3, if the table's decimal mark is a point."""
+        if self.is_numeric(name) or not any("," in x for x in factor.levels if isinstance(x, str)):
+            return None
+        texts = list(map(as_text, factor.levels))
+        if not (number_formats.are_lists(texts) and "." in self.table.decimal_marks()):
+            return None
+        row = int(factor.spread(np.array(["," in x for x in texts]), False).argmax())
+        found = f"{quoted(texts[factor.codes[row]])} in {self.table.where(row)}"
+        return f"has {found}, which looks like a list of answers"
+
+    def _plain(self, name: Hashable, factor: Factor, parsed: Floats) -> Floats:
+        """Give each row its number, and note decimal commas that the table does not bear out."""
+        texts = [x for x in factor.levels if isinstance(x, str) and "," in x]
+        evidence = number_formats.Evidence.of(texts)
+        if evidence.mark == "," and self.table.decimal_marks() != {","}:
+            text = evidence.telling[0]
+            number = quoted(float(parsed[factor.levels.index(text)]))
+            self._unless_asked(name, f"is read with decimal commas, so {quoted(text)} is {number}")
         return factor.spread(parsed, np.nan)
 
     def number_block(self, names: Sequence[Hashable]) -> tuple[Floats, Floats]:
@@ -314,11 +340,14 @@ class VariableReader(ColumnParser):
                 f"column {quoted(name)} holds neither real numbers nor text: convert it, or, "
                 f"{AS_FACTOR}"
             )
+        if found := self.lists_in(name, factor):
+            self.note(name, f"{found}, and is taken as categories: {EITHER}")
+            return self.categories(name)
         parsed = self.parse(name, factor)
         if np.isnan(parsed).any():
             return self._covariate_of_words(name, factor, np.isnan(parsed))
         if column.kind is Kind.CELLS or not any(isinstance(x, str) for x in factor.levels):
-            return factor.spread(parsed, np.nan)
+            return self._plain(name, factor, parsed)
         return self._covariate_of_digits(name, factor, parsed)
 
     def _covariate_of_digits(self, name: Hashable, factor: Factor, parsed: Floats) -> Variable:
@@ -332,7 +361,7 @@ class VariableReader(ColumnParser):
         if like_codes and len(parsed) > 2:  # with two levels, both readings give one result
             taken = "numbers" if self.table.is_file else "categories"
             self.note(name, f"holds whole numbers as text, which are taken as {taken}: {EITHER}")
-        return factor.spread(parsed, np.nan) if self.table.is_file else self.categories(name)
+        return self._plain(name, factor, parsed) if self.table.is_file else self.categories(name)
 
     def _covariate_of_words(self, name: Hashable, factor: Factor, word: Mask) -> Variable:
         counts, levels = factor.counts(), factor.levels

@@ -110,6 +110,32 @@ class FileTable(DataTable):
                 marks.add(mark)
         return marks
 
+    def decimal_marks(self) -> set[str]:
+        return {self.options.decimal} if self.options.decimal else self._marks_beyond_doubt
+
+    @cached_property
+    def _marks_beyond_doubt(self) -> set[str]:
+        marks = {","} if self.delimiter == ";" else set()
+        for position in range(min(len(self.names), SAMPLE_COLUMNS)):
+            texts = {x.strip() for x in self.first_cells(position) if isinstance(x, str)}
+            evidence = number_formats.Evidence.of(texts)
+            if evidence.settled:
+                if not number_formats.are_lists(list(filter(number_formats.is_number, texts))):
+                    marks.add(evidence.settled)
+            elif self._has_points(position, evidence.ambiguous):
+                marks.add(".")
+        return marks
+
+    def _has_points(self, position: int, unclear: Sequence[str]) -> bool:
+        """Find fractions that are typed numbers, or that are written as 1.234 between commas."""
+        if self.delimiter is not None:
+            return self.delimiter == "," and any("." in text for text in unclear)
+        try:
+            cells = self.column_at(position).values[: sample_rows(len(self.names))].tolist()
+        except InputError:
+            return False
+        return any(isinstance(x, float) and x % 1 > 0 for x in cells)
+
     def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
         if len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))

@@ -66,7 +66,8 @@ class TextTable(FileTable):
     def decimal_mark_of(self, position: int) -> str | None:
         """The mark of a column that has no other, if its first rows or the file show it."""
         own = number_formats.Evidence.of(set(self.first_cells(position)[:200])).settled
-        return self.options.decimal or own or self.usual_decimal_mark([])
+        mark = self.options.decimal or own or self.usual_decimal_mark([])
+        return None if mark == "," and self.decimal_marks() != {","} else mark
 
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         position = self.position(name)

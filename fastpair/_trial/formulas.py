@@ -88,6 +88,8 @@ class Formula:
             return factor
         if "dt" in use.attributes or "str" in use.attributes:
             return self.reader.levels(name)
+        if self.reader.lists_in(name, factor):
+            return factor
         try:
             numbers = self.reader.parse(name, factor)
         except InputError:

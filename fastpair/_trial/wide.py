@@ -74,6 +74,9 @@ class Stacked(DataTable):
     def usual_decimal_mark(self, unclear: Sequence[str]) -> str | None:
         return self.wide.usual_decimal_mark(unclear)
 
+    def decimal_marks(self) -> set[str]:
+        return self.wide.decimal_marks()
+
     def plain_numbers(self, name: Hashable, markers: MissingMarkers) -> Floats | None:
         first, second = (self.wide.plain_numbers(side, markers) for side in self.sides(name))
         return None if first is None or second is None else np.concatenate([first, second])
