@@ -7,11 +7,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpair._base.arrays import Floats, Mask
 from fastpair._base.checks import IS_R_NA, integer_nas
-from fastpair._base.errors import InputError, quoted
-from fastpair._columns import dates, number_formats
+from fastpair._base.errors import InputError, listed, quoted
+from fastpair._columns import dates, number_formats, sentinels
 from fastpair._columns.column import Column, Kind
 from fastpair._columns.factor import Factor
 from fastpair._columns.missing import NA_VALUES, MissingMarkers
@@ -53,6 +54,34 @@ class ColumnParser:
             return quoted(cell.strip()) if cell.strip() else None
         is_marker = isinstance(cell, (numbers.Number, *dates.TYPES)) and cell == cell
         return quoted(cell) if is_marker else None
+
+    def blanked(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Put NaN for the rows that are left out, which short cuts read all the same."""
+        return values if self._left_out is None else np.where(self._left_out, np.nan, values)
+
+    def note_sentinels(self, names: Sequence[Hashable], values: NDArray[Any]) -> None:
+        """Note numbers such as −999, once for all these columns. `values` has a row for each."""
+        if self._markers.given:
+            return
+        found = {
+            self.table.spelling(names[j]): codes
+            for j, codes in sentinels.in_rows(self.blanked(values)).items()
+            if not self.markers(names[j]).given and not self._has_labels_for(names[j], codes)
+        }
+        if not found:
+            return
+        first, *others = found
+        also = f" (as in {listed(others, 3)})" if others else ""
+        self.note(
+            first,
+            f"has {listed(sorted({x for codes in found.values() for x in codes}))} far outside its "
+            f"other values{also}, taken as data: list what marks a missing value in {NA_VALUES}, "
+            "or give an empty list if nothing does",
+        )
+
+    def _has_labels_for(self, name: Hashable, codes: list[float]) -> bool:
+        """Labelled codes have a note of their own."""
+        return self.column(name).value_labels.keys() >= set(codes)
 
     def plain_numbers(self, name: Hashable) -> Floats | None:
         markers = self.markers(name)

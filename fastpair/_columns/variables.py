@@ -127,6 +127,11 @@ class VariableReader(ColumnParser):
 
     def numbers(self, name: Hashable) -> NDArray[Any]:
         """Read a column as floats, in the precision that they came in."""
+        values = self._numbers(name)
+        self.note_sentinels([name], values[None])
+        return values
+
+    def _numbers(self, name: Hashable) -> NDArray[Any]:
         if (plain := self.plain_numbers(name)) is not None:
             return plain
         column, asked = self.column(name), self.is_numeric(name)
@@ -192,8 +197,10 @@ class VariableReader(ColumnParser):
                         block[~has_na],
                     )  # `numbers` judges
                 rows.update(zip(places, block, strict=True))
-        columns = [rows[j] if j in rows else self.numbers(name) for j, name in enumerate(names)]
-        return np.array(columns, dtype=float), np.array(list(map(precision, columns)))
+        columns = [rows[j] if j in rows else self._numbers(name) for j, name in enumerate(names)]
+        values = np.array(columns, dtype=float)
+        self.note_sentinels(names, values)
+        return values, np.array(list(map(precision, columns)))
 
     def _numbers_of_words(
         self, name: Hashable, column: Column, factor: Factor, word: Mask
@@ -318,13 +325,19 @@ class VariableReader(ColumnParser):
 
     def covariate(self, name: Hashable) -> Variable:
         """Read numbers or categories, and refuse what looks like damaged numbers."""
+        variable = self._covariate(name)
+        if not isinstance(variable, Factor):
+            self.note_sentinels([name], variable[None])
+        return variable
+
+    def _covariate(self, name: Hashable) -> Variable:
         if self.is_factor(name):
             return self.categories(name)
         if (plain := self.plain_numbers(name)) is not None:
             return plain
         column = self.column(name)
         if self.is_numeric(name) or (column.kind is Kind.NUMBER and not all_labelled(column)):
-            return self.numbers(name)
+            return self._numbers(name)
         if column.kind is Kind.DATE:
             self.readings[self.table.spelling(name)] = "days"
             days = np.full(len(column), np.nan)

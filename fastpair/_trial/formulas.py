@@ -50,6 +50,7 @@ class Formula:
         may_be_text = use.in_C or use.attributes or use.texts or reader.is_factor(name)
         if not may_be_text and (plain := reader.plain_numbers(name)) is not None:
             self.plain.add(name)
+            reader.note_sentinels([name], plain[None])
             return plain
         column = reader.column(name)
         if reader.is_numeric(name):
