@@ -17,6 +17,7 @@ from fastpair._columns.column import Column
 
 DAY = 86_400  # seconds
 TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+DAY_ZERO = datetime.date(1970, 1, 1)
 _EPOCH, _DAY = datetime.datetime(1970, 1, 1), datetime.timedelta(days=1)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
@@ -112,6 +113,10 @@ def parse_durations(values: Sequence[Any]) -> Floats | None:
     return np.where([bool(x[1]) for x in found], -days, days)
 
 
+def are_durations(values: Sequence[Any]) -> bool:
+    return any(isinstance(x, datetime.timedelta | np.timedelta64) for x in values)
+
+
 def are_months(values: Sequence[Any]) -> bool:
     return all(any(form.fullmatch(str(x)) for form in _MONTH_FORMS) for x in values)
 
@@ -136,7 +141,7 @@ def _days(value: Any, day_first: bool) -> float:
         offset = value.utcoffset() or datetime.timedelta()
         return (value.replace(tzinfo=None) - _EPOCH - offset) / _DAY
     if isinstance(value, datetime.date):
-        return (value - _EPOCH.date()).days
+        return (value - DAY_ZERO).days
     return np.nan
 
 

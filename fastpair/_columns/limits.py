@@ -10,6 +10,7 @@ from fastpair._base.errors import InputError, quoted
 MAX_COLUMNS = 50_000
 MAX_ROWS = 10**8  # that a binary file declares
 MAX_CELLS = 5 * 10**8  # rows × columns of the covariates, with factors expanded
+MAX_CATEGORIES = 1000  # of a column that is described
 MAX_LINE_BYTES = 2**23
 MAX_UNPACKED_BYTES = 2**30
 # A sheet is laid out from A1 to its last value, at some 40 bytes a cell, even an empty one.

@@ -5,6 +5,7 @@ Where a column has two reasonable readings, a note says which was taken and what
 
 from __future__ import annotations
 
+import datetime
 import numbers
 from collections.abc import Hashable, Sequence
 from functools import partial
@@ -28,6 +29,7 @@ from fastpair._columns.factor import (
     loosely,
     merge_spellings,
 )
+from fastpair._columns.limits import MAX_CATEGORIES
 from fastpair._columns.missing import NA_VALUES, possible_markers
 from fastpair._columns.parsing import SAY_DECIMAL, ColumnParser
 from fastpair._columns.table import DataTable
@@ -53,6 +55,7 @@ class VariableReader(ColumnParser):
         self.factors, self.numeric = table.names_in(factors), table.names_in(numeric)
         self._factors = set(map(table.spelling, self.factors))
         self._numeric = set(map(table.spelling, self.numeric))
+        self._dates: set[str] = set()  # the columns that were turned into days since a date
         for name in self.factors:
             if self.is_numeric(name):
                 raise InputError(f"{quoted(name)} is listed in both {FACTORS} and {NUMERIC}")
@@ -218,7 +221,7 @@ class VariableReader(ColumnParser):
             return self._days(name, factor)
         if (durations := dates.parse_durations(factor.levels)) is not None:
             self._unless_asked(name, "holds durations, which are read as days")
-            self.readings[self.table.spelling(name)] = "days"
+            self._read_as_days(name, are_dates=False)
             return factor.spread(durations, np.nan)
         if column.categories is not None and self.is_numeric(name):
             return self._scores(name, column, factor)
@@ -291,8 +294,17 @@ class VariableReader(ColumnParser):
             raise InputError(
                 f"column {quoted(name)} {found.fault}: write dates as 2024-01-31 or, {AS_FACTOR}"
             )
-        self.readings[self.table.spelling(name)] = "days"
+        self._read_as_days(name, are_dates=not dates.are_durations(factor.levels))
         return factor.spread(found.days, np.nan)
+
+    def _read_as_days(self, name: Hashable, *, are_dates: bool) -> None:
+        self.readings[self.table.spelling(name)] = "days"
+        if are_dates:
+            self._dates.add(self.table.spelling(name))
+
+    def day_zero(self, name: Hashable) -> datetime.date | None:
+        """Give the date that 0 stands for, if this column was read as dates turned into days."""
+        return dates.DAY_ZERO if self.table.spelling(name) in self._dates else None
 
     def _unless_asked(self, name: Hashable, reading: str) -> None:
         if not self.is_numeric(name):
@@ -330,6 +342,37 @@ class VariableReader(ColumnParser):
             self.note_sentinels([name], variable[None])
         return variable
 
+    def described(self, name: Hashable) -> Variable:
+        """Read a column that is only described: as a covariate, but written dates are days."""
+        variable = (
+            self._days(name, self.levels(name))
+            if self._spells_dates(name)
+            else self.covariate(name)
+        )
+        if isinstance(variable, Factor):
+            if len(variable.levels) > MAX_CATEGORIES:
+                raise InputError(
+                    f"column {quoted(name)} has {len(variable.levels):,} categories, so it looks "
+                    f"like an id: leave it out of the baseline, which takes {MAX_CATEGORIES:,} at most"
+                )
+        elif (infinite := np.isinf(self.blanked(variable))).any():
+            row = int(infinite.argmax())
+            raise InputError(
+                f"column {quoted(self.table.source(name, row))} is {variable[row]} in "
+                f"{self.table.where(row)}: correct it or leave it empty"
+            )
+        return variable
+
+    def _spells_dates(self, name: Hashable) -> bool:
+        """Tell whether its text is dates that can be read in just one way. Months are not."""
+        if self.is_factor(name) or self.plain_numbers(name) is not None:
+            return False
+        if self.column(name).kind in (Kind.NUMBER, Kind.DATE):
+            return False
+        levels = self.levels(name).levels
+        found = dates.parse(levels)
+        return found is not None and found.fault is None and not dates.are_months(levels)
+
     def _covariate(self, name: Hashable) -> Variable:
         if self.is_factor(name):
             return self.categories(name)
@@ -339,7 +382,7 @@ class VariableReader(ColumnParser):
         if self.is_numeric(name) or (column.kind is Kind.NUMBER and not all_labelled(column)):
             return self._numbers(name)
         if column.kind is Kind.DATE:
-            self.readings[self.table.spelling(name)] = "days"
+            self._read_as_days(name, are_dates=column.values.dtype.kind == "M")
             days = np.full(len(column), np.nan)
             days[column.present] = dates.days_of_array(column.values)
             return days
@@ -401,7 +444,8 @@ class VariableReader(ColumnParser):
         if too_many:
             raise InputError(
                 f"column {quoted(name)} is text with {len(levels):,} different values in "
-                f"{counts.sum():,} rows, such as {listed(levels[:2])}: convert it, or {EITHER}"
+                f"{counts.sum():,} rows, such as {listed(levels[:2])}, so it looks like an id: "
+                f"leave it out, convert it, or {EITHER}"
             )
         like_amounts = amounts.look_like_amounts(levels) | [bool(dates.parse([x])) for x in levels]
         if 2 * counts[like_amounts | damaged].sum() >= counts.sum():
