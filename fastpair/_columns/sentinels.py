@@ -15,6 +15,7 @@ _FRACTIONS = [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
 _SIZES = np.array([*_RUNS, *_NEAR_NINES, *_FRACTIONS, *np.array(_FRACTIONS, np.float32)])
 CODES = np.concatenate([_SIZES, -_SIZES, [-7, -8, -9, -9.9, -9.99]])
 ENOUGH_VALUES = 20  # fewer show their range less surely
+BY_CHANCE = 0.005  # well above the share of ordinary columns that seem to have a code
 
 
 def in_rows(values: NDArray[Any]) -> dict[int, list[float]]:
@@ -23,7 +24,13 @@ def in_rows(values: NDArray[Any]) -> dict[int, list[float]]:
         return {}
     ends = np.array([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], dtype=float)
     suspects = np.flatnonzero(np.isin(ends, CODES).any(axis=0)).tolist()
-    return {i: codes for i in suspects if (codes := _far_codes(values[i].astype(float)))}
+    found = {i: codes for i in suspects if (codes := _far_codes(values[i].astype(float)))}
+    if not 0 < len(found) < BY_CHANCE * len(values):
+        return found
+    # So few of a screen's columns count only if their codes are beyond all the others too.
+    others = np.delete(ends, list(found), axis=1)
+    low, high = np.fmin.reduce(others[0]), np.fmax.reduce(others[1])
+    return {i: codes for i, codes in found.items() if codes[0] < low or codes[-1] > high}
 
 
 def _far_codes(values: Floats) -> list[float]:
@@ -37,9 +44,9 @@ def _far_codes(values: Floats) -> list[float]:
 def _is_far(code: float, rest: Floats) -> bool:
     """Judge the gap between a code and the other values, which are sorted, by their range."""
     low, middle, high = rest[[0, len(rest) // 2, -1]].tolist()
-    span = (high - low) * max(1, ENOUGH_VALUES / len(rest))
+    span, doubt = high - low, max(1, ENOUGH_VALUES / len(rest))
     if code < 0 <= low:  # no other value is negative
-        return bool(code < -100 or low - code > span / 2)
+        return bool(code < -100 or low - code > doubt * span / 2)
     if code < 0:
         code, low, middle, high = -code, -high, -middle, -low
     elif (np.floor(rest) % 10 == 9).mean() > 0.5:  # prices, as 199 and 299 are
@@ -47,5 +54,5 @@ def _is_far(code: float, rest: Floats) -> bool:
     if code <= 2 * high or not span:
         return False
     # A long tail on the code's side can reach several times as far.
-    skew = np.clip((high - middle) / max(middle - low, span / 100), 1, 5)
-    return bool(code - high > 2 * skew * span)
+    skew = min(5, (high - middle) / max(middle - low, span / 100))
+    return bool(code - high > 2 * max(skew, doubt) * span)
