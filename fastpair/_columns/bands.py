@@ -46,7 +46,10 @@ def order(levels: Sequence[Any]) -> list[int] | None:
     singles = [i for i in numbered if number_formats.is_number(texts[i])]
     if len(singles) == len(numbered) or len(numbered) < max(2, len(texts) / 2):
         return None
-    for mark in number_formats.MARKS:
+    groups_by_points = any(
+        map(number_formats.AMBIGUOUS.fullmatch, re.findall(r"\d+\.\d+", " ".join(texts)))
+    )
+    for mark in ",." if groups_by_points else ".,":
         bands = {i: band for i in numbered if (band := _band(texts[i], mark))}
         if len(bands) == len(numbered) and _make_a_scale(sorted(bands.values())):
             if not _are_counts([bands[i].low for i in singles]):
