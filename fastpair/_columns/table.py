@@ -66,7 +66,7 @@ class DataTable:
         return None if any("," in text for text in unclear) else "."
 
     def decimal_marks(self) -> set[str]:
-        """The marks that the table is seen to use. Commas that may separate answers do not count."""
+        """The marks that the table is seen to use, but for commas that may separate answers."""
         return {"."}
 
     def row_numbers(self, count: int) -> Sequence[int]:

@@ -353,7 +353,7 @@ class VariableReader(ColumnParser):
             if len(variable.levels) > MAX_CATEGORIES:
                 raise InputError(
                     f"column {quoted(name)} has {len(variable.levels):,} categories, so it looks "
-                    f"like an id: leave it out of the baseline, which takes {MAX_CATEGORIES:,} at most"
+                    f"like an id: leave it out of the baseline, whose limit is {MAX_CATEGORIES:,}"
                 )
         elif (infinite := np.isinf(self.blanked(variable))).any():
             row = int(infinite.argmax())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +18,7 @@ from fastpair._columns.table import DataTable, positions_of
 
 MAX_LABEL_ROWS = 5
 SAMPLE_COLUMNS = 1000  # the first, which show a file's conventions
+_LIKE_DECIMALS = re.compile(r"^0,|,[2-9]\d")  # as 0,5 and 1,25 are, and few lists of answers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +122,10 @@ class FileTable(DataTable):
             texts = {x.strip() for x in self.first_cells(position) if isinstance(x, str)}
             evidence = number_formats.Evidence.of(texts)
             if evidence.settled:
-                if not number_formats.are_lists(list(filter(number_formats.is_number, texts))):
+                numerals = list(filter(number_formats.is_number, texts))
+                if any(map(_LIKE_DECIMALS.search, numerals)) or not number_formats.are_lists(
+                    numerals
+                ):
                     marks.add(evidence.settled)
             elif self._has_points(position, evidence.ambiguous):
                 marks.add(".")
