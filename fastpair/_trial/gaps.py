@@ -28,6 +28,8 @@ DROP_HINT = (
 def rows_with_no_id(trial: Trial, kept: Selection, arm: Signs) -> list[Note]:
     """Note the rows that lack a pair id, or refuse them."""
     no_id = (kept.sets.codes < 0) & ~kept.absent
+    if trial.source.totals is not None:
+        no_id &= ~trial.source.totals
     if not no_id.any():
         return []
     stray = no_id & (arm != MISSING)  # a row with neither was never in the experiment

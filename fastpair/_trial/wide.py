@@ -17,6 +17,7 @@ from fastpair._columns.table import DataTable, as_list
 from fastpair._columns.variables import VariableReader, all_labelled
 from fastpair._trial.arms import CONTROL, MISSING, TREATED, Arms, TreatmentColumn
 from fastpair._trial.roles import Roles
+from fastpair._trial.totals import check_wide
 
 
 class Stacked(DataTable):
@@ -173,6 +174,7 @@ def open_wide(frame: Wide, roles: Roles) -> tuple[VariableReader, Roles, Factor,
         table.variables = {**variables, name: table.sides(outcome)}
         roles = replace(roles, outcome=name)
     reader = roles.reader(table)
+    check_wide(reader, roles, wide, list(table.sides(outcomes[0])))
     return reader, roles, _ids(table, reader, roles.pair), _arms(table, reader, roles)
 
 
