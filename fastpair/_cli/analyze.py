@@ -83,9 +83,10 @@ def run(options: argparse.Namespace) -> None:
     balance = experiment.balance() if options.balance else None
     coefficients = fit.coefficients(estimator) if options.coefficients else None
     analysis = Analysis(fit, test, interval, balance, coefficients, estimator, notes)
+    text = analysis.written(options.format)  # first, so that no plot comes without it
     if options.plot:
         method["draws"] = min(test.draws, PLOTTED_DRAWS)
         method["refine"] = False
         with_draws = partial(experiment.test, keep=True, **method)
         save_plots(options.plot, options.plot_kind, fit, test, with_draws, interval)
-    print(analysis.written(options.format), end="")
+    print(text, end="")

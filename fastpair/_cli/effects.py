@@ -42,11 +42,12 @@ def run(options: argparse.Namespace) -> None:
         take_example(options)
     with open_trial(options, effects) as (frame, arguments):
         result = effects(frame, **arguments)
+    text = _written(result, options.format)  # first, so that no plot comes without it
     if options.plot and options.plot_kind == "forest":
         save_forest(options.plot, lambda ax: result.plot(ax=ax))
     elif options.plot:
         save_screen(options.plot, result, [options.plot_kind])
-    print(_written(result, options.format), end="")
+    print(text, end="")
 
 
 def _written(result: Effects, kind: str) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from fastpair._base.errors import InputError, quoted, require
+from fastpair._base.files import check_writable, write_whole
 from fastpair._base.typing import Axes
 from fastpair._display.forest import MAX_LABELS, fit_figure
 from fastpair._display.parts import PRINT_DPI
@@ -32,7 +34,14 @@ def check_plot_flags(path: str | None, *, has_kind: bool) -> None:
         raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {quoted(path)}")
     if not Path(path).parent.is_dir():
         raise InputError(f"the folder for the plot {quoted(path)} does not exist")
+    check_writable(Path(path))
     require("matplotlib", "plot", "--plot")
+
+
+def _save(figure: Any, path: str, dpi: int = PRINT_DPI) -> None:
+    with io.BytesIO() as out:
+        figure.savefig(out, format=Path(path).suffix[1:].lower(), dpi=dpi)
+        write_whole(Path(path), out.getvalue())
 
 
 def save_forest(path: str, draw: Callable[[Axes], Axes], least_height: float = 0) -> None:
@@ -40,14 +49,14 @@ def save_forest(path: str, draw: Callable[[Axes], Axes], least_height: float = 0
     figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained")
     draw(figure.subplots())
     fit_figure(figure, least_height)
-    figure.savefig(path, dpi=PRINT_DPI)
+    _save(figure, path)
 
 
 def save_plot(path: str, draw: Callable[[Axes], Axes]) -> None:
     Figure = require("matplotlib.figure", "plot", "--plot").Figure
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     draw(figure.subplots())
-    figure.savefig(path, dpi=PRINT_DPI)
+    _save(figure, path)
 
 
 def save_screen(path: str, result: RandomizationTest | Effects, kinds: Sequence[Any]) -> None:
@@ -55,7 +64,7 @@ def save_screen(path: str, result: RandomizationTest | Effects, kinds: Sequence[
     figure = Figure(figsize=(5.6 * len(kinds), 4), layout="constrained")
     for ax, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
         result.plot(ax=ax, kind=kind)
-    figure.savefig(path, dpi=PRINT_DPI)
+    _save(figure, path)
 
 
 def save_plots(
@@ -87,4 +96,4 @@ def save_plots(
     for j, row in enumerate(figure.subplots(outcomes, len(panels), squeeze=False)):
         for result, ax in zip(panels, row, strict=True):
             result.plot(ax=ax, outcome=j)
-    figure.savefig(path, dpi=SCREEN_DPI if kind == "all" else PRINT_DPI)
+    _save(figure, path, SCREEN_DPI if kind == "all" else PRINT_DPI)
