@@ -11,7 +11,7 @@ from typing import Any, cast
 from fastpair._base.errors import listed, require
 from fastpair._base.notes import warn
 from fastpair._base.typing import Axes
-from fastpair._display.markup import without_controls
+from fastpair._display.markup import SOFT_HYPHEN, printable
 
 MAIN, ACCENT, GREY = "#1f5fa8", "#c8501e", "#666666"
 
@@ -25,7 +25,8 @@ def prepared_axes(ax: Axes | None) -> Axes:
 
 
 def literal(text: str) -> str:
-    return without_controls(text).replace("$", r"\$")  # or matplotlib would typeset it
+    shown = printable(text).replace(SOFT_HYPHEN, "")  # which matplotlib may draw as a hyphen
+    return shown.replace("$", r"\$")  # or matplotlib would typeset it
 
 
 def legend_on_top(ax: Axes) -> None:

@@ -14,7 +14,7 @@ from fastpair._base.arrays import Floats
 from fastpair._base.typing import Axes
 from fastpair._display import numbers
 from fastpair._display.axes import GREY, MAIN, finished, literal, prepared_axes
-from fastpair._display.markup import without_controls
+from fastpair._display.markup import printable
 from fastpair._display.table import Row
 
 MAX_LABELS = 140
@@ -58,7 +58,7 @@ def plot_forest(
     for one, panel in zip(axes, panels, strict=True):
         _draw(one, panel, ratios)
         _label(one, panel, step, own, null=float(ratios))
-        words = without_controls(axis(list(dict.fromkeys(row.outcome for row in panel))))
+        words = printable(axis(list(dict.fromkeys(row.outcome for row in panel))))
         one.set_xlabel("\n".join(map(literal, textwrap.wrap(words, 55))))
     first.set_title(title)
     if is_new:
@@ -162,7 +162,7 @@ def _in_numbers(row: ForestRow, error: float, null: float) -> str:
 
 def _fitted_label(text: str) -> str:
     """Wrap a long label into two lines, and take out its middle if that is not enough."""
-    text = without_controls(text)
+    text = printable(text)
     if len(text) > 2 * LABEL_WIDTH - 8:
         text = f"{text[: LABEL_WIDTH - 5]}…{text[5 - LABEL_WIDTH :]}"
     return "\n".join(map(literal, textwrap.wrap(text, LABEL_WIDTH)))

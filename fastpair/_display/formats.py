@@ -6,6 +6,7 @@ import io
 import math
 import re
 import textwrap
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from fastpair._display import markup
@@ -34,7 +35,7 @@ def text(table: Table, most: float = math.inf) -> str:
 
 def width_of(table: Table) -> int:
     """Count the characters in the widest row of its text."""
-    return max(map(len, _grid(table.layout())))
+    return max(map(_length, _grid(table.layout())))
 
 
 def wrapped(lines: Iterable[str], indent: str = "  ") -> str:
@@ -46,15 +47,18 @@ def wrapped(lines: Iterable[str], indent: str = "  ") -> str:
 
 def _grid(layout: Layout) -> Iterator[str]:
     columns = zip(layout.header, *layout.rows, strict=True)
-    specs = [
-        f"{'<' if left else '>'}{_width(x)}"
-        for left, x in zip(layout.is_text, columns, strict=True)
-    ]
+    widths = list(map(_width, columns))
     for i, row in enumerate([layout.header, *layout.rows], -1):
         if i in layout.sections:
             yield from wrapped([layout.sections[i]]).splitlines()
         indent = "  " if layout.sections else ""
-        yield (indent + "  ".join(map(format, map(_indented, row), specs))).rstrip()
+        yield (indent + "  ".join(map(_padded, row, widths, layout.is_text))).rstrip()
+
+
+def _padded(cell: str, width: int, left: bool) -> str:
+    text = _indented(cell)
+    gap = " " * (width - _length(text))
+    return text + gap if left else gap + text
 
 
 def _indented(cell: str) -> str:
@@ -62,7 +66,19 @@ def _indented(cell: str) -> str:
 
 
 def _width(column: Iterable[str]) -> int:
-    return max(map(len, map(_indented, column)))
+    return max(map(_length, map(_indented, column)))
+
+
+def _length(text: str) -> int:
+    """Count a terminal's cells. Joiners and accents take none, and Chinese characters two."""
+    if text.isascii():
+        return len(text)
+    spacing = [
+        x
+        for x in text
+        if unicodedata.category(x) not in ("Cf", "Mn", "Me") or x == markup.SOFT_HYPHEN
+    ]
+    return len(spacing) + sum(unicodedata.east_asian_width(x) in ("W", "F") for x in spacing)
 
 
 def markdown(table: Table) -> str:

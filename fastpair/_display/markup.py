@@ -7,6 +7,9 @@ import unicodedata
 
 from fastpair._base.errors import plain_spaces
 
+SOFT_HYPHEN = "\xad"
+# Joiners, places where a word may or may not break, and marks that have a letter's direction.
+INVISIBLE = SOFT_HYPHEN + "\u200c\u200d\u200b\u2060\u180e\u200e\u200f\u061c"
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -17,6 +20,7 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
+    SOFT_HYPHEN: r"\-",
     # After \\ these would be taken for its arguments.
     **{character: f"{{{character}}}" for character in "[]*"},
 }
@@ -31,16 +35,22 @@ _MATH = {
     **{x: f"^{{{y}}}" for x, y in zip("⁰⁴⁵⁶⁷⁸⁹⁺⁻ⁿ", "0456789+-n", strict=True)},
     **{x: f"_{{{y}}}" for x, y in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)},
 }
-_NOT_IN_OT1 = "«»‹›„‚ÐðÞþĐđŊŋĄąĘęĮįŲųǪǫ"  # pdflatex knows these, but its default font lacks them
+_NOT_IN_OT1 = "«»‹›„‚ÐðÞþĐđŊŋĄąĘęĮįŲųǪǫ˛"  # pdflatex knows these, but its default font lacks them
+
+
+def is_shown(character: str) -> bool:
+    """Whether it may be written as it is, with no escape."""
+    return character.isprintable() or character in INVISIBLE
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in plain_spaces(text))
+    """Put text on one line, and spell out control characters, which a terminal would obey."""
+    line = re.sub("[\t\n\v\f\r\x85\u2028\u2029]+", " ", plain_spaces(text))
+    return "".join(x if is_shown(x) else repr(x)[1:-1] for x in line)
 
 
 def without_controls(text: str) -> str:
-    """Spell out control characters for a file or a picture, where any space may stay."""
+    """Spell out control characters for a file of data, where any space may stay."""
     return re.sub(
         r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda x: repr(x[0])[1:-1], text
     )
@@ -83,6 +93,8 @@ def _beyond_ascii(character: str) -> str:
     """Write a character so that it compiles: as its code point, if the document lacks it."""
     if character in _MATH:
         return rf"\ensuremath{{{_MATH[character]}}}"
+    if character in INVISIBLE:
+        return rf"\ifdefined\Umathcode {character}\fi{{}}"
     code = f"{{[}}U+{ord(character):04X}{{]}}"
     if character in _NOT_IN_OT1:
         return rf"\UseTextSymbol{{T1}}{{{character}}}"
