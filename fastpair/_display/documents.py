@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import base64
+import hashlib
+import os
 import re
 from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-from fastpair._base.errors import InputError, listed, quoted, require
-from fastpair._base.files import write_whole
+from fastpair._base.errors import InputError, listed, require
+from fastpair._base.files import check_writable, named, write_together
 from fastpair._display import formats, markup
-from fastpair._display.latex import Page, latex, safe
+from fastpair._display.latex import Page, latex, listing, safe
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, picture
 from fastpair._display.table import Table
 
 ENDINGS = (".html", ".docx", ".tex", ".md")
 PICTURE_BESIDE = {".tex": "pdf", ".md": "png"}  # the other formats hold theirs
+MAX_STEM = 255 - len("-plot.png")  # a file's name has at most 255 bytes
 A4 = Page(460, 690)  # within the margins of PREAMBLE
 
 STYLE = """
@@ -49,26 +52,30 @@ PREAMBLE = r"""\documentclass[a4paper]{article}
 def check_destination(path: Path) -> None:
     """Refuse a file that cannot be written."""
     if path.suffix.lower() not in ENDINGS:
-        raise InputError(
-            f"a report's file ends in one of {listed(ENDINGS)}, unlike {quoted(str(path))}"
-        )
+        raise InputError(f"a report's file ends in one of {listed(ENDINGS)}, unlike {named(path)}")
     if not path.parent.is_dir():
-        raise InputError(f"the folder for the report {quoted(str(path))} does not exist")
+        raise InputError(f"the folder for the report {named(path)} does not exist")
     if path.suffix.lower() == ".docx":
         require("docx", "word", "a Word file")
+    check_writable(path)
 
 
 def files_of(path: Path) -> list[Path]:
     """List the report's file, and any beside it for the plot, whose name TeX can read."""
     if not (kind := PICTURE_BESIDE.get(path.suffix.lower())):
         return [path]
-    stem = re.sub(r"[^A-Za-z0-9_-]", lambda x: "-" if x[0] == " " else f"{ord(x[0]):x}", path.stem)
+    stem = path.stem
+    is_plain = re.fullmatch(r"[A-Za-z0-9_-]+", stem) and path.suffix.islower()
+    if not is_plain or len(stem) > MAX_STEM:
+        # The digest keeps apart the reports whose names have the same plain words.
+        digest = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+        stem = "-".join([*re.findall(r"[A-Za-z0-9_]+", stem[:60]), digest])
     return [path, path.with_name(f"{stem}-plot.{kind}")]
 
 
 def save(document: Document, path: Path) -> None:
     """Write the files, but only once all of them have been made."""
-    kind, contents = path.suffix.lower(), {}
+    kind, contents = path.suffix.lower(), {path: b""}  # first, so that no plot comes without it
 
     def beside(figure: Figure) -> str:
         contents[files_of(path)[1]] = picture(figure, PICTURE_BESIDE[kind])
@@ -82,8 +89,7 @@ def save(document: Document, path: Path) -> None:
         contents[path] = page(document).encode()
     else:
         contents[path] = {".tex": _latex, ".md": _markdown}[kind](document, beside).encode()
-    for file, content in contents.items():
-        write_whole(file, content)
+    write_together(contents)
 
 
 def page(document: Document) -> str:
@@ -122,7 +128,7 @@ def html(document: Document) -> str:
             case Lead():
                 lines.append(f'<p class="lead">{text(part)}</p>')
             case Code():
-                lines.append(f"<pre>{text(part)}</pre>")
+                lines.append(f"<pre>{markup.html(part.shown())}</pre>")
             case _:
                 lines.append(f"<p>{text(part)}</p>")
     return "\n".join(lines) + "\n"
@@ -146,7 +152,7 @@ def _markdown(document: Document, beside: Callable[[Figure], str]) -> str:
                 lines.append(f"## {text(part)}")
             case Code():  # after a list, an indented block would join its last item
                 fence = "`" * (3 + part.count("`"))
-                lines.append(f"{fence}\n{markup.printable(part)}\n{fence}\n")
+                lines.append(f"{fence}\n{part.shown()}\n{fence}\n")
             case _:
                 lines.append(text(part))
     return "\n".join(lines)
@@ -170,7 +176,7 @@ def _latex(document: Document, beside: Callable[[Figure], str]) -> str:
             case Heading():
                 lines.append(rf"\section*{{{safe(part)}}}")
             case Code():
-                lines.append(rf"{{\small\ttfamily\raggedright {safe(part)}\par}}")
+                lines.append(listing(part))
             case _:
                 lines.append(safe(part))
     return PREAMBLE + "\n\n".join(lines) + "\n\\end{document}\n"

@@ -13,6 +13,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fastpair._display import markup
+from fastpair._display.code import WIDTH as CODE_WIDTH
+from fastpair._display.code import lines_for_pdf
 from fastpair._display.numbers import Numeral
 from fastpair._display.table import Indented, Layout, Table
 
@@ -35,6 +37,8 @@ MAX_LABEL = 105  # a longer one wraps
 INDENT = 9
 RULES = 45  # the height of the rules and of the space around a caption
 MAX_FLOATS = 10  # that wait for a page; LaTeX has room for only so many
+MAX_LINE = 20_000  # characters of source; TeX stops at a line that overflows its buffer
+MAX_CODE_LINES = 50  # that are kept on one page
 
 # Upper bounds, in Computer Modern at 8 points.
 _WIDTHS = {
@@ -45,15 +49,22 @@ _WIDTHS = {
     **dict.fromkeys("ijl.,:;'[]", 2.6),
     **dict.fromkeys("mw%&#", 7.1),
     **dict.fromkeys("MW", 8.8),
+    **dict.fromkeys(markup.INVISIBLE, 0),
 }
 _CODE_POINT = 42  # of [U+4E00], which stands for a character that the font lacks
+# The typewriter font's own glyphs. LaTeX would curl the quotes, and take others from other fonts.
+_TYPEWRITER = {
+    **{x: rf"\symbol{{{ord(x)}}}" for x in '\\{}_^~<>|"$'},
+    **{x: x for x in "[]*"},
+    **{"'": r"\symbol{13}", "`": r"\symbol{18}"},
+}
 
 
 def latex(table: Table, page: Page = ARTICLE) -> str:
     layout, font = _fitted(table, page)
     widths = column_widths(layout)
     outer = [font.scale * x + 2 * font.padding for x in widths]
-    title_height = 12 * math.ceil(1.25 * (_width(table.title) + 90) / page.width)
+    title_height = 12 * math.ceil(1.25 * (width_in_points(table.title) + 90) / page.width)
     room = page.height - RULES - title_height
     parts = [
         part
@@ -62,7 +73,7 @@ def latex(table: Table, page: Page = ARTICLE) -> str:
     ] or [("", 0.0)]
 
     notes = " ".join(safe(x).removesuffix(".") + "." for x in (*table.lead, *table.footer))
-    length = sum(map(_width, (*table.lead, *table.footer)))
+    length = sum(map(width_in_points, (*table.lead, *table.footer)))
     notes_fit = parts[-1][1] + font.line * (1 + 1.1 * length / page.width) <= room
     lines = []
     for i, (tabular, _) in enumerate(parts):
@@ -89,15 +100,30 @@ def safe(text: str, room: float = ARTICLE.width) -> str:
         return markup.latex_numeral(text)
     words = []
     for word in markup.printable(text).split(" "):
-        is_long = _width(word) > room
+        is_long = width_in_points(word) > room
         pieces = re.findall(r".[\u0300-\u036f]*", word) if is_long else [word]
         words.append(r"\allowbreak{}".join(map(markup.latex, pieces)))
-    return " ".join(words)
+    line = " ".join(words)
+    return line if len(line) < MAX_LINE else "\n".join(words).replace("{}", "{%\n}")
 
 
-def _width(text: str) -> float:
+def listing(code: str) -> str:
+    """Write code so that what is copied from the PDF runs. No page number may fall into it."""
+    lines = []
+    for line in lines_for_pdf(code):
+        text = "".join(_TYPEWRITER.get(x) or markup.latex(x) for x in line)
+        box = r"\resizebox{\linewidth}{!}" if len(line) > CODE_WIDTH + 1 else r"\mbox"
+        lines.append(rf"{box}{{{text}}}\par")
+    font = r"\small\usefont{OT1}{cmtt}{m}{n}\frenchspacing\setlength{\parskip}{0pt}"
+    body = "\n".join([font, *lines])
+    if len(lines) > MAX_CODE_LINES:
+        return rf"\pagestyle{{empty}}\clearpage{{{body}}}"
+    return rf"\pagestyle{{empty}}\parbox{{\linewidth}}{{{body}}}"
+
+
+def width_in_points(text: str) -> float:
     if isinstance(text, Numeral) and "\n" in text:
-        return max(_width(Numeral(line)) for line in text.splitlines())
+        return max(width_in_points(Numeral(line)) for line in text.splitlines())
     width = sum(_WIDTHS.get(x, 7 if markup.is_math(x) else _CODE_POINT) for x in text)
     if isinstance(text, Numeral):
         width += 8 * text.count("e")  # for × 10, less what the smaller exponent saves
@@ -125,9 +151,9 @@ def column_widths(layout: Layout) -> list[float]:
     """Give each column the width of its cells. Its heading wraps, and so does a long label."""
     widths = []
     for j, (heading, is_text) in enumerate(zip(layout.header, layout.is_text, strict=True)):
-        cells = max(_width(row[j]) for row in layout.rows)
+        cells = max(width_in_points(row[j]) for row in layout.rows)
         # It may break between words, but not inside a bracket.
-        of_heading = max(map(_width, re.findall(r"\(.*?\)|\S+", heading)), default=0) + 2
+        of_heading = max(map(width_in_points, re.findall(r"\(.*?\)|\S+", heading)), default=0) + 2
         widths.append(max(min(cells, MAX_LABEL) if is_text else cells, min(of_heading, MAX_LABEL)))
     return widths
 
@@ -173,9 +199,9 @@ def _cell(text: str, width: float, font: Font, left: bool, anchor: str) -> tuple
         lines = r"\\".join(safe(Numeral(line)) for line in text.splitlines())
         return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}", text.count("\n") + 1
     written = (r"\quad " if isinstance(text, Indented) else "") + safe(text, width)
-    if _width(text) <= width:
+    if width_in_points(text) <= width:
         return written, 1
     ragged = r"\raggedright" if left else r"\raggedleft"
     written = written.replace(r"\% CI)", r"\%~CI)")
     box = rf"\parbox[{anchor}]{{{font.scale * width:.0f}pt}}{{{ragged}\strut {written}\strut}}"
-    return box, math.ceil(1.4 * _width(text) / width)
+    return box, math.ceil(1.4 * width_in_points(text) / width)

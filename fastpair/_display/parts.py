@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
+from fastpair._display.markup import printable
 from fastpair._display.table import Table
 
 PRINT_DPI = 300
@@ -22,7 +24,9 @@ class Lead(str):
 
 
 class Code(str):
-    pass
+    def shown(self) -> str:
+        """Keep its lines apart, as running text does not."""
+        return "\n".join(map(printable, self.split("\n")))
 
 
 class Items(list[str]):
@@ -56,9 +60,17 @@ class Document(NamedTuple):
 
 def picture(figure: Figure, kind: str) -> bytes:
     """Render a figure, with no date in it, so that one report always gives the same file."""
-    from matplotlib import rc_context
-
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with rc_context({"svg.hashsalt": "fastpair", "text.usetex": False}), io.BytesIO() as out:
+    with io.BytesIO() as out:
         figure.drawing.savefig(out, format=kind, dpi=PRINT_DPI, metadata=undated)
-        return out.getvalue()
+        return _with_counted_ids(out.getvalue()) if kind == "svg" else out.getvalue()
+
+
+def _with_counted_ids(svg: bytes) -> bytes:
+    """Replace matplotlib's random ids. Its own setting for that is shared by all threads."""
+    ids: dict[bytes, int] = {}
+
+    def counted(found: re.Match[bytes]) -> bytes:
+        return b"%s%d" % (found[1], ids.setdefault(found[2], len(ids)))
+
+    return re.sub(rb'((?: id="|href="#|url\(#)\w+?)([0-9a-f]{10})(?=[")])', counted, svg)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from datetime import datetime, timezone
 from typing import Any
 
 import docx
@@ -11,7 +12,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from fastpair._display.latex import column_widths
+from fastpair._display.latex import MAX_LABEL, column_widths, width_in_points
 from fastpair._display.markup import printable
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, picture
 from fastpair._display.table import Indented, Layout, Table
@@ -19,7 +20,10 @@ from fastpair._display.table import Indented, Layout, Table
 FONT = "Times New Roman"
 WIDTH, HEIGHT = 6.7 * 72, 8 * 72  # in points: of the text, and the most for a figure
 PADDING = 8  # of a cell, on both sides together
+INDENT = 5  # of a label, for each of up to two levels
 SIZES = {9: 1.05, 8: 0.94}  # of a table's font, with its widths against those of `column_widths`
+# The same for each point of DejaVu Serif, plain and bold: the widest that stands in for Times.
+STAND_IN, BOLD_STAND_IN = 0.152, 0.168
 
 
 def word(document: Document) -> bytes:
@@ -33,15 +37,17 @@ def word(document: Document) -> bytes:
                 file.add_paragraph(printable(part.caption), "Caption")
                 width, height = part.drawing.get_size_inches() * 72
                 fitted = Pt(width * min(1, WIDTH / width, HEIGHT / height))
-                file.add_picture(io.BytesIO(picture(part, "png")), fitted)
+                shape = file.add_picture(io.BytesIO(picture(part, "png")), fitted)
+                shape._inline.docPr.set("descr", printable(part.caption))  # its alt text
             case Items():
                 for item in part:
                     file.add_paragraph(printable(item), "List Bullet")
             case Heading():
                 file.add_heading(printable(part), 2)
+            case Code():
+                file.add_paragraph(part.shown(), "Code")
             case _:
-                style = {Code: "Code", Lead: "Lead"}.get(type(part))
-                file.add_paragraph(printable(part), style)
+                file.add_paragraph(printable(part), "Lead" if isinstance(part, Lead) else None)
     with io.BytesIO() as out:
         file.save(out)
         return out.getvalue()
@@ -52,6 +58,9 @@ def _blank(title: str) -> Any:
     file: Any = docx.Document()
     about, (section,) = file.core_properties, file.sections
     about.title, about.author, about.comments = printable(title)[:255], "", ""
+    about.created = about.modified = datetime.now(timezone.utc)
+    for mode in file.settings.element.xpath(".//w:compatSetting[@w:name='compatibilityMode']"):
+        mode.set(qn("w:val"), "15")  # today's Word, where the template has that of 2010
     section.left_margin = section.right_margin = Inches(0.9)
     sizes = {"Normal": 11, "Heading 1": 16, "Heading 2": 13, "Caption": 10}
     sizes |= {"Lead": 12, "Code": 9, "Cell": 9, "Legend": 8}
@@ -87,7 +96,19 @@ def _add_table(file: Any, table: Table) -> None:
 
 
 def _widths(layout: Layout, size: int) -> list[float]:
-    return [SIZES[size] * width + PADDING for width in column_widths(layout)]
+    """Give each column room for its cells in Times, and for each number or word in any font."""
+    widths = []
+    for j, width in enumerate(column_widths(layout)):
+        of_cells = STAND_IN * _widest_word(" ".join(row[j] for row in layout.rows))
+        if layout.is_text[j] and j == 0:
+            of_cells += 2 * INDENT / size
+        of_heading = BOLD_STAND_IN * _widest_word(layout.header[j])
+        widths.append(max(SIZES[size] * width, size * of_cells, size * of_heading) + PADDING)
+    return widths
+
+
+def _widest_word(text: str) -> float:
+    return min(max(map(width_in_points, text.split()), default=0), MAX_LABEL)
 
 
 def _add_grid(file: Any, layout: Layout, widths: list[float], size: int) -> None:
@@ -121,7 +142,7 @@ def _add_grid(file: Any, layout: Layout, widths: list[float], size: int) -> None
         cells = grid.add_row().cells
         for cell, text, left in zip(cells, row, layout.is_text, strict=True):
             depth = bool(layout.sections) + isinstance(text, Indented)
-            write(cell, text, left=left, indent=5 * depth if cell is cells[0] else 0)
+            write(cell, text, left=left, indent=INDENT * depth if cell is cells[0] else 0)
     for cell in cells:
         _rule(cell, bottom=12)
 

@@ -83,7 +83,7 @@ def test_latex_compiles_and_fits(report, tmp_path):
     log = compiled(path)
     assert "Overfull" not in log
     assert "too large" not in log
-    assert "my-trial-plot.pdf" in log
+    assert documents.files_of(path)[1].name in log.replace("\n", "")
 
 
 def test_markdown_keeps_text_as_text(report, tmp_path):
@@ -107,7 +107,7 @@ def test_a_failed_save_leaves_the_old_file_whole(report, tmp_path, monkeypatch, 
     with pytest.raises(OSError, match="no space"):
         report.save(path)
     assert path.read_text() == "old"
-    assert set(tmp_path.iterdir()) <= set(documents.files_of(path))
+    assert set(tmp_path.iterdir()) == {path}
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
