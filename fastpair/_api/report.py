@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from fastpair._api.arguments import trial_and_method
-from fastpair._base.options import DATA, INFERENCE, USUAL_WEIGHTS, checked, defaults_of
+from fastpair._api.repeat import call_of, rereadable
+from fastpair._base.options import DATA, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
     CovariatesByOutcome,
     DrawCount,
@@ -26,8 +26,6 @@ from fastpair._base.typing import (
 )
 from fastpair._randomization.runner import Runner
 from fastpair._results.report import Report
-
-NOT_REPEATED = ("frame", "workers", "executor", "progress")  # none of them changes a number
 
 
 @checked(DATA, INFERENCE)
@@ -116,24 +114,8 @@ def report(
     from fastpair._report.assembly import report_of
 
     given = dict(locals())
+    given |= {name: rereadable(x) for name, x in given.items() if name != "frame"}
     trial, method = trial_and_method("report", given, needs_outcome=outcome is not None)
     start_runner = partial(Runner, workers=workers, executor=executor, progress=progress)
-    call = _call(given | {"estimator": method.estimator, "rng": method.seed})
+    call = call_of(report, given | {"estimator": method.estimator, "rng": method.seed})
     return report_of(trial, method, start_runner, labels=labels, title=title, call=call)
-
-
-def _call(given: dict[str, Any]) -> str:
-    """Write the call that repeats a report, with the arguments that are not defaults."""
-    defaults, arguments = defaults_of(report), ["data"]
-    for name in inspect.signature(report).parameters:
-        value = defaults.get(name) if name in NOT_REPEATED else given[name]
-        if value is not defaults.get(name) and (
-            name == "weights" or repr(value) != repr(defaults.get(name))
-        ):
-            arguments.append(f"{name}={_written(value)}")
-    return f"fp.report({', '.join(arguments)})"
-
-
-def _written(value: Any) -> str:
-    """Write a value as code. An array or an index of names becomes a list."""
-    return repr(value.tolist() if hasattr(value, "tolist") else value)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import shlex
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from fastpair._api.report import report
-from fastpair._base.files import refuse_to_replace
+from fastpair._base.errors import InputError
+from fastpair._base.files import check_writable, refuse_to_replace
 from fastpair._base.options import REPORT, by_default
 from fastpair._base.progress import LogLines, on_terminal
 from fastpair._cli.flags import add_flags
 from fastpair._cli.input_file import add_file_flags, add_source
 from fastpair._cli.trial_flags import add_trial_flags, open_trial, take_example
+from fastpair._display.code import shell_command
 from fastpair._display.documents import check_destination, files_of
 from fastpair._display.markup import printable
 from fastpair._randomization.draws import as_seed
@@ -66,9 +68,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     for path in map(Path, options.output):  # before a run that may be long
         check_destination(path)
+        check_writable(*files_of(path))
         if not options.overwrite:
             refuse_to_replace(*files_of(path))
-    command = ["fastpair", *options.arguments]
+    command = _without_saving(options)
     if options.example:
         take_example(options)
         options.treated = options.treated or (
@@ -79,7 +82,8 @@ def run(options: argparse.Namespace) -> None:
         options.seed = 1 if options.seed is None else options.seed
     if options.seed is None:
         options.seed = as_seed(None)
-        command += ["--seed", str(options.seed)]
+        end = command.index("--") if "--" in command else len(command)
+        command[end:end] = ["--seed", str(options.seed)]
     guesses_arms = options.treatment is None and not options.wide
     if not options.wide:  # as `fastpair pair` names them
         options.treatment, options.pair = options.treatment or "arm", options.pair or "pair"
@@ -89,13 +93,33 @@ def run(options: argparse.Namespace) -> None:
         if guesses_arms and not frame.matches("arm") and frame.matches("treated"):
             arguments["treatment"] = "treated"
         result = report(frame, **arguments, labels=dict(options.label), progress=progress)
-    result = replace(result, _call=f"$ {shlex.join(command)}")
+    result = replace(result, _call=shell_command(["fastpair", *command]))
+    try:
+        for path in options.output:  # before printing, which a closed pipe would end
+            result.save(path)
+    except (InputError, OSError):
+        with suppress(BrokenPipeError):
+            print(result)  # so that the run is not lost
+        raise
     print(result)
     for path in options.output:
-        result.save(path)
         print(f"\nSaved the whole report as {printable(path)}.")
     if options.example:
         print(
             "\nThe trial is simulated. For your own, change the file and the columns in:\n  "
             f"{EXAMPLE}"
         )
+
+
+def _without_saving(options: argparse.Namespace) -> list[str]:
+    """Give the arguments that repeat the report, and that replace no file."""
+    kept: list[str] = []
+    dropped = ""  # the flag that was left out last, until another word is kept
+    for word in options.arguments:
+        if word in ("--output", "--overwrite") or word.startswith("--output="):
+            dropped = word
+        elif dropped != "--output" or word not in options.output:
+            # The file goes first, or the flag that is now before it might take it for a value.
+            kept.insert(1 if dropped and word == options.file else len(kept), word)
+            dropped = ""
+    return kept
