@@ -68,7 +68,13 @@ def plain_spaces(text: str) -> str:
 
 def quoted(value: object) -> str:
     """A user's value as it appears in a message."""
-    text = repr(plain_spaces(value)) if isinstance(value, str) else as_text(value)
+    text = as_text(value)
+    if isinstance(value, str):
+        text = repr(re.sub("[\r\n]+", " ", plain_spaces(value)))
+        # Joiners and soft hyphens belong to a word's spelling.
+        text = re.sub(
+            r"\\\\|\\(xad|u200[cd])", lambda x: chr(int(x[1][1:], 16)) if x[1] else x[0], text
+        )
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from fastpair._cli.flags import add_flags, add_seed_flag, arguments_for, given_b
 from fastpair._cli.input_file import add_file_flags, open_table, skip_rows_hint
 from fastpair._columns.factor import folded
 from fastpair._columns.missing import MissingMarkers
+from fastpair._display.code import shell_command
 from fastpair._display.markup import printable, starts_a_formula
 from fastpair._files.file_table import FileTable
 from fastpair._files.formats import ENDINGS, PACKED_ENDINGS
@@ -114,7 +114,7 @@ def _pair(table: FileTable, options: argparse.Namespace, output: Path) -> None:
     write_whole(output, data, overwrite=options.overwrite)
     written = f"Assigned with seed {seed}; written to {printable(options.output)}."
     print(pairing, _balance(pairing, drawn, options.arms), written, sep="\n\n")
-    print(f"To report on it, add --outcome to:\n  {printable(_next_command(options, pairing))}")
+    print(f"To report on it, add --outcome to:\n  {_next_command(options, pairing)}")
 
 
 def _balance(
@@ -160,4 +160,4 @@ def _next_command(options: argparse.Namespace, pairing: Pairing) -> str:
     words += (
         ["--formula", options.formula] if options.formula else ["--baseline", *options.covariates]
     )
-    return shlex.join(words)
+    return shell_command(words)

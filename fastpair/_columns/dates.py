@@ -133,6 +133,8 @@ def _days(value: Any, day_first: bool) -> float:
             value = _written(value, day_first)
         except ValueError:
             return np.nan
+    if value != value:  # NaT
+        return np.nan
     if isinstance(value, np.datetime64 | np.timedelta64):
         return float(days_of_array(np.array(value)))
     if isinstance(value, datetime.timedelta):

@@ -107,6 +107,7 @@ class Report(Tabular):
         path : path
             Its ending gives the format: ``.html``, ``.docx`` (with the extra ``word``), ``.tex``
             or ``.md``. The last two have their plot beside them, as ``NAME-plot.pdf`` or ``.png``.
+            A NAME with more than ASCII letters, digits, - and _ is cut to those and a digest.
         """
         from fastpair._display import documents
 

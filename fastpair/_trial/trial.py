@@ -21,6 +21,7 @@ from fastpair._trial.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._trial.covariates import Adjustment, read_adjustments
 from fastpair._trial.outliers import notes_on_outliers
 from fastpair._trial.roles import Roles
+from fastpair._trial.totals import without_totals
 from fastpair._trial.units import Columns, ControlSD
 from fastpair._trial.wide import Wide, open_wide
 
@@ -144,7 +145,8 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
         arms = [only]
     else:
         reader = roles.reader(frame)
-        sets, arms = _read_sets(reader, roles), _read_arms(reader, roles)
+        sets = without_totals(reader, roles, _read_sets(reader, roles))
+        arms = _read_arms(reader, roles)
     table = reader.table
     clusters = None if roles.cluster is None else reader.ids(roles.cluster)
     unused = np.all([rows_left_out(sets, x) for x in arms], axis=0)
@@ -160,7 +162,9 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     exposure = None if roles.exposure is None else _read_exposure(reader, roles, outcomes, unused)
     on_outliers = notes_on_outliers(table, covariates, ~unused & (sets.codes >= 0))
     if roles.baseline is not None:
-        covariates = [(name, reader.covariate(name)) for name in table.names_in(roles.baseline)]
+        covariates = [(name, reader.described(name)) for name in table.names_in(roles.baseline)]
+    elif not names:  # no analysis will refuse what cannot be described
+        covariates = [(name, reader.described(name)) for name, _ in covariates]
     subgroups = _read_subgroups(reader, roles, unused | (sets.codes < 0))
     return Trial(
         roles=roles,
