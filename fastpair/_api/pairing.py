@@ -15,7 +15,7 @@ from fastpair._base.typing import Covariates, DistanceName, MissingBaseline, Odd
 from fastpair._columns.alignment import order_notes, row_labels
 from fastpair._core.columns import group_means
 from fastpair._planning.assignment import draw_arms
-from fastpair._planning.distances import given_matrix, mahalanobis
+from fastpair._planning.distances import Mahalanobis, given_matrix
 from fastpair._planning.formation import FormedSets, form_sets
 from fastpair._planning.matching import MAX_OPTIMAL, Distances
 from fastpair._randomization.draws import as_seed
@@ -153,7 +153,7 @@ def match_units(
         member = units.members(cluster, values.shape[1])
         if cluster is not None:
             values = group_means(values, member, member.max() + 1)
-        between = mahalanobis(values, ranked=distance == "rank")
+        between = Mahalanobis(values, ranked=distance == "rank")
 
     groups, first = units.groups(strata, cluster, member), first_rows(member)
     given = {"X": X, "distance": distance, "strata": strata, "cluster": cluster}

@@ -9,6 +9,7 @@ import numpy as np
 
 from fastpair._base.arrays import Floats, Integers
 from fastpair._planning.matching import Distances, in_parts, without_tiers
+from fastpair._planning.raw_draws import RawDraws
 
 PATIENCE = 12  # rounds with no gain, for each member of a set, that end a search
 MAX_ROUNDS = 300
@@ -23,14 +24,12 @@ def match_sets(
     def bounded(a: Integers, b: Integers) -> Floats:
         return np.minimum(between(a, b), 1e300)
 
-    generator, found = np.random.Generator(np.random.PCG64(0)), [np.empty((0, size), np.int64)]
-    for part in in_parts(units, size, bounded, generator):
+    draws, found = RawDraws(), [np.empty((0, size), np.int64)]
+    for part in in_parts(units, size, bounded, draws):
         if len(part) >= size:
             distance = without_tiers(bounded(part, part))
             starts = range(int(np.clip(SEARCHED_UNITS // len(part), 1, SEARCHES)))
-            tries = [
-                _improved(_start(distance, size, i, generator), distance, generator) for i in starts
-            ]
+            tries = [_improved(_start(distance, size, i, draws), distance, draws) for i in starts]
             found.append(part[min(tries, key=partial(_total, distance))])
         advance(len(part))
     return np.concatenate(found)
@@ -40,14 +39,18 @@ def _total(distance: Floats, sets: Integers) -> float:
     return float(distance[sets[:, :, None], sets[:, None]].sum() / 2)
 
 
-def _start(distance: Floats, size: int, search: int, generator: np.random.Generator) -> Integers:
+def _start(distance: Floats, size: int, search: int, draws: RawDraws) -> Integers:
     """Give each unit in turn its nearest free neighbours: first the outliers, or else at random."""
     n, sets = len(distance), []
     is_free = np.ones(n, dtype=bool)
-    for unit in generator.permutation(n) if search else np.argsort(-distance.sum(axis=1)):
+    if search:
+        (order,) = draws.shuffled(np.arange(n)[None])
+    else:
+        order = np.argsort(-distance.sum(axis=1), kind="stable")
+    for unit in order:
         if is_free[unit] and is_free.sum() >= size:
             is_free[unit] = False
-            nearest = np.argpartition(np.where(is_free, distance[unit], np.inf), size - 2)[
+            nearest = np.argsort(np.where(is_free, distance[unit], np.inf), kind="stable")[
                 : size - 1
             ]
             is_free[nearest] = False
@@ -55,13 +58,13 @@ def _start(distance: Floats, size: int, search: int, generator: np.random.Genera
     return np.array(sets)
 
 
-def _improved(sets: Integers, distance: Floats, generator: np.random.Generator) -> Integers:
+def _improved(sets: Integers, distance: Floats, draws: RawDraws) -> Integers:
     """Take one member out of each set, and put those and any spare units back at the least cost."""
     from scipy.optimize import linear_sum_assignment
 
     total, idle = _total(distance, sets), 0
     for _ in range(MAX_ROUNDS):
-        sets = generator.permuted(sets, axis=1)
+        sets = draws.shuffled(sets)
         free = np.setdiff1d(np.arange(len(distance)), sets[:, 1:])
         costs = distance[:, free][sets[:, 1:]].sum(axis=1)
         sets[:, 0] = free[linear_sum_assignment(costs)[1]]

@@ -10,6 +10,7 @@ import numpy as np
 from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import require
 from fastpair._planning.edge_weights import plain_steps, tiered_steps
+from fastpair._planning.raw_draws import RawDraws, tie_breakers
 
 Distances: TypeAlias = Callable[[Integers, Integers], Floats]  # between two lists of units
 
@@ -46,14 +47,14 @@ def match(units: Integers, between: Distances, advance: Callable[[int], None]) -
         pairs = _on_full_graph(rest, between)
         advance(work)
         return _without_penalties(np.concatenate([twins, pairs]), units, between)
-    generator = np.random.Generator(np.random.PCG64(0))  # only to break ties, alike each time
+    draws = RawDraws()  # only to break ties
     # The second sweep cuts elsewhere and keeps pairs whole, so it can only improve them.
     sweeps = (1, 2) if len(rest) > MAX_PART_SIZE else (1,)
     to_visit = len(sweeps) * len(rest)
     for together in sweeps:
-        parts = in_parts(rest, 2, bounded, generator, together)
+        parts = in_parts(rest, 2, bounded, draws, together)
         for i, part in enumerate(parts):
-            parts[i] = part[_improve(between(part, part), generator)]
+            parts[i] = part[_improve(between(part, part), draws)]
             share = work * len(part) // to_visit
             advance(share)
             work, to_visit = work - share, to_visit - len(part)
@@ -83,8 +84,7 @@ def _without_penalties(pairs: Integers, units: Integers, between: Distances) -> 
     ordinary = PENALTY * max(1, np.median(nearest[np.isfinite(nearest)].tolist() or [0]))
     allowed = distance < ordinary
     chosen = np.searchsorted(units, pairs)
-    noise = np.random.Generator(np.random.PCG64(0)).random((n, n), np.float32)
-    ranks, neighbours = np.lexsort((noise, distance)), NEIGHBOURS
+    ranks, neighbours = np.lexsort((tie_breakers(n), distance)), NEIGHBOURS
     while not allowed[tuple(chosen.T)].all():
         edges = np.zeros((n, n), dtype=bool)
         edges[np.arange(n)[:, None], ranks[:, :neighbours]] = True
@@ -114,13 +114,13 @@ def in_parts(
     units: Integers,
     size: int,
     between: Distances,
-    generator: np.random.Generator,
+    draws: RawDraws,
     together: int = 1,
 ) -> list[Integers]:
     """Halve along the line between two distant units. All parts but the last fill whole sets."""
     if len(units) <= MAX_PART_SIZE:
         return [units]
-    one = units[[generator.integers(len(units))]]
+    one = units[[draws.below(len(units))]]
     from_one = between(one, units)[0]
     position = from_one - between(units[[from_one.argmax()]], units)[0]
     position = np.repeat(position[::together], together)[: len(units)]
@@ -130,11 +130,11 @@ def in_parts(
     return [
         part
         for side in (ordered[:half], ordered[half:])
-        for part in in_parts(side, size, between, generator, together)
+        for part in in_parts(side, size, between, draws, together)
     ]
 
 
-def _improve(distance: Floats, generator: np.random.Generator) -> Integers:
+def _improve(distance: Floats, draws: RawDraws) -> Integers:
     """Reorder units so that neighbours in the order are close pairs, and any odd one is last."""
     from scipy.optimize import linear_sum_assignment
 
@@ -142,9 +142,9 @@ def _improve(distance: Floats, generator: np.random.Generator) -> Integers:
     rows = np.arange(n)
     # Noise spreads the choices among equally near units.
     tame = without_tiers(distance)
-    noisy = tame + generator.random((n, n)) * (1e-9 * np.median(tame) + 1e-300)
+    noisy = tame + draws.uniform(n) * (1e-9 * np.median(tame) + 1e-300)
     np.fill_diagonal(noisy, np.inf)
-    nearest = np.argpartition(noisy, NEIGHBOURS, axis=1)[:, :NEIGHBOURS]
+    nearest = np.argsort(noisy, axis=1, kind="stable")[:, :NEIGHBOURS]
 
     edges = np.zeros((n, n), dtype=bool)
     edges[rows[:, None], nearest] = True
@@ -162,15 +162,15 @@ def _improve(distance: Floats, generator: np.random.Generator) -> Integers:
 
 def _add_bridges(edges: Mask, distance: Floats, noisy: Floats, pairs: Integers) -> None:
     """Long pairs join odd clumps. Offer their ends each other, and shorter bridges nearby."""
-    long = pairs[np.argsort(distance[tuple(pairs.T)])[-LONG_PAIRS:]]
+    long = pairs[np.argsort(distance[tuple(pairs.T)], kind="stable")[-LONG_PAIRS:]]
     ends = np.concatenate([long.ravel(), np.setdiff1d(np.arange(len(edges)), pairs)])
     among = np.ix_(ends, ends)
     edges[among] = True
-    closest = ends[np.argsort(noisy[among], axis=1)[:, :3]]
+    closest = ends[np.argsort(noisy[among], axis=1, kind="stable")[:, :3]]
     rematched = ends[_blossom(distance[among], edges[among])]
     for one, other in [*rematched, *zip(ends.repeat(3), closest.flat, strict=True)]:
         near, far = (np.flatnonzero(x <= distance[one, other] / 3) for x in distance[[one, other]])
-        shortest = np.argsort(noisy[np.ix_(near, far)], axis=None)[: 3 * NEIGHBOURS]
+        shortest = np.argsort(noisy[np.ix_(near, far)], axis=None, kind="stable")[: 3 * NEIGHBOURS]
         edges[near[shortest // len(far)], far[shortest % len(far)]] = True
 
 
