@@ -1,6 +1,6 @@
 """Before the experiment: form pairs or sets, as in Greevy et al. (2004), and draw their arms."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol, TypeAlias
 
@@ -248,6 +248,16 @@ def assign(pairing: Pairing, *, arms: Iterable[Hashable] = (0, 1), rng: Rng = No
 
     if not isinstance(pairing, Pairing):
         raise InputError(f"pairing must be the result of match_units, not {type(pairing).__name__}")
+    if isinstance(arms, set | frozenset):
+        raise InputError(
+            "arms is a set, whose order differs between runs, so a seed would not repeat the "
+            f"assignment: write a list, such as arms={sorted(arms, key=str)}"
+        )
+    if isinstance(arms, Mapping):
+        raise InputError(
+            "arms must be a list, and not a mapping: name each arm once for each member that it "
+            "gets. For 2:1, write arms=['control', 'control', 'drug'] and match with size=3"
+        )
     labels, size = as_list(arms), pairing.pairs.shape[1]
     if (
         not all(isinstance(x, Hashable) and x is not None and x == x for x in labels)

@@ -113,3 +113,17 @@ def test_report_reads_what_pair_writes(odd, tmp_path, capsys):
     written.to_csv(output, index=False)
     assert not main([*command, "--outcome", "y"])
     assert "7.10" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arms", "advice"),
+    [
+        ({"b", "a"}, r"arms=\['a', 'b'\]"),
+        (frozenset([0, 1]), r"arms=\[0, 1\]"),
+        ({"control": 2, "drug": 1}, "'control', 'control', 'drug'"),
+        (Counter("aab"), "not a mapping"),
+    ],
+)
+def test_arms_are_not_a_set_or_a_mapping(arms, advice):
+    with pytest.raises(fp.InputError, match=advice):
+        fp.assign(fp.match_units([1, 2]), arms=arms)
