@@ -11,6 +11,7 @@ from fastpair._base.arrays import Floats, Integers, frozen
 from fastpair._base.errors import InputError, counted, quoted
 from fastpair._base.notes import Note, announce, as_notes, caution, texts_of
 from fastpair._base.options import PAIRING, checked
+from fastpair._base.rounding import ALIASING
 from fastpair._base.typing import Covariates, DistanceName, MissingBaseline, Odd, Progress, Rng
 from fastpair._columns.alignment import order_notes, row_labels
 from fastpair._core.columns import group_means
@@ -20,6 +21,8 @@ from fastpair._planning.formation import FormedSets, form_sets
 from fastpair._planning.matching import MAX_OPTIMAL, Distances
 from fastpair._randomization.draws import as_seed
 from fastpair._results.pairing import Assignment, Pairing
+
+CROWDED = 0.8  # the share of the members' contrasts that covariates may span without a warning
 
 
 class _HasArray(Protocol):
@@ -160,9 +163,11 @@ def match_units(
     notes = as_notes(
         "reading", units.notes() + order_notes({k: row_labels(x) for k, x in given.items()})
     )
+    kind = "unit" if cluster is None else "cluster"
+    if isinstance(between, Mahalanobis) and max(map(len, groups)) > size:  # or there is no choice
+        notes += _notes_on_crowding(between, groups, kind)
     announce(notes)  # before the wait
     found = form_sets(groups, size, between, join=odd == "join", progress=progress)
-    kind = "unit" if cluster is None else "cluster"
     if (forbidden := np.isinf(found.distances)).any():
         example = first[found.of_member == forbidden.argmax()].tolist()
         raise InputError(
@@ -181,7 +186,7 @@ def match_units(
         frozen(first[found.full]),
         frozen(found.distances),
         tuple(left_out),
-        found.is_optimal,
+        found.is_optimal and all(note.code != "equal distances" for note in notes),
         texts_of(notes + later),
         names,
         observed,
@@ -192,6 +197,22 @@ def match_units(
 
 def _entries(matrix: Floats, a: Integers, b: Integers) -> Floats:
     return matrix[np.ix_(a, b)]
+
+
+def _notes_on_crowding(between: Mahalanobis, strata: list[Integers], kind: str) -> list[Note]:
+    """Warn of so many covariates that their distances hardly tell the members apart."""
+    share, (rank, n) = between.saturation(strata), between.basis.shape
+    if share < CROWDED - ALIASING:
+        return []
+    code, outcome = "crowded", "all distances are nearly equal, so the matching is mostly chance"
+    if share > 1 - ALIASING:
+        code, outcome = "equal distances", "all distances are equal, so the matching is arbitrary"
+    text = (
+        f"with {counted(rank, 'independent covariate column')} for {counted(n, kind)}, {outcome}. "
+        f"Match on fewer covariates, at most {max(n // 3, 1):,}, that best predict the outcome; or "
+        "on one score made of them; or give your own matrix as distance"
+    )
+    return [Note(code, text)]
 
 
 def _notes_on(found: FormedSets, left_out: list[str], kind: str) -> list[Note]:

@@ -28,7 +28,7 @@ class Pairing(Tabular):
     left_out : tuple of int
         The rows that are in no set.
     optimal : bool
-        Whether the total distance is proven least.
+        Whether the total distance is proven least, and not by all distances being equal.
     notes : tuple of str
         Every caveat about these sets.
     """

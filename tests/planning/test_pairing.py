@@ -224,3 +224,22 @@ class TestCommand:
             == 0
         )
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "b.csv")[["id", "x"]], frame)
+
+
+@pytest.mark.parametrize("options", [{}, {"distance": "rank"}, {"strata": [0, 1] * 6}, {"size": 3}])
+@pytest.mark.parametrize(("k", "words"), [(10, "nearly equal"), (11, "equal"), (30, "equal")])
+def test_too_many_covariates_make_all_distances_equal(k, words, options):
+    with pytest.warns(fp.FastpairWarning, match=f"12 units, all distances are {words}.*fewer"):
+        found = fp.match_units(units(12, k), **options)
+    assert found.optimal == (k == 10 and "size" not in options)
+
+
+def test_crowding_goes_by_members_and_independent_columns():
+    with pytest.warns(fp.FastpairWarning, match="12 clusters, all distances are equal"):
+        fp.match_units(units(120, 11), cluster=np.arange(120) % 12)
+    X = units(12, 9).reshape(3, 4, 9)
+    within = (X - X.mean(axis=1, keepdims=True)).reshape(12, 9)
+    with pytest.warns(fp.FastpairWarning, match="all distances are equal"):
+        fp.match_units(within, strata=np.arange(12) // 4)
+    assert not fp.match_units(units(12, 4) @ units(4, 20)).notes
+    assert not fp.match_units(units(2, 5)).notes
