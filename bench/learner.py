@@ -1,6 +1,7 @@
-"""What a learned score gains, and where it does not: bench/run learner [FOLDER]
+"""What a learned score gains, and where it does not: bench/run learner [FOLDER | models]
 
-FOLDER may hold the real trials that REAL names, which are not part of this project.
+FOLDER may hold the real trials that REAL names, which are not part of this project. With `models`,
+it gives the size, coverage and width with models of scikit-learn in place of ridge.
 """
 
 import sys
@@ -13,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from harness import Job, duration, machine, print_table, seconds_each
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 import fastpair as fp
 
@@ -30,6 +33,25 @@ REAL = {
     "morocco_households": ("loansamt_total", "treated", "pair", "village", []),
     "newspapers": ("r", "z", "s", None, ["city", "sF", "zF", "medhhi1000"]),
 }
+MODELS = {
+    "logistic": LogisticRegression(),
+    "forest classifier": RandomForestClassifier(10, min_samples_leaf=5, random_state=0),
+    "Poisson": PoissonRegressor(alpha=0.01),
+    "forest": RandomForestRegressor(10, random_state=0),
+}
+MODEL_SAMPLES = 400
+# The model, the outcome, the effect, the pairs, and the units in a cluster.
+MODEL_CASES = [
+    ("logistic", "0/1", "difference", 100, 1),
+    ("logistic", "0/1", "difference", 20, 10),
+    ("forest classifier", "0/1", "difference", 100, 1),
+    ("forest classifier", "0/1", "difference", 20, 10),
+    ("Poisson", "count", "difference", 100, 1),
+    ("Poisson", "count", "difference", 20, 10),
+    ("Poisson", "count", "ratio", 100, 1),
+    ("Poisson", "count", "ratio", 20, 10),
+    ("forest", "quadratic effect", "difference", 20, 10),
+]
 
 
 def simulated(n: int, k: int, case: str, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
@@ -78,9 +100,62 @@ def in_real_trials(folder: Path) -> Iterator[list[Any]]:
             yield [name, n, len(names), *shown(width[1:] / width[0], ".2f")]
 
 
+def potential_outcomes(kind: str, X: Any, of_cluster: Any, rng: np.random.Generator) -> Any:
+    """Give each unit's outcome under control and under treatment."""
+    signal = X[:3].sum(axis=0) / 3**0.5
+    if kind == "0/1":
+        latent = 2 * signal + of_cluster + rng.logistic(size=len(signal))
+        return 1.0 * (latent > 0.5), 1.0 * (latent > -0.3)
+    if kind == "count":
+        mean = np.exp(1 + signal + of_cluster / 3)
+        return rng.poisson(mean), rng.poisson(1.3 * mean)
+    control = signal + of_cluster + rng.normal(size=len(signal))
+    return control, control + 2 * X[0] ** 2
+
+
+def with_a_model(case: tuple[Any, ...], rng: np.random.Generator) -> list[float]:
+    """Say if the test rejects under no effect, and how the interval does under a real one."""
+    model, kind, effect, n, size = case
+    cluster = np.arange(2 * n * size) // size
+    z = (cluster + rng.integers(2, size=n)[cluster // 2]) % 2
+    X = rng.normal(size=(5, len(z)))
+    control, treated = potential_outcomes(kind, X, 0.3 * rng.normal(size=2 * n)[cluster], rng)
+    truth = treated.mean() / control.mean() if effect == "ratio" else (treated - control).mean()
+    covariates = {f"x{j}": x for j, x in enumerate(X)}
+
+    def analysed(y: Any, learner: Any) -> fp.Experiment:
+        frame = {"y": y, "z": z, "pair": cluster // 2, "cluster": cluster, **covariates}
+        options = {**ROLES, "cluster": "cluster", "covariates": [*covariates], "effect": effect}
+        return fp.Experiment.from_frame(frame, **options, level_covariates=[], learner=learner)
+
+    p = analysed(control, MODELS[model]).test(draws=999, rng=rng).p_value
+    learned, plain = (analysed(np.where(z, treated, control), x) for x in (MODELS[model], None))
+    one, other = (x.interval(draws=999, rng=rng) for x in (learned, plain))
+    return [
+        p <= 0.05,
+        one.low <= truth <= one.high,
+        other.low <= truth <= other.high,
+        learned.fit()["R1"].estimate - truth,
+        (one.high - one.low) / (other.high - other.low),
+    ]
+
+
+def with_models() -> Iterator[list[Any]]:
+    for seed, case in enumerate(MODEL_CASES):
+        rng, (*words, n, size) = np.random.default_rng(seed), case
+        *rates, error, width = np.array([with_a_model(case, rng) for _ in range(MODEL_SAMPLES)]).T
+        design = f"{n} pairs of {'units' if size == 1 else f'clusters of {size}'}"
+        others = shown([error.mean() / error.std(), np.median(width)], ".2f")
+        yield [*words, design, *shown(100 * np.mean(rates, axis=1), ".1f"), *others]
+
+
 def main(folder: str | None = None) -> None:
     warnings.simplefilter("ignore", fp.FastpairWarning)
     print(machine(), end="\n\n")
+    if folder == "models":
+        measures = ["size", "covers", "R1 covers", "bias in SDs", "width over R1's"]
+        print_table(["learner", "outcome", "effect", "design", *measures], with_models())
+        return
     widths = ["R1: width over C's", "learned"]
     if folder:
         print_table(["trial", "pairs", "covariates", *widths], in_real_trials(Path(folder)))

@@ -7,9 +7,29 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
-from sklearn.linear_model import Ridge, RidgeCV
-from sklearn.pipeline import make_pipeline
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.cluster import KMeans
+from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import (
+    ExtraTreesRegressor,
+    RandomForestRegressor,
+    StackingRegressor,
+    VotingRegressor,
+)
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import (
+    GammaRegressor,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeCV,
+)
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from trials import ROLES, random_trial
 
@@ -197,3 +217,225 @@ def test_the_command(tmp_path, capsys):
     flags = "--outcome y --treatment z --pair set --learner ridge --format json --covariates"
     main(["effects", str(path), *flags.split(), *NAMES])
     assert "1.80972" in json.dumps(json.loads(capsys.readouterr().out))
+
+
+# A fit to this trial.
+
+XU = ["x", "u"]
+TRIAL = random_trial(1, 20, lost=0)
+SEEN = TRIAL[XU].to_numpy(), TRIAL.y.to_numpy()
+FOREST = ExtraTreesRegressor(5, random_state=0, warm_start=True).fit(*SEEN)
+
+
+class Holds:
+    """A wrapper that scikit-learn cannot clone."""
+
+    def __init__(self, model, refits):
+        self.model, self.refits = model, refits
+
+    def fit(self, X, y):
+        if self.refits:
+            self.model.fit(X, y)
+
+    def predict(self, X):
+        return self.model.predict(X)
+
+
+class Recalibrates(Holds):
+    def fit(self, X, y):
+        self.line = np.polyfit(self.model.predict(X), y, 1)
+
+    def predict(self, X):
+        return np.polyval(self.line, self.model.predict(X))
+
+
+class Hides(RegressorMixin, BaseEstimator):
+    """Its model is out of the reach of any copy."""
+
+    def fit(self, X, y):
+        self.predict_ = lambda X: FOREST.predict(np.asarray(X)[:, [0, -1]])
+        return self
+
+    def predict(self, X):
+        return self.predict_(X)
+
+
+@pytest.mark.parametrize(
+    "learner",
+    [
+        FrozenEstimator(FOREST),
+        make_pipeline(StandardScaler(), FrozenEstimator(FOREST)),
+        make_pipeline(FrozenEstimator(SelectKBest(f_regression, k=1).fit(*SEEN)), Ridge()),
+        GridSearchCV(Pipeline([("m", Ridge())]), {"m": [Ridge(), FrozenEstimator(FOREST)]}, cv=2),
+        VotingRegressor([("a", Ridge()), ("b", FrozenEstimator(FOREST))]),
+        StackingRegressor([("a", FrozenEstimator(FOREST))], Ridge(), cv=2),
+        StackingRegressor([("a", FOREST)], Ridge(), cv="prefit"),
+        Holds(FOREST, refits=False),
+        Holds(FrozenEstimator(FOREST), refits=True),
+        Recalibrates(FOREST, refits=False),
+        Says(FOREST.predict),
+        Hides(),
+        make_pipeline(PCA(1), Hides()),
+        VotingRegressor([("a", Ridge()), ("b", Hides())]),
+    ],
+)
+def test_a_learner_that_keeps_an_earlier_fit_is_refused(learner):
+    for call in (fp.Experiment.from_frame, fp.effects):
+        with pytest.raises(fp.InputError, match="other data belongs in covariates="):
+            call(TRIAL, **ROLES, covariates=XU, learner=learner)
+
+
+@pytest.mark.parametrize("learner", [FOREST, Holds(FOREST, refits=True)])
+def test_an_earlier_fit_is_forgotten_even_with_a_warm_start(learner):
+    before = FOREST.predict(SEEN[0])
+    fresh = learned(TRIAL, clone(FOREST), XU).score
+    np.testing.assert_array_equal(learned(TRIAL, learner, XU).score, fresh)
+    np.testing.assert_array_equal(FOREST.predict(SEEN[0]), before)
+
+
+def test_a_model_of_ones_own_may_have_been_fitted_before():
+    (used := Memorizer()).fit(*SEEN)
+    np.testing.assert_array_equal(*(learned(TRIAL, x, XU).score for x in (used, Memorizer())))
+
+
+@pytest.mark.parametrize(
+    "step", [FrozenEstimator(StandardScaler().fit(SEEN[0])), KMeans(3, random_state=0)]
+)
+def test_a_step_that_knows_only_covariates_is_allowed(step):
+    assert "learner" not in " ".join(learned(TRIAL, make_pipeline(step, Ridge()), XU).fit().notes)
+
+
+def test_a_learner_that_learns_only_from_covariates_gets_a_warning():
+    class Distance:
+        def fit(self, X, y):
+            self.centre = X.mean(axis=0)
+
+        def predict(self, X):
+            return np.square(X - self.centre).sum(axis=1)
+
+    with pytest.warns(fp.FastpairWarning, match="predicts the same whatever outcomes"):
+        learned(TRIAL, Distance(), XU)
+
+
+# Folds.
+
+
+@pytest.mark.parametrize(("n", "folds"), [(2, 2), (4, 4), (5, 5), (13, 5)])
+def test_no_set_is_scored_by_a_model_that_saw_it(n, folds):
+    scored = []
+
+    class Watches(Memorizer):
+        def predict(self, X):
+            scored.append((set(self.X[:, 0].round()), set(X[:, 0])))
+            return super().predict(X)
+
+    learned(TRIAL[TRIAL.set < n].assign(id=lambda d: d.set), Watches(), ["id", "x"])
+    assert sorted(i for _, new in scored[:folds] for i in new) == list(range(n))
+    assert all(seen == set(range(n)) - new for seen, new in scored[:folds])
+
+
+@pytest.mark.parametrize("covariates", [XU, ["k"]])
+@pytest.mark.parametrize("outcome", ["y", "event"])
+def test_the_order_of_rows_changes_no_score(covariates, outcome):
+    frame = TRIAL.assign(y=TRIAL[outcome])
+    other = frame.sample(frac=1, random_state=0)
+    first, second = (learned(x, Memorizer(), covariates).score for x in (frame, other))
+    np.testing.assert_allclose(first[other.index], second)
+
+
+def test_the_ids_of_sets_change_no_score():
+    renamed = TRIAL.assign(set=np.random.default_rng(0).permutation(20)[TRIAL.set])
+    np.testing.assert_allclose(*(learned(x, Memorizer(), XU).score for x in (TRIAL, renamed)))
+
+
+def test_a_forest_does_not_absorb_an_effect_that_varies():
+    rng, c = np.random.default_rng(0), np.arange(4000) // 20
+    x, z = rng.normal(size=4000), c % 2
+    frame = {"y": rng.normal(size=4000) + 2 * z * x**2, "z": z, "set": c // 2, "c": c, "x": x}
+    frame |= dict(zip(NAMES[:4], rng.normal(size=(4, 4000)), strict=True))
+    score = learned(frame, ExtraTreesRegressor(5, random_state=0), ["x", *NAMES[:4]]).score
+    # A score that is blind to the arms rises with x² at the same rate in both.
+    treated, control = (np.polyfit(x[z == arm] ** 2, score[z == arm], 1)[0] for arm in (1, 0))
+    assert abs(treated - control) < 0.2
+
+
+def test_a_mean_is_a_constant_score_though_it_differs_between_folds():
+    with pytest.warns(fp.FastpairWarning, match="predicts a constant"):
+        fit = learned(TRIAL, DummyRegressor(), XU, weights="totals").fit()
+    assert fit["R1"].estimate == pytest.approx(fit["C"].estimate)
+
+
+def test_a_learner_that_needs_every_pair_gets_them_with_a_warning():
+    with pytest.warns(fp.FastpairWarning, match="scored the pairs that it was trained on"):
+        learned(example(1), KNeighborsRegressor(11, weights="distance"))
+
+
+# Each unit's own outcome.
+
+COUNTS = TRIAL.assign(y=np.random.default_rng(0).poisson(np.exp(TRIAL.x)))
+OWN = "trained on each unit's own outcome, so only the test of no effect is exact"
+
+
+@pytest.mark.parametrize(
+    ("frame", "learner", "effect", "is_own"),
+    [
+        (TRIAL.assign(y=TRIAL.event), LogisticRegression(), "difference", True),
+        (TRIAL.assign(y=TRIAL.event + 1), LogisticRegression(), "difference", True),
+        (TRIAL.assign(y=TRIAL.event), "ridge", "difference", False),
+        (COUNTS, PoissonRegressor(), "ratio", True),
+        (COUNTS, PoissonRegressor(), "difference", True),
+        (COUNTS.drop_duplicates("c"), PoissonRegressor(), "difference", False),
+        (COUNTS, Ridge(), "difference", False),
+    ],
+)
+def test_a_note_says_when_outcomes_were_not_blinded(frame, learner, effect, is_own):
+    notes = " ".join(learned(frame, learner, XU, effect=effect).fit().notes)
+    assert (OWN in notes) == is_own
+    assert notes.count("only the test of no effect") == is_own
+
+
+def test_a_classifier_gives_its_probabilities_from_blinded_covariates_and_own_outcomes():
+    frame = TRIAL.drop_duplicates("c").assign(y=lambda d: d.event)
+    means = frame.groupby("set")[["x"]].transform("mean")
+    fold, expected = (means.x.rank(method="dense") - 1) % 5, np.zeros(len(frame))
+    for k in range(5):
+        model = LogisticRegression().fit(means[fold != k], frame.y[fold != k])
+        expected[fold == k] = model.predict_proba(frame.loc[fold == k, ["x"]])[:, 1]
+    np.testing.assert_allclose(learned(frame, LogisticRegression(), ["x"]).score, expected)
+
+
+def test_a_model_that_refuses_own_outcomes_gets_blinded_ones():
+    frame = example(1).assign(y=lambda d: d.y * (d.index > 0))
+    notes = learned(frame, GammaRegressor(), NAMES[:2], effect="ratio").fit().notes
+    assert "with a learned score, and a ratio" in " ".join(notes)
+
+
+def test_a_fold_may_be_trained_on_one_class():
+    score = learned(TRIAL.assign(y=TRIAL.index == 0), LogisticRegression(), XU).score
+    assert score[0] == 0
+    assert TRIAL.set[score == 0].nunique() == 4
+
+
+@pytest.mark.parametrize("has_clusters", [False, True])
+@pytest.mark.parametrize("covariates", [XU, ["k"]])
+def test_own_outcomes_give_one_score_under_no_effect(has_clusters, covariates):
+    frame = random_trial(3, 6, lost=0).assign(y=lambda d: d.event)
+    frame = frame if has_clusters else frame.drop_duplicates("c")
+    first, *others = (
+        pd.Series(learned(trial, Memorizer(), covariates).score, trial.index).sort_index()
+        for trial in every_assignment(frame, 0)
+    )
+    assert first.std() > 1e-4
+    np.testing.assert_allclose(others, [first] * len(others), atol=1e-9)
+
+
+def picking(*columns):
+    return make_pipeline(make_column_transformer((StandardScaler(), list(columns))), Ridge())
+
+
+def test_a_pipeline_may_pick_columns_by_name():
+    by_name, by_place = (learned(TRIAL, picking(x), XU) for x in ("u", 1))
+    np.testing.assert_allclose(by_name.score, by_place.score)
+    assert by_name.fit().notes == by_place.fit().notes
+    with pytest.raises(fp.InputError, match=r"columns 'x', 'k\[q\]' by name"):
+        learned(TRIAL, picking("k"), ["x", "k"])
