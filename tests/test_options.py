@@ -56,7 +56,8 @@ def test_calls_agree_on_each_default():
     found = {}
     for call, table, _ in CALLS:
         for name, default in _options.defaults_of(call).items():
-            if name in table and default is not None:
+            is_of_a_plan = default is _options.UNCHOSEN_WEIGHTS  # which has other choices too
+            if name in table and default is not None and not is_of_a_plan:
                 assert found.setdefault(name, default) == default, name
 
 

@@ -9,22 +9,26 @@ from numpy.typing import ArrayLike
 from fastpair._api.design import Design
 from fastpair._api.experiment import Experiment
 from fastpair._base.checks import as_outcome, check_kept, whole_number
-from fastpair._base.errors import InputError
+from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import warn
-from fastpair._base.options import POWER, checked
-from fastpair._base.typing import Alternative, Rng, SEName
-from fastpair._model.sample_size import Plan, Variances
+from fastpair._base.options import POWER, UNCHOSEN_TEST, UNCHOSEN_WEIGHTS, checked
+from fastpair._base.typing import Alternative, PlannedTest, PlannedWeights, Rng, SEName
+from fastpair._model.sample_size import Plan, least_p
+from fastpair._planning.answers import DesignPlan, from_protocol, protocol_gap
 from fastpair._planning.protocol import Assumptions
-from fastpair._planning.simulation import Outcomes, learned_from, simulate
+from fastpair._planning.randomized import Test
+from fastpair._planning.simulation import Outcomes, learned_from
 from fastpair._randomization.draws import as_seed
 from fastpair._randomization.method import SIDES
-from fastpair._results.power import Power, PowerCurves, Sensitivity, Size
+from fastpair._results.power import Power, Size
+
+FEW_SETS = 12  # larger than pairs; from here on, the two tests have about one power
 
 
 @checked(POWER)
 def power(
     source: int | Design | Experiment,
-    effect: float,
+    effect: float | None = None,
     *,
     sd: float | None = None,
     eta: ArrayLike | None = None,
@@ -42,20 +46,25 @@ def power(
     size_cv: float = 0.0,
     pair_correlation: float = 0.0,
     attrition: float = 0.0,
+    test: PlannedTest = UNCHOSEN_TEST,
+    weights: PlannedWeights = UNCHOSEN_WEIGHTS,
 ) -> Power:
-    """Find the power of the t-tests, the least effect that they detect, and the pairs needed.
+    """Find the power of a test, the least effect that it detects, and the pairs needed.
 
-    With `sd`, a design or a pilot, experiments are simulated: each has η = `eta` + normal noise,
-    and is replayed under 64 assignments. With the options from `unit_sd` on, which are what a
-    protocol knows, the power is that of the noncentral t distribution.
+    With `sd`, a design or a pilot, experiments are simulated: each has η = `eta` + normal noise.
+    With the options from `unit_sd` to `attrition`, which are what a protocol knows, the power of
+    the t test is that of the noncentral t distribution. To plan for what `report` does by default,
+    give ``test="randomization", weights="clusters"``. Where you choose neither way, a warning
+    gives that power if it differs by over 3 points.
 
     Parameters
     ----------
     source : number of pairs, Design or Experiment
         An experiment of one outcome is a pilot: its regression gives `sd`, `eta` and how
         effects vary with M.
-    effect : float
-        The assumed average effect. If the pilot is of a ratio, it is a ratio.
+    effect : float, optional
+        The assumed average effect. If the pilot is of a ratio, it is a ratio. Without it, only
+        the detectable effect is found: for a rate a rise, unless `alternative` is "less".
     sd : float
         The standard deviation of the part of a pair's difference that covariates do not predict.
     eta : array_like, optional
@@ -67,9 +76,10 @@ def power(
     se : {"classical", "HC0", "HC1", "HC2", "HC3"}
         The kind of standard error.
     samples : int
-        How many experiments to simulate.
+        How many experiments to simulate. The randomization test gets four times as many, and at
+        least 8,000.
     rng : seed or NumPy generator, optional
-        One seed gives one result.
+        One seed gives one result. For the randomization test it is 0 by default.
     alternative : {"two-sided", "greater", "less"}
         Of the test.
     unit_sd, base_rate : float, optional
@@ -78,9 +88,13 @@ def power(
         For pairs of clusters: their mean number of units, the intracluster correlation, and the
         SD of their sizes over that mean.
     pair_correlation : float
-        The correlation between the true means of a pair's two members.
+        The correlation between the true means of a pair's two members. Two unlike rates limit it.
     attrition : float
         The share of units that will be lost. A pair of units is lost with either of them.
+    test : {"t", "randomization"}
+        The t test of `Experiment.fit`, or the randomization test of `report`.
+    weights : {"totals", "clusters"}
+        With `cluster_size`: whether the analysis weights each unit equally, or each cluster.
 
     Returns
     -------
@@ -95,6 +109,8 @@ def power(
     >>> trial = {"base_rate": 0.1, "cluster_size": 30, "icc": 0.02, "attrition": 0.15}
     >>> fp.power(60, -0.03, **trial)["C"].pairs_needed
     81
+    >>> round(fp.power(31, 0.3, base_rate=0.1, test="randomization")["C"].power, 3)
+    0.701
     """
     side = SIDES[alternative]
     if side and alpha >= 0.5:
@@ -110,15 +126,28 @@ def power(
         size_cv=size_cv,
         pair_correlation=pair_correlation,
         attrition=attrition,
+        weights=str(weights),
     )
-    plan = Plan(1 - alpha * (2 if side else 1), target, side, se, assumed.staying)
+    plan = Plan(1 - alpha * (2 if side else 1), target, side, se)
+    seed = as_seed(rng)
+    # One seed by default, so that the pairs needed have the target power when they are asked for.
+    planned = Test(alpha, plan, 4 * max(samples, 2000), 0 if rng is None else seed)
     blank = Power(
-        0, effect, math.nan, alpha, target, as_seed(rng), alternative, _rows={}, unavailable={}
+        0,
+        math.nan if effect is None else effect,
+        math.nan,
+        alpha,
+        target,
+        seed if test == "t" else planned.seed,
+        alternative,
+        test=str(test),
+        _rows={},
+        unavailable={},
     )
     if not isinstance(source, Design | Experiment):
         n = whole_number(source, "the number of pairs", 2, 10**8)
         if assumed.is_given and eta is None:
-            return _by_formula(replace(blank, n_pairs=pairs or n), assumed, plan)
+            return _of_protocol(replace(blank, n_pairs=pairs or n), assumed, planned, test, weights)
         source = Design(np.empty((n, 0)))
     if assumed.is_given:
         raise InputError(
@@ -126,43 +155,44 @@ def power(
             "with a number of pairs, and not with eta, a design or a pilot, which have their own "
             "variation"
         )
-    return _by_simulation(blank, source, plan, sd=sd, eta=eta, pairs=pairs, samples=samples)
+    design = _design_plan(source, planned, sd=sd, eta=eta, pairs=pairs, samples=samples)
+    blank = replace(blank, n_pairs=pairs or source.n_pairs)
+    return _of_design(blank, source, design, test, weights)
 
 
-def _by_formula(blank: Power, assumed: Assumptions, plan: Plan) -> Power:
-    n, effect = blank.n_pairs, blank.effect
-    assumed.check(effect)
-    variances = assumed.variances(effect)
-    size = Size(2, 2 * (assumed.cluster_size or 1), has_clusters=assumed.cluster_size is not None)
-    row = Sensitivity(
-        plan.power(variances, effect, n),
-        0.0,
-        assumed.detectable_effect(plan, n, effect),
-        *size.needed(plan.pairs_needed(variances, effect)),
-    )
-    return replace(
-        blank,
-        sd=variances.of_eta**0.5,
-        _adjusts=False,
-        _rows=dict.fromkeys(("C", "R1", "R2"), row),
-        _curves=PowerCurves(plan, effect, {"C": variances}),
-        _is_simulated=False,
-    )
+def _of_protocol(
+    blank: Power, assumed: Assumptions, planned: Test, test: str, weights: str
+) -> Power:
+    assumed.check(blank.effect)
+    result = from_protocol(blank, assumed, planned)
+    changes = {}  # that a report makes to what was left to the defaults
+    if test is UNCHOSEN_TEST:
+        changes["test"] = "randomization"
+    if weights is UNCHOSEN_WEIGHTS and assumed.sizes_vary:
+        changes["weights"] = "clusters"
+    if not changes:
+        return result
+    reported = replace(assumed, weights=changes.get("weights", assumed.weights))
+    other = protocol_gap(result, reported, planned, changes.get("test", test))
+    return _with_notes(result, _on_gap(result, other, changes))
 
 
-def _by_simulation(
-    blank: Power,
+def _design_plan(
     source: Design | Experiment,
-    plan: Plan,
+    planned: Test,
     *,
     sd: float | None,
     eta: ArrayLike | None,
     pairs: int | None,
     samples: int,
-) -> Power:
-    about = source._description
+) -> DesignPlan:
+    about, n = source._description, source.n_pairs
+    members, step = 2 * n, None
     if isinstance(source, Experiment):
         design, assumed = source.design, learned_from(source._contrasts)
+        members, counts = len(source._order_of_members()), source._contrasts.counts
+        if counts and eta is None and not about.weighted and not np.isnan(counts.low[0]):
+            step = float(counts.high[0] - counts.low[0]) or None
     elif sd is None:
         raise InputError(
             "give sd, the standard deviation of a pair's difference; or unit_sd or base_rate; or "
@@ -170,49 +200,68 @@ def _by_simulation(
         )
     else:
         about.require_pairs("power")
-        design, assumed = (
-            source,
-            Outcomes(np.zeros((1, source.n_pairs)), np.zeros((1, source.n_pairs)), sd),
-        )
+        design, assumed = source, Outcomes(np.zeros((1, n)), np.zeros((1, n)), sd)
     if sd is not None:
         assumed = assumed._replace(sd=sd)
     if eta is not None:
         design._order_notes(eta=eta)
-        assumed = assumed._replace(eta=as_outcome(eta, "eta", design.n_pairs))
-    estimand, regressors = about.estimand, design._regressors
-    if math.isnan(effect := estimand.link(np.array(blank.effect)).item()):
-        raise InputError(
-            f"the pilot is of {estimand.indefinite}, so effect must be one, above 0, and not "
-            f"{blank.effect:g}"
-        )
-    check_kept(
-        (pairs or design.n_pairs) * (len(regressors.D) + len(regressors.M)), "plan for fewer pairs"
+        assumed = assumed._replace(eta=as_outcome(eta, "eta", n))
+    assumed.check()
+    regressors = design._regressors
+    check_kept((pairs or n) * (len(regressors.D) + len(regressors.M)), "plan for fewer pairs")
+    return DesignPlan(
+        regressors=regressors,
+        assumed=assumed,
+        estimand=about.estimand,
+        size=Size(members / n, about.flow.n_units / n, about.has_clusters),
+        step=step,
+        pairs=pairs,
+        samples=samples,
+        test=planned,
     )
 
-    replays, unavailable = simulate(regressors, assumed, plan, pairs, samples, blank.seed)
-    for reason in unavailable.values():
+
+def _of_design(
+    blank: Power, source: Design | Experiment, design: DesignPlan, test: str, weights: str
+) -> Power:
+    about, effect = source._description, blank.effect
+    if not math.isnan(effect) and np.isnan(about.estimand.link(np.array(effect))):
+        raise InputError(
+            f"the pilot is of {about.estimand.indefinite}, so effect must be one, above 0, and not "
+            f"{effect:g}"
+        )
+    result, notes = design.answer(blank), []
+    for reason in result.unavailable.values():
         warn(reason)
-    members = (
-        len(source._order_of_members()) if isinstance(source, Experiment) else 2 * design.n_pairs
-    )
-    size = Size(members / design.n_pairs, about.flow.n_units / design.n_pairs, about.has_clusters)
-    variances = {name: Variances.of(regressors.factorizations[name], *assumed) for name in replays}
-    rows = {}
-    for name, replayed in replays.items():
-        found, least = replayed.power(effect, plan.side), replayed.detectable_effect(plan)
-        if estimand.is_relative and not plan.side:  # a rise and a fall are then unlike in size
-            least = math.copysign(least, effect)
-        least = estimand.inverse_link(np.array(least)).item()
-        mc_error = float(found.std(ddof=1) / len(found) ** 0.5)
-        needed = size.needed(plan.pairs_needed(variances[name], effect))
-        rows[name] = Sensitivity(float(found.mean()), mc_error, least, *needed)
-    return replace(
-        blank,
-        n_pairs=pairs or design.n_pairs,
-        sd=assumed.sd,
-        _adjusts=regressors.slopes.adjust("R2"),
-        _rows=rows,
-        unavailable=unavailable,
-        _curves=PowerCurves(plan, effect, variances),
-        _kind=estimand.effect,
-    )
+    is_other = weights is not UNCHOSEN_WEIGHTS and (weights == "totals") != about.weighted
+    if about.has_clusters and is_other:
+        notes.append("weights is not used: a pilot keeps the weights that it was read with")
+    if test == "randomization" and result.test == "t" and result.n_pairs < FEW_SETS:
+        notes.append(
+            "for sets larger than pairs these are the figures of the t test, and with under "
+            f"{FEW_SETS} sets the randomization test may have much less power"
+        )
+    if test is UNCHOSEN_TEST:
+        notes += _on_gap(result, design.gap(result), {"test": "randomization"})
+    return _with_notes(result, notes)
+
+
+def _on_gap(result: Power, other: float | None, changes: dict[str, str]) -> list[str]:
+    """Say that the report's power is `other`, if there is one."""
+    if other is None:
+        return []
+    words = {"test": "runs the randomization test", "weights": "weights clusters equally"}
+    text = f"a report {' and '.join(words[name] for name in changes)}, which has a power of "
+    text += f"{other:.3f} at that effect" if math.isnan(result.effect) else f"{other:.3f} here"
+    floor = least_p(result.n_pairs, SIDES[result.alternative])
+    if "test" in changes and floor > result.alpha:
+        text += f", as with {counted(result.n_pairs, 'pair')} it gives no p below {floor:.3g}"
+    options = ", ".join(f"{name}={value!r}" for name, value in changes.items())
+    flags = " ".join(f"--{name} {value}" for name, value in changes.items())
+    return [f"{text}: to plan for it, give {options} ({flags})"]
+
+
+def _with_notes(result: Power, notes: list[str]) -> Power:
+    for note in notes:
+        warn(note)
+    return replace(result, notes=tuple(notes))

@@ -35,6 +35,14 @@ class _UsualWeights(str):
 USUAL_WEIGHTS = cast("types.Weights", _UsualWeights("clusters"))
 
 
+class _Unchosen(str):
+    """A default of `power`, told from the same value given, which gets no warning."""
+
+
+UNCHOSEN_TEST = cast("types.PlannedTest", _Unchosen("t"))
+UNCHOSEN_WEIGHTS = cast("types.PlannedWeights", _Unchosen("totals"))
+
+
 class HelpWithDefault(str):
     """The help of a flag, which says in words what the default is."""
 
@@ -243,7 +251,9 @@ PAIRING = {
 
 POWER = {
     "effect": Option(
-        "the average effect to detect", check=real_number, flag={"type": float, "required": True}
+        by_default("the average effect to detect", "find the least that can be"),
+        check=real_number,
+        flag={"type": float},
     ),
     "sd": Option(
         by_default("of a pair's difference, beyond what covariates predict", "the pilot's"),
@@ -266,7 +276,7 @@ POWER = {
     ),
     "icc": Option("the intracluster correlation", check=_number_from(0, 1), flag=_NUMBER),
     "size_cv": Option(
-        "the SD of the clusters' sizes over their mean", check=_number_from(0), flag=_NUMBER
+        "the SD of the clusters' sizes over their mean", check=_number_from(0, 1000), flag=_NUMBER
     ),
     "pair_correlation": Option(
         "of the true means of a pair's two members", check=_number_from(-1, 1), flag=_NUMBER
@@ -277,6 +287,10 @@ POWER = {
     "alpha": Option("the level of the test", check=probability, flag={"type": float}),
     "target": Option("the power to aim for", check=probability, flag={"type": float}),
     "alternative": Option("of the test", get_args(types.Alternative)),
+    "test": Option("randomization is the one that a report runs", get_args(types.PlannedTest)),
+    "weights": Option(
+        "of the clusters; a report's default is clusters", get_args(types.PlannedWeights)
+    ),
     "se": INFERENCE["se"],
     "samples": Option(
         "simulated experiments", check=_whole_number(2, 10**6), flag={"type": int, "metavar": "N"}

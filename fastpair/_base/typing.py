@@ -21,6 +21,8 @@ DrawCount: TypeAlias = int | Literal["exact"]
 DistanceName: TypeAlias = Literal["mahalanobis", "rank"]
 MissingBaseline: TypeAlias = Literal["raise", "available"]
 Odd: TypeAlias = Literal["leave", "join"]
+PlannedTest: TypeAlias = Literal["t", "randomization"]
+PlannedWeights: TypeAlias = Literal["totals", "clusters"]
 
 
 class Regressor(Protocol):

@@ -14,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Floats
+from fastpair._base.errors import InputError
 from fastpair._model.estimators import STANDARD_ERRORS, critical_values
 from fastpair._model.factorization import Factorization
 from fastpair._model.least_squares import LeastSquares
 
 MAX_PAIRS = 10**12
+MAX_SD = 1e150  # and its inverse is the least; a variance must be a double too
+REPORT_DRAWS = 99_999
 
 
 class Variances(NamedTuple):
@@ -59,6 +62,8 @@ class Plan(NamedTuple):
             return float(size > 0)
         inflation = 1 + variances.K_D / max(df - 1, 1)
         shift = size / (variances.of_eta * inflation / n) ** 0.5
+        if abs(shift) > 1e9:  # where SciPy's series overflow
+            return float(shift > 0)
         widening = 1 + variances.of_delta / variances.of_eta
         if kind.is_sandwich:  # each leverage is about 1 − df / n
             widening *= (n / df) ** (kind.df_power + kind.leverage_power - 1)
@@ -82,6 +87,19 @@ class Plan(NamedTuple):
             if most > MAX_PAIRS:
                 return None
         return fewest + bisect.bisect_left(range(fewest, most + 1), True, key=has_power)
+
+
+def check_scale(sd: float, name: str) -> None:
+    if sd and not 1 / MAX_SD <= sd <= MAX_SD:
+        raise InputError(
+            f"{name} is {sd:g}, and must be from {1 / MAX_SD:g} to {MAX_SD:g} to be squared: give "
+            "the outcome and the effect in another unit, which leaves the power as it is"
+        )
+
+
+def least_p(pairs: int, side: int) -> float:
+    """Give the least p-value that a report's randomization test can have."""
+    return max((1 if side else 2) * 0.5**pairs, 1 / (REPORT_DRAWS + 1))
 
 
 def least_effect(has_power: Callable[[float], bool], far: float) -> float:

@@ -18,7 +18,7 @@ from fastpair._model.estimators import REGRESSIONS
 from fastpair._model.factorization import Factorizations, factorize
 from fastpair._model.least_squares import LeastSquares
 from fastpair._model.regressors import Regressors
-from fastpair._model.sample_size import Plan, least_effect
+from fastpair._model.sample_size import Plan, check_scale, least_effect
 from fastpair._randomization.draws import DrawPlan, as_generator, as_seed, key_of
 from fastpair._randomization.replay import replay
 from fastpair._randomization.runner import Runner
@@ -33,6 +33,10 @@ class Outcomes(NamedTuple):
     delta: Floats  # how its effect departs from the average
     eta: Floats  # what covariates predict of its difference
     sd: float  # of the rest of that
+
+    def check(self) -> None:
+        largest = max(self.sd, float(np.abs(self.delta).max()), float(np.abs(self.eta).max()))
+        check_scale(largest, "the size of a pair's difference")
 
 
 class Replayed(NamedTuple):
@@ -67,9 +71,7 @@ def simulate(
     unavailable: dict[str, str] = {}
     for s in range(samples):
         rows = np.arange(n) if pairs is None else generator.integers(own, size=n)
-        factorizations = (
-            regressors.factorizations if pairs is None else _resampled(regressors, rows)
-        )
+        factorizations = regressors.factorizations if pairs is None else resampled(regressors, rows)
         delta = assumed.delta.take(rows, axis=1)
         eta = assumed.eta.take(rows, axis=1) + assumed.sd * generator.standard_normal(n)
         runner = Runner(DRAWS_PER_SAMPLE, workers=1, executor=None, progress=False)
@@ -84,7 +86,7 @@ def simulate(
     return {name: x for name, x in found.items() if name not in unavailable}, unavailable
 
 
-def _resampled(regressors: Regressors, rows: Integers) -> Factorizations:
+def resampled(regressors: Regressors, rows: Integers) -> Factorizations:
     D, M = regressors.D.take(rows, axis=1), regressors.M.take(rows, axis=1)
     return factorize(D, rule.levels(M), largest_of(D), largest_of(M)).factorizations
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fastpair._base.arrays import Floats
 from fastpair._base.errors import InputError, counted
 from fastpair._base.stored import State, Stored
 from fastpair._base.typing import Alternative, Axes, Effect
@@ -14,7 +15,7 @@ from fastpair._display.plots import plot_power
 from fastpair._display.table import Cells, Row, Table
 from fastpair._model.estimand import plain_estimand
 from fastpair._model.estimators import ESTIMATORS
-from fastpair._model.sample_size import Plan, Variances
+from fastpair._model.sample_size import MAX_PAIRS, Plan, Variances, least_p
 from fastpair._results.base import ByEstimator, plain_fields
 
 
@@ -25,9 +26,10 @@ class Sensitivity(Stored):
     Attributes
     ----------
     power, mc_error : float
-        The power at the assumed effect, and its Monte Carlo standard error.
+        The power at the assumed effect, and its Monte Carlo standard error. The power is NaN if
+        no effect was given.
     detectable_effect : float
-        The least effect that has the target power.
+        The least effect that has the target power. NaN if none has.
     pairs_needed : int or None
         The pairs that give the assumed effect that power. None if no number does.
     clusters_needed, units_needed : int or None
@@ -85,13 +87,17 @@ class Power(ByEstimator[Sensitivity]):
     n_pairs : int
         The pairs that were planned for.
     effect, sd : float
-        The assumed effect, and the SD of what covariates leave of a pair's difference.
+        The assumed effect or NaN, and the SD of what covariates leave of a pair's difference.
     alpha, target : float
         The level of the test, and the power aimed for.
     seed : int
         What repeats the simulation as ``rng``.
     alternative : str
         Of the test.
+    test : str
+        "t" or "randomization".
+    notes : tuple of str
+        Every warning about this plan.
     unavailable : dict of str
         Why each absent estimator cannot be had.
     """
@@ -107,6 +113,9 @@ class Power(ByEstimator[Sensitivity]):
     _curves: PowerCurves | None = None
     _is_simulated: bool = True
     _kind: Effect = "difference"
+    _points: dict[str, dict[int, float]] | None = None  # of the randomization test's curves
+    test: str = "t"
+    notes: tuple[str, ...] = ()
 
     _PARTS: ClassVar = {"curves": PowerCurves}
 
@@ -137,33 +146,44 @@ class Power(ByEstimator[Sensitivity]):
             raise InputError(
                 "this result was stored by 0.3.0 or earlier, with no curve: call power again"
             )
+        if math.isnan(self.effect):
+            raise InputError("a curve of power is for one effect: give effect (--effect)")
         plan, effect, variances = self._curves
         needed = {name: self[name].pairs_needed for name in (variances if self._adjusts else ["C"])}
         most = 1.6 * max(self.n_pairs, *(x or 0 for x in needed.values()), 5)
         pairs = np.unique(np.linspace(2, most, 120).round())
-        curves = {
-            f"{name}: {'no' if n is None else f'{n:,}'} pairs": [
-                plan.power(variances[name], effect, x) for x in pairs
-            ]
-            for name, n in needed.items()
-        }
+        curves = {}
+        for name, n in needed.items():
+            if self._points is None:
+                power = [plan.power(variances[name], effect, x) for x in pairs]
+            else:
+                power = _through(self._points[name], pairs)
+            curves[f"{name}: {'no' if n is None else f'{n:,}'} pairs"] = power
         return plot_power(
             ax, pairs, curves, planned=self.n_pairs, target=self.target, title=self._aim()
         )
 
     def _aim(self) -> str:
+        if math.isnan(self.effect):
+            return "The least effect that can be detected"
         return f"Power to detect {plain_estimand(self._kind).indefinite} of {self.effect:g}"
 
     def _table(self) -> Table:
         goal = f"{100 * self.target:g}%"
+        has_effect = not math.isnan(self.effect)
+        # Release 0.1.0 did not store them.
+        has_pairs = has_effect and all("pairs_needed" in vars(row) for row in self.values())
+        has_error = self._is_simulated or any(row.mc_error for row in self.values())
 
         def cells(row: Row) -> Cells:
             found: Cells = {"": row["estimator"], "method": ESTIMATORS[row["estimator"]].method}
-            found["power"] = Numeral(f"{row['power']:.3f}")
-            if self._is_simulated:
+            if has_effect:
+                found["power"] = Numeral(f"{row['power']:.3f}")
+            if has_effect and has_error:
                 found["Monte Carlo SE"] = significant(row["mc_error"], 1)
             found[f"effect for {goal}"] = significant(row["detectable_effect"], 3)
-            found[f"pairs for {goal}"] = Numeral(row["pairs_needed"] or "")
+            if has_pairs:
+                found[f"pairs for {goal}"] = Numeral(row["pairs_needed"] or "")
             for name in ("clusters", "units"):
                 if any(getattr(x, f"{name}_needed") for x in self.values()):
                     found[name] = count(row[f"{name}_needed"] or math.nan)
@@ -174,11 +194,15 @@ class Power(ByEstimator[Sensitivity]):
         source = f"the SD of a pair's difference is {self.sd:.4g}"
         if self._is_simulated:
             source = f"unexplained SD {self.sd:.4g}; seed {self.seed}"
-        legend = [
-            f"{sides} t-tests at {self.alpha:g}; {source}.",
-            *self.unavailable.values(),
-        ]
-        if any(row.pairs_needed is None for row in self.values()):
+        tests = "t-tests" if self.test == "t" else "randomization tests"
+        legend = [f"{sides} {tests} at {self.alpha:g}; {source}.", *self.unavailable.values()]
+        if self._is_below_floor(self.n_pairs):
+            legend.append(
+                f"With these pairs, a report gives no p below {self._floor(self.n_pairs):.3g}."
+            )
+        elif any(math.isnan(row.detectable_effect) for row in self.values()):
+            legend.append(f"With these pairs, no possible effect gives {goal}.")
+        if has_pairs and any(row.pairs_needed is None for row in self.values()):
             legend.append(f"No number of pairs gives {goal}, as {self._why_no_pairs()}.")
         pairs = counted(self.n_pairs, "pair")
         return Table(
@@ -187,11 +211,28 @@ class Power(ByEstimator[Sensitivity]):
             cells=cells,
             shown=None if self._adjusts else [0],  # without covariates, all estimators are C
             legend=legend,
+            notes=self.notes,
         )
 
+    def _floor(self, pairs: int) -> float:
+        return least_p(pairs, side=self.alternative != "two-sided")
+
+    def _is_below_floor(self, pairs: int) -> bool:
+        return self.test == "randomization" and self.alpha < self._floor(pairs)
+
     def _why_no_pairs(self) -> str:
+        if self._is_below_floor(MAX_PAIRS):
+            return "alpha is too small for a report's usual draws"
         effect = self.effect - plain_estimand(self._kind).no_effect
         against = {"two-sided": False, "greater": effect < 0, "less": effect > 0}
         if against[self.alternative]:
             return f"the sign of the effect is opposite to the alternative, {self.alternative}"
         return "the effect is too small beside the SD" if effect else "the effect is 0"
+
+
+def _through(points: dict[int, float], pairs: Floats) -> list[float]:
+    """Join the points smoothly, and stay level after the last."""
+    from scipy.interpolate import PchipInterpolator
+
+    curve = PchipInterpolator(list(points), list(points.values()))
+    return [float(x) for x in curve(np.minimum(pairs, max(points)))]

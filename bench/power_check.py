@@ -1,0 +1,117 @@
+"""Whether the power that is planned for a protocol is that of its trials, unit by unit."""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+import fastpair as fp
+
+Rng = np.random.Generator
+ROLES: dict[str, Any] = {"outcome": "y", "treatment": "z", "pair": "pair", "missing": "available"}
+
+
+def settings(rng: Rng) -> dict[str, Any]:
+    """Draw a protocol, as the arguments of `fp.power`. Its t test has a power of 40% to 95%."""
+    while True:
+        protocol: dict[str, Any] = {
+            "source": round(4 * 30 ** rng.random()),
+            "alternative": str(rng.choice(["two-sided", "two-sided", "greater", "less"])),
+            "pair_correlation": float(rng.choice([0, 0, 0.2, 0.5])),
+            "attrition": float(rng.choice([0, 0, 0.1, 0.3])),
+            "weights": str(rng.choice(["clusters", "totals"])),
+        }
+        if rng.random() < 0.5:
+            protocol["unit_sd"] = float(rng.choice([1, 12]))
+        else:
+            protocol["base_rate"] = float(rng.choice([0.03, 0.1, 0.3, 0.5, 0.8]))
+        if rng.random() < 0.7:
+            protocol["cluster_size"] = int(rng.choice([2, 5, 20, 60]))
+            protocol["icc"] = float(rng.choice([0, 0.005, 0.05, 0.2]))
+            protocol["size_cv"] = float(rng.choice([0, 0.3, 0.65, 1]))
+        effect = fp.power(**protocol, target=rng.uniform(0.4, 0.95), test="t")[
+            "C"
+        ].detectable_effect
+        if np.isfinite(effect):
+            return protocol | {"effect": effect, "test": "randomization"}
+
+
+def simulated_power(protocol: dict[str, Any], runs: int, rng: Rng) -> float:
+    """Give the share of trials that `Experiment.test` finds. Too few pairs find nothing."""
+    roles = dict(ROLES)
+    if protocol.get("cluster_size"):
+        roles |= {"cluster": "member", "weights": protocol.get("weights", "totals")}
+    alternative, found = protocol.get("alternative", "two-sided"), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fp.FastpairWarning)
+        for means in true_means(protocol, runs, rng):
+            try:
+                experiment = fp.Experiment.from_frame(trial(protocol, means, rng), **roles)
+            except fp.InputError:
+                if not protocol.get("attrition"):
+                    raise
+                continue
+            test = experiment.test(estimator="C", alternative=alternative, rng=rng, workers=1)
+            found += bool(test.p_value <= protocol.get("alpha", 0.05))
+    return found / runs
+
+
+def true_means(protocol: dict[str, Any], runs: int, rng: Rng) -> Any:
+    """Draw runs × pairs × 2 members, the control first. A unit's true mean is its outcome."""
+    effect, r = protocol["effect"], protocol.get("pair_correlation", 0)
+    icc = protocol.get("icc", 0) if protocol.get("cluster_size") else 1
+    shape = runs, protocol["source"]
+
+    def normal(r: float) -> Any:
+        return rng.multivariate_normal([0, 0], [[1, r], [r, 1]], shape)
+
+    if "unit_sd" in protocol:
+        return protocol["unit_sd"] * icc**0.5 * normal(r) + [0, effect]
+    rates = protocol["base_rate"] + np.array([0, effect])
+    covariance = r * icc * np.prod(rates * (1 - rates)) ** 0.5
+    if icc == 0:
+        return np.broadcast_to(rates, (*shape, 2))
+    if icc == 1:
+        both = rates.prod() + covariance
+        chances = np.maximum([1 - rates.sum() + both, *(rates - both), both], 0)
+        return rng.choice([[0, 0], [1, 0], [0, 1], [1, 1]], shape, p=chances / chances.sum())
+    # Beta risks with a normal copula, which is not how `power` joins them.
+    beta = stats.beta(rates * (1 / icc - 1), (1 - rates) * (1 / icc - 1))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(24)
+    x, e = np.meshgrid(nodes, nodes)
+
+    def excess(latent: float) -> float:
+        z = np.stack([x, latent * x + (1 - latent**2) ** 0.5 * e], axis=-1)
+        products = (beta.ppf(stats.norm.cdf(z.clip(-7, 7))) - rates).prod(axis=-1)
+        return float(np.average(products, weights=np.outer(weights, weights)) - covariance)
+
+    return beta.ppf(stats.norm.cdf(normal(optimize.brentq(excess, -1, 1) if r else 0)))
+
+
+def trial(protocol: dict[str, Any], means: Any, rng: Rng) -> dict[str, Any]:
+    """Draw the units of one trial."""
+    size, cv = protocol.get("cluster_size"), protocol.get("size_cv", 0)
+    sizes = rng.gamma(1 / cv**2, size * cv**2, means.size) if cv else np.full(means.size, size or 1)
+    member = np.repeat(np.arange(means.size), np.maximum(sizes.round(), 1).astype(int))
+    y = means.ravel()[member].astype(float)
+    if size and "unit_sd" in protocol:
+        y += rng.normal(0, protocol["unit_sd"] * (1 - protocol.get("icc", 0)) ** 0.5, len(y))
+    elif size:
+        y = 1.0 * (rng.random(len(y)) < y)
+    y[rng.random(len(y)) < protocol.get("attrition", 0)] = np.nan
+    return {"pair": member // 2, "member": member, "z": member % 2, "y": y}
+
+
+def main(count: int = 40, runs: int = 2000, seed: int = 0) -> None:
+    rng = np.random.default_rng(seed)
+    print("planned  simulated  protocol")
+    for _ in range(count):
+        protocol = settings(rng)
+        planned, found = fp.power(**protocol)["C"].power, simulated_power(protocol, runs, rng)
+        print(f"{planned:7.3f}  {found:9.3f}  {protocol}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
