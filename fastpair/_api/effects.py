@@ -65,8 +65,9 @@ def effects(
 ) -> Effects:
     """Estimate and test the effect of each arm on each outcome, overall and in subgroups.
 
-    A row is what one `Experiment` gives on those data, with this `rng`. One that cannot be
-    estimated stays, empty, and a note gives the reason.
+    A row is what one `Experiment` gives on those data, with this `rng`, except that in larger
+    sets its draws depend on the first outcome. One that cannot be estimated stays, empty, and a
+    note gives the reason.
 
     Parameters
     ----------

@@ -207,14 +207,15 @@ class Experiment(Stored):
         sample_weights : column name, optional
             Each unit's weight. Without `cluster`, it makes the default `weights` "totals".
         exposure : column name, optional
-            The person-time or sessions in which each unit's events were counted. The effect is
-            then on the rate: the outcome is divided by it, the weight is multiplied by it, and
-            the default `weights` are "totals".
-        learner : "ridge", or an object with ``fit`` and ``predict``, optional
-            Adjust for one score that it learns from the covariates, however many they are. It
-            never sees a contrast between the arms, so tests and intervals stay exact. Choose it
-            before you see the outcomes. M then has only `level_covariates`. An object is copied,
-            and is given plain arrays.
+            The person-time in which each unit's events were counted, or the denominator of any
+            other ratio of sums. The effect is then on the rate: the outcome is divided by it, the
+            weight is multiplied by it, and the default `weights` are "totals".
+        learner : "ridge", or a model with ``fit`` and ``predict``, optional
+            Adjust for one score that it learns from the covariates, in up to 1,000 columns. It sees
+            no contrast between the arms, so tests and intervals stay exact, unless a note says
+            otherwise. Choose it before you see the outcomes. M then has only `level_covariates`.
+            A model is copied and trained in five folds, on arrays or else on a pandas frame. One
+            that keeps an earlier fit is refused.
 
         Returns
         -------

@@ -175,7 +175,7 @@ DATA = {
         "the column with person-time, for an effect on rates", flag={"metavar": "T"}
     ),
     "learner": Option(
-        "adjust for one score that is learned from the covariates, however many they are",
+        "adjust for one score that is learned from the covariates, in up to 1,000 columns",
         ("ridge",),
         check=_name_or_model,
     ),
