@@ -113,7 +113,7 @@ def potential_outcomes(kind: str, X: Any, of_cluster: Any, rng: np.random.Genera
     return control, control + 2 * X[0] ** 2
 
 
-def with_a_model(case: tuple[Any, ...], rng: np.random.Generator) -> list[float]:
+def with_a_model(case: tuple[Any, ...], rng: np.random.Generator) -> list[Any]:
     """Say if the test rejects under no effect, and how the interval does under a real one."""
     model, kind, effect, n, size = case
     cluster = np.arange(2 * n * size) // size

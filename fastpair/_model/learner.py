@@ -179,7 +179,9 @@ def _by_model(units: Units, estimand: Estimand) -> Score:
     sets = place.argsort()[: is_whole.sum()]
     # Here no effect but 0 adds a constant to each outcome, so blinding them would gain nothing.
     is_never_constant = estimand.has_own_w or np.isin(units.outcomes.values, (0, 1)).all()
-    tables = [_as_array, partial(_as_frame, names=names)] if find_spec("pandas") else [_as_array]
+    tables: list[Callable[[Floats], Any]] = [_as_array]
+    if find_spec("pandas"):
+        tables.append(partial(_as_frame, names=names))
     ways = (True, False) if is_never_constant else (False, True)
     failures: dict[bool, list[LearnerFailed]] = {True: [], False: []}
     for is_own in ways:

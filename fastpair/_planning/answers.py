@@ -132,7 +132,7 @@ class DesignPlan:
         plan, n = self.test.plan, blank.n_pairs
         rows: dict[str, Sensitivity] = {}
         points: dict[str, dict[int, float]] = {}
-        unavailable = {}
+        unavailable: dict[str, str] = {}
         for name in REGRESSIONS:
             variances = self.variances[name]
             if n < variances.K_D + variances.K_M + 2:

@@ -37,7 +37,7 @@ class McNemar(Trials):
         weights = binom.pmf(counts, pairs, differ * self.staying)
 
         tail = self.test.alpha / (1 if side else 2)
-        most = binom.ppf(tail, counts, 0.5)  # pairs that may go the other way
+        most = np.asarray(binom.ppf(tail, counts, 0.5))  # pairs that may go the other way
         most -= binom.cdf(most, counts, 0.5) > tail * (1 + 1e-12)
         sides = [side] if side else [1, -1]
         rejects = sum(binom.cdf(most, counts, (1 - x * effect / differ) / 2) for x in sides)

@@ -61,7 +61,9 @@ def test_six_pairs_reject_only_if_all_go_one_way():
     assert row.power == pytest.approx(stats.norm.cdf(1.2) ** 5, abs=0.02)
 
 
-@pytest.mark.parametrize(("n", "rate", "effect", "power"), [(31, 0.1, 0.3, 0.701), (22, 0.2, 0.4, 0.672)])
+@pytest.mark.parametrize(
+    ("n", "rate", "effect", "power"), [(31, 0.1, 0.3, 0.701), (22, 0.2, 0.4, 0.672)]
+)
 def test_rates_have_the_power_of_mcnemars_exact_test(n, rate, effect, power):
     by_t, said = planned(n, effect, base_rate=rate)
     assert (by_t["C"].pairs_needed, quoted_power(said)) == (n, power)
@@ -104,7 +106,9 @@ def test_planned_power_is_the_share_of_trials_that_the_test_finds(weights):
         found.append(fp.Experiment.from_frame(frame, **roles, weights=weights).test().p_value)
     known = {"unit_sd": 1, "cluster_size": 20, "icc": 0.02, "size_cv": 1}
     row = fp.power(7, 0.55, **known, test="randomization", weights=weights)["C"]
-    assert np.mean(np.array(found) <= 0.05) == pytest.approx(row.power, abs=3 * (0.25 / runs) ** 0.5)
+    assert np.mean(np.array(found) <= 0.05) == pytest.approx(
+        row.power, abs=3 * (0.25 / runs) ** 0.5
+    )
 
 
 @pytest.mark.parametrize(("n", "effect", "warns"), [(150, 0.112, True), (1000, 0.04, False)])
