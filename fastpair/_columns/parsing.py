@@ -29,6 +29,7 @@ class ColumnParser:
         self.notes: dict[str, None] = {}  # in order, and each once
         self.readings: dict[str, str] = {}  # of the numbers that are not plain ones
         self.scores: dict[str, dict[str, int]] = {}  # that were given to ordered categories
+        self.sentinels: dict[str, list[float]] = {}  # that a note has named, by column
         self.totals: Mask | None = None  # rows that are left out with a note of their own
         self._left_out: Mask | None = None
         by_column = na_values if isinstance(na_values, Mapping) else {}
@@ -71,6 +72,7 @@ class ColumnParser:
         }
         if not found:
             return
+        self.sentinels |= found
         first, *others = found
         also = f" (as in {listed(others, 3)})" if others else ""
         self.note(

@@ -12,7 +12,7 @@ from fastpair._base.checks import MAX_VALUE
 from fastpair._base.errors import quoted
 from fastpair._base.notes import Note
 from fastpair._columns.factor import Factor
-from fastpair._columns.table import DataTable
+from fastpair._columns.parsing import ColumnParser
 from fastpair._columns.variables import Variable
 
 MIN_VALUES = 10
@@ -20,15 +20,17 @@ MIN_SDS, MIN_GAP = 6, 3  # from the others' mean: in their SDs, and in the next 
 
 
 def notes_on_outliers(
-    table: DataTable, covariates: Iterable[tuple[Any, Variable]], used: Mask
+    reader: ColumnParser, covariates: Iterable[tuple[Any, Variable]], used: Mask
 ) -> list[Note]:
     """Warn of each, since it takes over the slope, and so undoes the adjustment."""
-    notes = []
+    table, notes = reader.table, []
     for name, variable in dict(covariates).items():
         if isinstance(variable, Factor):
             continue
         rows = np.flatnonzero(used & (np.abs(variable, dtype=float) <= MAX_VALUE))
-        if (i := lone_outlier(variable[rows].astype(float))) is not None:
+        i = lone_outlier(variable[rows].astype(float))
+        warned_of = reader.sentinels.get(table.spelling(name), ())
+        if i is not None and round(float(variable[rows[i]]), 2) not in warned_of:
             text = (
                 f"column {quoted(table.spelling(name))} is {variable[rows[i]]:.6g} in "
                 f"{table.where(int(rows[i]))}, far from all its other values, so that one unit "

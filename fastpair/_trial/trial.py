@@ -160,7 +160,7 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     roles.check(reader, names, [name for name, _ in covariates])
     weight = None if roles.sample_weights is None else reader.numbers(roles.sample_weights)
     exposure = None if roles.exposure is None else _read_exposure(reader, roles, outcomes, unused)
-    on_outliers = notes_on_outliers(table, covariates, ~unused & (sets.codes >= 0))
+    on_outliers = notes_on_outliers(reader, covariates, ~unused & (sets.codes >= 0))
     if roles.baseline is not None:
         covariates = [(name, reader.described(name)) for name in table.names_in(roles.baseline)]
     elif not names:  # no analysis will refuse what cannot be described

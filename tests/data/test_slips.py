@@ -82,6 +82,15 @@ class TestSentinels:
         columns = {**MANY, "x": [-999, -888, *(ROWS[2:] % 7)]}
         assert "'x' has -999, -888 far outside" in notes(analyse(columns, covariates=covariates))
 
+    def test_a_code_is_not_also_called_an_outlier(self, analyse):
+        def said(value, **options):
+            columns = {**MANY, "x": [value, *(ROWS[1:] % 7)]}
+            text = notes(analyse(columns, covariates=["x"], **options))
+            return "far outside" in text, "far from all" in text
+
+        assert said(-999) == (True, False)
+        assert said(-999, na_values=[]) == said(-950) == (False, True)
+
     def test_not_in_a_row_that_is_left_out(self, analyse):
         frame = pd.concat([FRAME, FRAME[:1].assign(z=2, y=-999)])
         assert "far outside" not in notes(analyse(frame.to_dict("list"), treated=1, control=0))
