@@ -93,7 +93,9 @@ def true_means(protocol: dict[str, Any], runs: int, rng: Rng) -> Any:
 def trial(protocol: dict[str, Any], means: Any, rng: Rng) -> dict[str, Any]:
     """Draw the units of one trial."""
     size, cv = protocol.get("cluster_size"), protocol.get("size_cv", 0)
-    sizes = rng.gamma(1 / cv**2, size * cv**2, means.size) if cv else np.full(means.size, size or 1)
+    sizes = np.full(means.size, size or 1)
+    if cv:  # as docs/method.md has them
+        sizes = sizes * (0.15 + rng.gamma((0.85 / cv) ** 2, cv**2 / 0.85, means.size))
     member = np.repeat(np.arange(means.size), np.maximum(sizes.round(), 1).astype(int))
     y = means.ravel()[member].astype(float)
     if size and "unit_sd" in protocol:

@@ -15,6 +15,9 @@ from fastpair._model.sample_size import Plan, Variances, check_scale, least_effe
 from fastpair._randomization.draws import as_generator
 
 MAX_SIZE = 1e12  # of a simulated cluster
+# Of the mean size. A plain gamma has tiny clusters, which a trial would not enrol, and they set
+# the power under equal weights. This floor puts that between a gamma's and a lognormal's.
+LEAST_SIZE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +115,9 @@ class Assumptions:
         """Draw how many units of each cluster are observed."""
         mean, spread = min(self.cluster_size or 1, MAX_SIZE), self.size_cv**2
         if spread > 1e-12:
-            sizes = np.maximum(rng.gamma(1 / spread, mean * spread, shape).round(), 1)
+            rest = 1 - LEAST_SIZE
+            shares = LEAST_SIZE + rng.gamma(rest**2 / spread, spread / rest, shape)
+            sizes = np.maximum((mean * shares).round(), 1)
         else:  # the whole numbers on either side of the mean
             sizes = mean // 1 + (rng.random(shape) < mean % 1)
         whole = sizes.astype(np.int64)

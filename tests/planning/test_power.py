@@ -35,7 +35,7 @@ def test_a_pilot_gives_the_noise_and_can_be_scaled_up():
 
 def test_a_design_too_small_for_r2():
     with pytest.warns(fp.FastpairWarning, match="R2 has no residual"):
-        assert list(fp.power(make_case(5).design, 1, sd=1, **QUICK)) == ["C", "R1"]
+        assert list(fp.power(make_case(5).design, 1, sd=1, test="t", **QUICK)) == ["C", "R1"]
 
 
 @pytest.mark.parametrize(

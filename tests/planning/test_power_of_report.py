@@ -99,7 +99,8 @@ def test_the_weights_agree_where_clusters_have_one_size():
 def test_planned_power_is_the_share_of_trials_that_the_test_finds(weights):
     rng, runs, found = np.random.default_rng(0), 500, []
     for _ in range(runs):
-        c = np.repeat(np.arange(14), np.maximum(rng.exponential(20, 14).round(), 1).astype(int))
+        sizes = 3 + rng.gamma((17 / 20) ** 2, 20**2 / 17, 14)  # a mean and an SD of 20
+        c = np.repeat(np.arange(14), sizes.round().astype(int))
         y = 0.55 * (c % 2) + 0.02**0.5 * rng.normal(size=14)[c] + rng.normal(0, 0.98**0.5, len(c))
         frame = {"y": y, "z": c % 2, "pair": c // 2, "c": c}
         roles = {"outcome": "y", "treatment": "z", "pair": "pair", "cluster": "c"}
@@ -189,7 +190,7 @@ def printed(flags, capsys):
 def test_the_flags(capsys):
     rates = "--pairs 31 --effect 0.3 --base-rate 0.1"
     out, err = printed(rates, capsys)
-    assert (out + err).count("a power of 0.701 here") == 1
+    assert [x.count("a power of 0.701 here") for x in (out, err)] == [1, 1]
     out, err = printed(f"{rates} --test randomization", capsys)
     assert " 0.701 " in out
     assert "Two-sided randomization tests" in out
@@ -210,7 +211,8 @@ def test_the_command_finds_the_pairs_or_the_effect(capsys):
 
 @QUIET
 def test_a_plan_stored_by_the_first_release_does_not_say_that_no_pairs_are_enough():
-    stored = pickle.loads((ROOT / "tests/snapshots/stored/0.1.0.pickle").read_bytes())["power"]
+    kept = pickle.loads((ROOT / "tests/snapshots/stored/0.1.0.pickle").read_bytes())
+    stored = kept["values"]["power"]
     assert f"{stored['C'].power:.3f}" in str(stored)
     assert "No number of pairs" not in str(stored)
     assert "No number of pairs" in str(fp.power(20, 0, unit_sd=1))
