@@ -13,6 +13,8 @@ import fastpair as fp
 from fastpair import _cli, cython_api
 
 SNAPSHOTS = Path(__file__).parents[1] / "snapshots"
+# Released without a default. Their released line still holds them to their name and place.
+ONCE_REQUIRED = {("fastpair.power", "effect")}
 
 
 def signature(name, function):
@@ -22,6 +24,8 @@ def signature(name, function):
         where = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else f"position {place}"
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         yield f"{name}: {parameter.name}{default}, {where}"
+        if (name, parameter.name) in ONCE_REQUIRED:
+            yield f"{name}: {parameter.name}, {where}"
 
 
 def python_surface():
