@@ -30,11 +30,11 @@ def test_examples(page, cli, tmp_path, monkeypatch):
         if language == "pycon":
             text = re.sub(r"(?m)^$\n(?!>>>|\Z)", "<BLANKLINE>\n", text)
             example, report = doctest.DocTestParser().get_doctest(text, names, page.name, "", 0), []
+            example.globs = names  # not a copy: a function must see what later blocks assign
             runner = doctest.DocTestRunner(optionflags=LENIENT)
             assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(
                 report
             )
-            names = example.globs
             continue
         for command in text.replace("\\\n", "").split("$ fastpair ")[1:]:
             arguments, _, expected = command.partition("\n")

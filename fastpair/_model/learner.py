@@ -44,7 +44,7 @@ NO_FOLDS = Note(
 )
 
 
-class Score(NamedTuple):
+class LearnedScore(NamedTuple):
     values: Floats
     fold: Integers  # for each unit: those of one fold were scored by one model
     notes: list[Note]
@@ -141,10 +141,12 @@ def _order_blind_to_arms(units: Units, place: Integers, *, is_own: bool) -> Inte
 # Ridge.
 
 
-def _by_ridge(units: Units) -> Score:
+def _by_ridge(units: Units) -> LearnedScore:
     X = units.covariates.values
     rows = blinded(units, np.arange(len(units)), np.flatnonzero(_whole_sets(units)))
-    return Score(ridge(rows.X, rows.y, largest_of(X)) @ X, np.zeros(len(units), dtype=int), [])
+    return LearnedScore(
+        ridge(rows.X, rows.y, largest_of(X)) @ X, np.zeros(len(units), dtype=int), []
+    )
 
 
 def ridge(X: Floats, y: Floats, magnitude: Floats) -> Floats:
@@ -169,7 +171,7 @@ def ridge(X: Floats, y: Floats, magnitude: Floats) -> Floats:
 # The user's model.
 
 
-def _by_model(units: Units, estimand: Estimand) -> Score:
+def _by_model(units: Units, estimand: Estimand) -> LearnedScore:
     """Train the model in the first way that it accepts. The ways that promise most come first.
 
     A Poisson model, say, refuses blinded counts in clusters, as some of them are negative.
@@ -199,7 +201,7 @@ def _by_model(units: Units, estimand: Estimand) -> Score:
                 notes.append(NO_FOLDS)
             if is_own:
                 notes.append(OWN_OUTCOMES)
-            return Score(score, place[units.set] % folds, notes)
+            return LearnedScore(score, place[units.set] % folds, notes)
     first, easiest = failures[ways[0]][0], failures[True][-1]
     raise _failure_of_all(first, easiest, names) from first.__cause__
 

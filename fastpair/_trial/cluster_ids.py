@@ -81,7 +81,7 @@ def _reused(trial: Trial, clusters: Factor, parts: Parts, which: Mask) -> Note:
     names, where = _found(trial, clusters, parts, which)
     text = (
         f"the cluster {names} has rows in more than one pair, as in {where}, and a unit or cluster "
-        "that is used twice makes the SE too small: correct those rows, or keep it in one pair "
+        "that is used twice makes the SE too small: correct those rows, or leave it in one pair "
         "alone. If the ids only restart in each site, name both columns in cluster= (--cluster)"
     )
     return Note("reused clusters", text)

@@ -63,7 +63,8 @@ def test_any_number_of_covariates(isa, kd, km):
 def test_nearly_aliased_draws_keep_their_accuracy(isa, gap):
     case = make_case(12, 1, 1)
     case.D[:, 0] = case.v * (case.M[:, 0] + gap * np.random.default_rng(1).normal(size=12))
-    row = case.experiment.fit()["R2P"]
+    with pytest.warns(fp.FastpairWarning, match="nearly repeat the differences"):
+        row = case.experiment.fit()["R2P"]
     expected = direct_fit("R2P", case.y, case.v, case.D, case.M)[:3]
     assert_same_fit(row.estimate, row.std_error, row.df, expected)
 

@@ -159,7 +159,7 @@ def test_the_baseline_is_of_the_observed_values():
     control, cash = (frame[frame.arm == x] for x in ("control", "cash"))
     x, x0 = cash.baseline, control.baseline
     standardized = (x.mean() - x0.mean()) / ((x.var() + x0.var()) / 2) ** 0.5
-    expected = [x.count(), x.isna().sum(), x.mean(), x.std(), standardized]
+    expected = [x.count(), x.isna().sum(), x.mean(), x.std(), standardized, "units"]
     assert rows.iloc[1, 3:].tolist() == pytest.approx(expected)
     girls = rows[(rows.level == "girl") & (rows.arm == "cash")].iloc[0]
     assert (girls.n, girls["mean"]) == (
