@@ -103,22 +103,32 @@ def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:
     return [few_discordant(named(names, few), remedy)] if quoted else []
 
 
-def _nearly_all_tied(contrasts: Contrasts) -> list[Note]:
-    """Caution against any outcome whose difference is the same in all but a few pairs."""
-    y, n = contrasts.y, len(contrasts.v)
+def is_nearly_all_tied(contrasts: Contrasts) -> Mask:
+    """Find the outcomes on which all but a few pairs have one difference, or show one effect."""
+    y, w, n = contrasts.y, contrasts.w, len(contrasts.v)
+    few = np.zeros(len(y), dtype=bool)
     if n * (1 - MIN_TIED) < 1:
-        return []
-    usual = np.partition(y, n // 2, axis=1)[:, n // 2]
-    is_other = np.abs(y - usual[:, None]) > (ROUNDING * contrasts.magnitude)[:, None]
-    others = is_other.sum(axis=1)
-    few = (others > 0) & (others < MIN_DISCORDANT) & (others <= (1 - MIN_TIED) * n)
+        return few
+    expected = [np.partition(y, n // 2, axis=1)[:, [n // 2]]]
+    if np.ptp(w):  # as with a dose that the outcome follows, where it is y / w that ties
+        effects = np.sort(np.divide(y, w, out=np.full(y.shape, np.nan), where=w != 0), axis=1)
+        middle = np.count_nonzero(w, axis=1, keepdims=True) // 2
+        expected.append(np.take_along_axis(effects, middle, axis=1) * w)
+    for usual in expected:
+        others = (np.abs(y - usual) > (ROUNDING * contrasts.magnitude)[:, None]).sum(axis=1)
+        few |= (others > 0) & (others < MIN_DISCORDANT) & (others <= (1 - MIN_TIED) * n)
+    return few
+
+
+def _nearly_all_tied(contrasts: Contrasts) -> list[Note]:
+    few = is_nearly_all_tied(contrasts)
     if contrasts.counts is not None:  # those have the caution that quotes their score interval
         few &= ~has_few_discordant(contrasts.counts, contrasts.estimand)
     if not np.count_nonzero(few):
         return []
     text = (
         f"fewer than {MIN_DISCORDANT} pairs are discordant with the rest on "
-        f"{named(contrasts.outcomes, few)}, which all have one difference, so an interval can be "
+        f"{named(contrasts.outcomes, few)}, which all show one effect, so an interval can be "
         "far too short: rely on the randomization test of no effect"
     )
     return [caution("few discordant", text)]

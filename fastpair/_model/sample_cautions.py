@@ -8,7 +8,13 @@ import numpy as np
 
 from fastpair._base.arrays import Floats, Mask
 from fastpair._base.notes import Note, caution
-from fastpair._model.cautions import MIN_DISCORDANT, few_discordant, named
+from fastpair._model.cautions import (
+    MIN_DISCORDANT,
+    MIN_TIED,
+    few_discordant,
+    is_nearly_all_tied,
+    named,
+)
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimand import has_unlike_clusters
 from fastpair._model.score_intervals import two_values
@@ -41,6 +47,8 @@ def on_units(units: Units, sizes: Floats, means: Floats, contrasts: Contrasts) -
         notes += _unequal_sizes(sizes, "sizes of the clusters" if units.has_clusters else "weights")
     if contrasts.counts is None:  # or else `on_intervals` has a better interval to quote
         notes += _few_discordant_sets(units)
+    if units.has_clusters or units.has_weights:
+        notes += _nearly_constant(units, contrasts)
     if not estimand.has_random_w and np.any(contrasts.is_never_negative):
         notes += _skewed(units, sizes > 0, means, contrasts)
     return notes + _imbalanced(contrasts)
@@ -96,6 +104,29 @@ def _few_discordant_sets(units: Units) -> list[Note]:
         few[j] = discordant < MIN_DISCORDANT and not in_every_cluster
     remedy = "rely on the randomization test of no effect"
     return [few_discordant(named(units.outcomes.names, few), remedy)] if few.any() else []
+
+
+def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
+    """Caution against an outcome of several values, if nearly all units have one of them.
+
+    Weights and unit covariates keep the pairs' differences from tying, so this asks the units.
+    """
+    y = units.outcomes.values
+    is_other = y != np.partition(y, len(units) // 2, axis=1)[:, [len(units) // 2]]
+    few = is_other.mean(axis=1) <= 1 - MIN_TIED
+    for j in np.flatnonzero(few).tolist():
+        discordant = len(np.unique(units.set[is_other[j]]))
+        few[j] = 0 < discordant < min(MIN_DISCORDANT, len(contrasts.v))
+    if few.any():  # the others have a caution of their own
+        few &= ~two_values(y)[0] & ~is_nearly_all_tied(contrasts)
+    if not few.any():
+        return []
+    text = (
+        f"fewer than {MIN_DISCORDANT} pairs are discordant on {named(units.outcomes.names, few)}, "
+        "as nearly all units have one value, so an interval can be far too short: rely on the "
+        "randomization test of no effect"
+    )
+    return [caution("few discordant", text)]
 
 
 def _skewed(units: Units, has_size: Mask, means: Floats, contrasts: Contrasts) -> list[Note]:

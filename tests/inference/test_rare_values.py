@@ -170,3 +170,24 @@ def test_keeping_more_draws_than_the_memory_holds_is_refused(monkeypatch):
     monkeypatch.setattr("fastpair._base.checks._physical_memory", lambda: 10**6)
     with pytest.raises(fp.InputError, match=r"not so much memory.*keep=False"):
         fp.Experiment(NOISE.T).test(keep=True)
+
+
+@pytest.mark.parametrize(("departures", "is_cautioned"), [(3, True), (14, False)])
+def test_an_outcome_that_follows_the_dose_in_nearly_all_pairs(departures, is_cautioned):
+    took = 1.0 * (np.arange(40) % 5 < 3)
+    y = np.where(np.arange(40) < departures, 1 - took, took)
+    frame = {"pair": np.tile(np.arange(40), 2), "z": np.repeat([1, 0], 40)}
+    frame |= {"y": np.r_[y, np.zeros(40)], "took": np.r_[took, np.zeros(40)]}
+    report = fp.report(frame, **ROLES, dose="took", draws=99, rng=1)
+    assert ("which all show one effect" in " ".join(report.notes)) == is_cautioned
+
+
+@pytest.mark.parametrize("weights", ["clusters", "totals", "fixed_effects"])
+@pytest.mark.parametrize(("varied", "cautions"), [(2, 1), (7, 1), (11, 0)])
+def test_a_scale_on_which_nearly_all_in_the_clusters_agree(weights, varied, cautions):
+    cluster = np.repeat(np.arange(24), 4 + np.arange(24) % 5)
+    y = np.full(len(cluster), 3.0)
+    y[np.searchsorted(cluster, 2 * np.arange(varied))] = np.resize([4, 1, 5], varied)
+    frame = {"pair": cluster // 2, "z": cluster % 2, "cluster": cluster, "y": y}
+    report = fp.report(frame, **ROLES, cluster="cluster", weights=weights, draws=99, rng=1)
+    assert sum("are discordant" in note for note in report.notes) == cautions
