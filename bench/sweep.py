@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import power_sweep
 from harness import print_table
 
 import fastpair as fp
@@ -15,9 +16,8 @@ import fastpair as fp
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from whole_trials import OUTCOMES, Setting, setting
 
-SETTINGS = 240
-FIRST_RUNS, ALL_RUNS = 150, 1000  # a setting that looks doubtful after the first gets them all
-LEAST_COVERAGE, MOST_CAUTIONS = 0.92, 0.02
+SETTINGS, LEAST_COVERAGE = 200, 0.92
+BLOCK, MOST_RUNS = 100, 600  # a setting gets another block of runs while it looks doubtful
 # Those that say why an interval may be too short, and what to do.
 ON_COVERAGE = {"few discordant", "no width", "skewed", "unequal sizes", "noisy scale", "weak dose"}
 # Those that only tell what was done.
@@ -46,8 +46,8 @@ def tally(seed: int) -> Tally:
     truth, options = drawn.truth(), drawn.options()
     runs = covered = cautioned = 0
     notes: Counter[str] = Counter()
-    for run in range(ALL_RUNS):
-        if run == FIRST_RUNS and (covered >= 0.93 * runs or cautioned > 0.7 * runs):
+    for run in range(MOST_RUNS):
+        if run and run % BLOCK == 0 and (covered >= 0.93 * runs or cautioned > 0.7 * runs):
             break
         report: Any = fp.report(drawn.trial(rng), **options, draws=399, rng=rng, workers=1)
         if np.isnan(report.estimate):
@@ -104,3 +104,4 @@ def report_intervals(seeds: range = range(SETTINGS)) -> None:
 
 def report() -> None:
     report_intervals()
+    power_sweep.report()

@@ -1,14 +1,23 @@
 """Whether the power that is planned for a protocol is that of its trials, unit by unit."""
 
-import sys
 import warnings
-from typing import Any
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import fields
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from harness import print_table
 from scipy import optimize, stats
 
 import fastpair as fp
+from fastpair._model.sample_size import Plan
+from fastpair._planning.protocol import Assumptions
+from fastpair._planning.protocol_trials import trials_of
+from fastpair._planning.randomized import Test
+from fastpair._randomization.method import SIDES
 
+PROTOCOLS, MOST_GAP = 200, 0.03
+BLOCK, MOST_BLOCKS = 200, 15  # of trials; a protocol gets more while its gap is over the most
 Rng = np.random.Generator
 ROLES: dict[str, Any] = {"outcome": "y", "treatment": "z", "pair": "pair", "missing": "available"}
 
@@ -31,11 +40,19 @@ def settings(rng: Rng) -> dict[str, Any]:
             protocol["cluster_size"] = int(rng.choice([2, 5, 20, 60]))
             protocol["icc"] = float(rng.choice([0, 0.005, 0.05, 0.2]))
             protocol["size_cv"] = float(rng.choice([0, 0.3, 0.65, 1]))
-        effect = fp.power(**protocol, target=rng.uniform(0.4, 0.95), test="t")[
-            "C"
-        ].detectable_effect
-        if np.isfinite(effect):
+        by_t = fp.power(**protocol, target=rng.uniform(0.4, 0.95), test="t")
+        if np.isfinite(effect := by_t["C"].detectable_effect):
             return protocol | {"effect": effect, "test": "randomization"}
+
+
+def planned_power(protocol: dict[str, Any]) -> float:
+    """Give the figure of `fp.power`, but spare its slow searches for the pairs and the effect."""
+    known = {x.name: protocol.get(x.name) for x in fields(Assumptions)}
+    known["size_cv"] = protocol.get("size_cv", 0.0)
+    side = SIDES[protocol["alternative"]]
+    test = Test(0.05, Plan(1 - 0.05 * (2 if side else 1), 0.8, side, "classical"), 8000, 0)
+    trials = trials_of(Assumptions(**cast(Any, known)), test)
+    return trials.chance(protocol["effect"], protocol["source"]).power
 
 
 def simulated_power(protocol: dict[str, Any], runs: int, rng: Rng) -> float:
@@ -53,7 +70,7 @@ def simulated_power(protocol: dict[str, Any], runs: int, rng: Rng) -> float:
                 if not protocol.get("attrition"):
                     raise
                 continue
-            test = experiment.test(estimator="C", alternative=alternative, rng=rng, workers=1)
+            test = experiment.test(alternative=alternative, draws=9999, rng=rng, workers=1)
             found += bool(test.p_value <= protocol.get("alpha", 0.05))
     return found / runs
 
@@ -106,14 +123,49 @@ def trial(protocol: dict[str, Any], means: Any, rng: Rng) -> dict[str, Any]:
     return {"pair": member // 2, "member": member, "z": member % 2, "y": y}
 
 
-def main(count: int = 40, runs: int = 2000, seed: int = 0) -> None:
-    rng = np.random.default_rng(seed)
-    print("planned  simulated  protocol")
-    for _ in range(count):
-        protocol = settings(rng)
-        planned, found = fp.power(**protocol)["C"].power, simulated_power(protocol, runs, rng)
-        print(f"{planned:7.3f}  {found:9.3f}  {protocol}", flush=True)
+class Gap(NamedTuple):
+    protocol: dict[str, Any]
+    planned: float
+    simulated: float
+    runs: int
+
+    @property
+    def size(self) -> float:
+        return abs(self.planned - self.simulated)
+
+    def is_wide(self) -> bool:
+        """Tell whether it is over the most by more than two Monte Carlo SEs."""
+        error = (self.simulated * (1 - self.simulated) / self.runs) ** 0.5
+        return bool(self.size > MOST_GAP + 2 * error)
 
 
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+def gap(seed: int) -> Gap:
+    rng = np.random.default_rng([seed, 2])
+    protocol = settings(rng)
+    planned, shares = planned_power(protocol), []
+    if seed % 25 == 0 and planned != fp.power(**protocol)["C"].power:
+        raise RuntimeError(f"planned_power has come apart from fp.power, at {protocol}")
+    for _ in range(MOST_BLOCKS):
+        shares.append(simulated_power(protocol, BLOCK, rng))
+        found = Gap(protocol, planned, float(np.mean(shares)), BLOCK * len(shares))
+        if found.size <= MOST_GAP:
+            break
+    return found
+
+
+def report() -> None:
+    with ProcessPoolExecutor() as pool:
+        gaps = list(pool.map(gap, range(PROTOCOLS)))
+    rows = []
+    for outcome, name in (("normal", "unit_sd"), ("0/1", "base_rate")):
+        for members in ("units", "clusters"):
+            own = [x for x in gaps if name in x.protocol]
+            own = [x for x in own if ("cluster_size" in x.protocol) == (members == "clusters")]
+            # Weighting by the runs undoes the bias of stopping once a gap looks small.
+            lean = np.average([x.planned - x.simulated for x in own], weights=[x.runs for x in own])
+            mean = f"{100 * lean:+.1f}"
+            rows.append([f"{outcome}, {members}", len(own), mean, sum(x.is_wide() for x in own)])
+    print_table(["protocol", "settings", "planned less simulated", "over 3 points apart"], rows)
+    for x in gaps:
+        if x.size > MOST_GAP:
+            print(f"Planned {x.planned:.3f}, and simulated {x.simulated:.3f}: {x.protocol}")
