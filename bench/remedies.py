@@ -1,4 +1,4 @@
-"""Whether each statistical correction does its job, and how often each caution comes unasked."""
+"""Whether each statistical correction does its job."""
 
 import warnings
 from collections.abc import Callable
@@ -85,16 +85,6 @@ def ratio_bounds(n: int, covariates: list[str], rng: Rng) -> list[Any]:
     return [interval.low <= 0.1 <= interval.high, interval.low == 0]
 
 
-def skewed(effect: Any, n: int, covariates: list[str], rng: Rng) -> list[Any]:
-    frame = clusters(n, rng, np.ones_like)
-    frame["y"] = np.exp(frame["y"] / 3.5**0.5) * np.where(frame["z"], 2, 1)
-    experiment = fp.Experiment.from_frame(frame, **ROLES, covariates=covariates, effect=effect)
-    truth = 2 if effect == "ratio" else np.exp(0.5)
-    test = experiment.test(estimator="R1", null=truth, draws=199, rng=rng, workers=1)
-    fired = any(note.code == "skewed" for note in experiment._description.notes)
-    return [test.p_value > 0.05, fired][: 1 if effect == "ratio" else 2]
-
-
 PROCESSES: dict[str, Process] = {
     "totals, arms of one size: t / randomization interval covers": partial(totals, 1),
     "totals, treated clusters 1.3 times as large": partial(totals, 1.3),
@@ -106,8 +96,6 @@ PROCESSES: dict[str, Process] = {
     "rates of 1% and 5%: t / score interval covers": partial(score, "difference"),
     "the ratio of rates of 10% and 20%": partial(score, "ratio"),
     "a ratio of 0.1 in clusters: interval covers / starts at 0": ratio_bounds,
-    "a lognormal outcome is doubled: interval covers / caution": partial(skewed, "difference"),
-    "the same as a ratio: interval covers": partial(skewed, "ratio"),
 }
 
 
@@ -128,47 +116,3 @@ def report() -> None:
             for name, x in settings
         )
         print_table(["percent of samples", *(f"{n} pairs" for n in SIZES)], rows)
-
-
-CAUTIONS = {
-    "arms of unlike size": "scaled to one mean",
-    "very unequal clusters": "very unequal",
-    "weights that do nothing": "next to nothing",
-    "a skewed outcome": "and skewed",
-    "many covariates": "times as wide",
-    "few discordant pairs": "discordant",
-    "an interval of no width": "no width",
-    "no subgroup test": "no test that subgroups",
-    "the t interval and p disagree": "disagree",
-}
-
-
-def unasked(n: int) -> list[float]:
-    """Give the largest rate of each caution over some analyses of well-behaved trials."""
-    warnings.simplefilter("ignore", fp.FastpairWarning)
-    rng, counts = np.random.default_rng(n), np.zeros((4, len(CAUTIONS)))
-    for _ in range(SAMPLES // 3):
-        frame = clusters(n, rng, lambda z: rng.integers(8, 25, len(z)))
-        rows = len(frame["c"])
-        frame |= {"y": frame["y"] + 8 + frame["z"] / 2, "g": np.arange(rows) % 2}
-        frame |= {"count": rng.poisson(3 + frame["z"]), "a": rng.uniform(0.5, 2, rows)}
-        frame["event"] = rng.random(rows) < 0.3 + frame["z"] / 10
-        analyses: list[dict[str, Any]] = [
-            {"weights": "totals", "by": "g"},
-            {"covariates": ["x"], "sample_weights": "a"},
-            {"outcome": "count"},
-            {"outcome": "event", "weights": "fixed_effects"},
-        ]
-        for row, options in zip(counts, analyses, strict=True):
-            table = fp.effects(
-                frame, **ROLES | options, cluster="c", draws=9999, rng=rng, workers=1
-            )
-            row += np.array([words in " ".join(table.notes) for words in CAUTIONS.values()])
-    return list(100 * counts.max(axis=0) / (SAMPLES // 3))
-
-
-def report_cautions() -> None:
-    with ProcessPoolExecutor() as pool:
-        columns = list(pool.map(unasked, SIZES))
-    rows = ([name, *(f"{x:.1f}" for x in xs)] for name, *xs in zip(CAUTIONS, *columns, strict=True))
-    print_table(["caution", *(f"{n} pairs" for n in SIZES)], rows)

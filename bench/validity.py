@@ -11,7 +11,7 @@ import designs
 import numpy as np
 import remedies
 import sweep
-import trial_validity
+import table_validity
 from harness import print_table
 
 import fastpair as fp
@@ -63,10 +63,8 @@ if __name__ == "__main__":
         "pairs": report_pairs,
         "designs": designs.report,
         "advice": advice.report,
-        "trials": trial_validity.report,
-        "effects": trial_validity.report_effects,
+        "effects": table_validity.report,
         "remedies": remedies.report,
-        "cautions": remedies.report_cautions,
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

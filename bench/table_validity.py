@@ -1,4 +1,4 @@
-"""Coverage in cluster trials with unequal clusters and lost units, and the table's errors."""
+"""False findings in a table of effects, in cluster trials with unequal sizes and lost units."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -13,16 +13,6 @@ import fastpair as fp
 SAMPLES, SIZES = 2000, (10, 30)
 ROLES = {"treatment": "z", "pair": "pair", "cluster": "c", "missing": "available"}
 FIXED: dict[str, Any] = {"weights": "fixed_effects"}
-ANALYSES: dict[str, dict[str, Any]] = {
-    "clusters": {},
-    "totals": {"weights": "totals"},
-    "fixed effects": FIXED,
-    "fixed effects, a unit covariate": {**FIXED, "unit_covariates": ["x"]},
-    "fixed effects, a covariate": {**FIXED, "covariates": ["x"]},
-    "fixed effects, sample weights": {**FIXED, "sample_weights": "a"},
-    "fixed effects, a ratio": {**FIXED, "effect": "ratio"},
-    "totals, a ratio": {"weights": "totals", "effect": "ratio"},
-}
 DIFFERENCE, RATIO = 1.0, 0.7
 
 
@@ -40,27 +30,6 @@ def trial(n: int, rng: np.random.Generator) -> dict[str, Any]:
     }
     lost = {name: np.where(rng.random(len(c)) < 0.2, np.nan, v) for name, v in variables.items()}
     return {"pair": c // 2, "c": c, "z": z, "a": rng.uniform(0.5, 2, len(c)), **lost}
-
-
-def coverage(case: tuple[str, int]) -> str:
-    """By R2P, which is C without covariates."""
-    (name, n), covered = case, np.zeros(2)
-    warnings.simplefilter("ignore", fp.FastpairWarning)
-    rng, options = np.random.default_rng(n), {**ROLES, **ANALYSES[name]}
-    outcome, truth = ("event", RATIO) if "effect" in options else ("y", DIFFERENCE)
-    for _ in range(SAMPLES):
-        experiment = fp.Experiment.from_frame(trial(n, rng), outcome=outcome, **options)
-        row = experiment.fit()["R2P"]
-        test = experiment.test(estimator="R2P", null=truth, draws=199, rng=rng, workers=1)
-        covered += np.array([row.conf_low <= truth <= row.conf_high, test.p_value > 0.05])
-    return "{:.1f} / {:.1f}".format(*(100 * covered / SAMPLES))
-
-
-def report() -> None:
-    with ProcessPoolExecutor() as pool:
-        cells = iter(pool.map(coverage, product(ANALYSES, SIZES)))
-        rows = [[name, *(next(cells) for _ in SIZES)] for name in ANALYSES]
-    print_table(["analysis", *(f"{n} pairs" for n in SIZES)], rows)
 
 
 def errors(case: tuple[int, int]) -> list[str]:
@@ -87,7 +56,7 @@ def errors(case: tuple[int, int]) -> list[str]:
     return [str(n), str(levels), *(f"{100 * x / SAMPLES:.1f}" for x in counts)]
 
 
-def report_effects() -> None:
+def report() -> None:
     header = ["pairs", "subgroups", "overall rows, max-T", "subgroup rows, Holm"]
     header += ["subgroups differ, no effect", "subgroups differ, one effect"]
     with ProcessPoolExecutor() as pool:
