@@ -86,8 +86,9 @@ def ratio_bounds(n: int, covariates: list[str], rng: Rng) -> list[Any]:
 
 
 PROCESSES: dict[str, Process] = {
-    "totals, arms of one size: t / randomization interval covers": partial(totals, 1),
-    "totals, treated clusters 1.3 times as large": partial(totals, 1.3),
+    "totals, treated clusters 1.3 times as large: t / randomization interval covers": partial(
+        totals, 1.3
+    ),
     "totals, treated clusters twice as large": partial(totals, 2),
     "subgroup test rejects: 2 that share pairs": partial(subgroups, "shared", 2),
     "4 that share pairs": partial(subgroups, "shared", 4),
