@@ -527,7 +527,7 @@ class Experiment(Stored):
             The denominator of "t".
         draws : int or "exact"
             All 2ⁿ assignments are used if they are no more than this. "exact" takes up to
-            36 pairs.
+            36 pairs, and far more for signed ranks, or for C if the differences lie on a grid.
         rng : seed or NumPy generator, optional
             One seed gives one result, whatever the workers, executor or CPU.
         workers : int, optional

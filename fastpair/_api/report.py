@@ -70,8 +70,8 @@ def report(
     """Analyse a trial, and give one answer with the tables, plot and methods for a paper.
 
     The p-value is that of the randomization test, and the interval inverts that test with the same
-    draws, so the two agree. A 0/1 outcome in pairs of units with no covariates gets a score
-    interval, and over 30 outcomes get t intervals.
+    draws, so the two agree. A 0/1 outcome in pairs of units with no covariates gets McNemar's
+    exact p-value and a score interval, and over 30 outcomes get t intervals.
 
     Parameters
     ----------

@@ -85,7 +85,7 @@ def run(options: argparse.Namespace) -> None:
     analysis = Analysis(fit, test, interval, balance, coefficients, estimator, notes)
     text = analysis.written(options.format)  # first, so that no plot comes without it
     if options.plot:
-        method["draws"] = min(test.draws, PLOTTED_DRAWS)
+        method["draws"] = min(test.draws or PLOTTED_DRAWS, PLOTTED_DRAWS)
         method["refine"] = False
         with_draws = partial(experiment.test, keep=True, **method)
         save_plots(options.plot, options.plot_kind, fit, test, with_draws, interval)

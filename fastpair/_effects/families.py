@@ -15,6 +15,8 @@ def adjustment_of(solved: list[Solved]) -> dict[str, str]:
     """Choose max-T for a family of rows that is one job, and otherwise Holm's steps."""
     families = [family_of(job.place) for job, _ in solved]
     counts = {family: families.count(family) for family in ("overall", "subgroups")}
+    for job, _ in solved:  # a convolution takes each outcome alone
+        counts[family_of(job.place)] += job.method.plan.convolved and len(job.place.outcomes) > 1
     return {family: "max-T" if n == 1 else "Holm" for family, n in counts.items() if n}
 
 

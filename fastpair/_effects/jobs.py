@@ -183,7 +183,7 @@ class _Cutter(NamedTuple):
         return Job(
             place,
             sample.contrasts,
-            method.on(sample.contrasts)._replace(intervals=self._kinds(sample, place)),
+            method._replace(intervals=self._kinds(sample, place)).on(sample.contrasts),
             Description.of_sample(sample, several=True),
             sample.units.row,
             [] if place.subgroup else _on_split_pairs(sample.units, self.trial, self.estimand),

@@ -72,7 +72,7 @@ def block_order(n: int) -> int:
 class DrawPlan:
     """The assignments against which the observed one is compared."""
 
-    count: int
+    count: int  # 0 if all assignments are counted by convolution, and none is listed
     seed: int | None  # None if they are all 2ⁿ, or were given
     sampling: Sampling = "independent"
 
@@ -107,6 +107,10 @@ class DrawPlan:
     @property
     def exact(self) -> bool:
         return self.seed is None
+
+    @property
+    def convolved(self) -> bool:
+        return not self.count
 
     @property
     def added(self) -> int:

@@ -24,6 +24,7 @@ from fastpair._model.contrasts import Contrasts
 from fastpair._model.engines import start_engine
 from fastpair._model.estimators import ESTIMATORS
 from fastpair._model.least_squares import LeastSquares
+from fastpair._randomization.grid_interval import GridInversion
 from fastpair._randomization.method import Method
 from fastpair._randomization.null_line import NoFirstStage, lines_of
 from fastpair._randomization.overlap import Hull, overlap_at_once, overlap_by_bins
@@ -72,7 +73,7 @@ def invert_test(contrasts: Contrasts, method: Method, runner: Runner) -> Bounds:
     # The least count with p > α. The nudge makes 1 − 0.9 the 0.1 that was meant.
     need = min(total, math.floor((1 - method.level + 2e-16) * total) + 1)
     # Outcomes that go together share the sums of G and u, but their ranges are all held at once.
-    together = max(1, min(MAX_SHARED_OUTCOMES, MAX_HELD_DRAWS // method.plan.count))
+    together = max(1, min(MAX_SHARED_OUTCOMES, MAX_HELD_DRAWS // (method.plan.count or 1)))
     if len(contrasts.w) > 1:  # but each ratio has its own u
         parts = [(contrasts.of_outcome(j), slice(None)) for j in range(len(contrasts.y))]
     else:
@@ -123,6 +124,8 @@ def _why_unbounded(contrasts: Contrasts, method: Method, need: int) -> str:
     plan = method.plan
     ties = 1 if method.side or contrasts.members else 2
     alpha = f"{1 - method.level:.6g}"
+    if plan.convolved:
+        return contrasts.estimand.why_unbounded or "there are too few pairs for this level"
     if plan.exact and need <= ties:
         sets = counted(len(contrasts.v), "set" if contrasts.members else "pair")
         return (
@@ -143,9 +146,11 @@ def _why_unbounded(contrasts: Contrasts, method: Method, need: int) -> str:
 def _invert(
     contrasts: Contrasts, method: Method, which: slice, need: int, runner: Runner
 ) -> list[_Inverted]:
+    outcomes = map(contrasts.of_outcome, range(len(contrasts.y))[which])
     if method.statistic == "signed_rank":
-        outcomes = map(contrasts.of_outcome, range(len(contrasts.y))[which])
-        return [_by_ranks(RankInversion(one, method, need, runner)) for one in outcomes]
+        return [_with_curve(RankInversion(one, method, need, runner)) for one in outcomes]
+    if method.plan.convolved:
+        return [_with_curve(GridInversion(one, method.side, method.level)) for one in outcomes]
     try:
         regression, lines = lines_of(contrasts, method, which)
     except NoFirstStage:
@@ -196,7 +201,7 @@ def _invert(
     return found
 
 
-def _by_ranks(inversion: RankInversion) -> _Inverted:
+def _with_curve(inversion: RankInversion | GridInversion) -> _Inverted:
     hull, estimate = inversion.hull(), inversion.estimate
     centre = estimate if math.isfinite(estimate) else inversion.centre
     ends = [abs(x - centre) for x in (hull.low, hull.high) if math.isfinite(x)]

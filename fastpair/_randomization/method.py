@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Literal, NamedTuple, TypeAlias
 
-from fastpair._base.errors import InputError
+from fastpair._base.errors import InputError, quoted
 from fastpair._base.stored import State
 from fastpair._base.typing import (
     Alternative,
@@ -18,7 +18,8 @@ from fastpair._base.typing import (
 from fastpair._core.values import Criterion
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimators import REGRESSIONS
-from fastpair._randomization.draws import DrawPlan, Stream
+from fastpair._randomization import convolution
+from fastpair._randomization.draws import MAX_EXACT_PAIRS, DrawPlan, Stream
 
 IntervalKind: TypeAlias = Literal["t", "inverted", "score"]
 
@@ -43,13 +44,43 @@ class Method(NamedTuple):
 
     def on(self, contrasts: Contrasts) -> Method:
         """Settle how many draws there are: all assignments, if they are no more."""
+        is_exact = isinstance(self.draws, str) and self.draws == "exact"
+        if is_exact and not contrasts.members and len(contrasts.v) > MAX_EXACT_PAIRS:
+            self._require_a_sum(contrasts)
+            return self.by_convolution()
         plan = DrawPlan.choose(contrasts, self.draws, self.seed, self.sampling)
+        if self.intervals == ("score",) and not plan.exact:  # McNemar's test needs no draws
+            return self.by_convolution()
         if self.refine and contrasts.members and not plan.exact:
             raise InputError(
                 "refine is for pairs, since a tilted draw flips each pair by itself, and some sets "
                 "here are larger: use more draws, or larger_sets='drop'"
             )
         return self._replace(draws=plan.count, seed=plan.seed, sampling=plan.sampling)
+
+    def by_convolution(self) -> Method:
+        return self._replace(draws=0, seed=None, sampling="independent")
+
+    def _require_a_sum(self, contrasts: Contrasts) -> None:
+        """Refuse a statistic that does not rise with a sum of whole numbers."""
+        if self.statistic == "signed_rank":
+            return
+        limit = f"draws='exact' is limited to {MAX_EXACT_PAIRS} pairs"
+        n, factorization = len(contrasts.v), contrasts.factorizations.of(self.estimator)
+        if factorization.df < n - 1:
+            raise InputError(
+                f"{limit} for an estimator with covariates, and there are {n:,}: "
+                f"{convolution.USE_DRAWS}, or use estimator='C' (--estimator C)"
+            )
+        rounding = convolution.tolerance_of(contrasts.y, contrasts.precision, contrasts.magnitude)
+        for name, y, tolerance in zip(contrasts.outcomes, contrasts.y, rounding, strict=True):
+            try:
+                convolution.on_grid(y, tolerance)
+            except convolution.CannotConvolve as error:
+                raise InputError(
+                    f"{limit} unless the differences lie on a grid, and there are {n:,}. In "
+                    f"{quoted(name)}, {error}"
+                ) from None
 
     @property
     def plan(self) -> DrawPlan:

@@ -182,6 +182,8 @@ class RankInversion:
             copies = contrasts._replace(y=np.repeat(contrasts.y, len(part), axis=0))
             found += plain_p_values(copies, self.method, part, self.runner.quiet()).tolist()
         self.p_values.update(zip(nulls.tolist(), found, strict=True))
+        if plan.convolved:
+            return np.asarray(np.array(found) > (1 - self.method.level) * (1 + 1e-12))
         return np.asarray(np.round(np.array(found) * (plan.count + plan.added)) >= self.need)
 
     def _advance(self, rounds: int) -> None:

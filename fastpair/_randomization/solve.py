@@ -14,7 +14,7 @@ from fastpair._model.estimation import Fits
 from fastpair._randomization.interval import invert_test, work_of
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
-from fastpair._randomization.test import at_floor, randomization_test
+from fastpair._randomization.test import Tested, at_floor, plain_p_values, randomization_test
 
 
 class Answer(NamedTuple):
@@ -42,11 +42,25 @@ def solve(contrasts: Contrasts, method: Method, runner: Runner) -> Answer:
         test = randomization_test(contrasts, method, null, runner)
         p, adjusted, refined = test.p_value, test.p_adjusted, test.refined
         notes += test.notes
+        if "score" in method.intervals and not method.plan.exact:
+            p, adjusted, refined = _with_mcnemar(contrasts, method, test, runner)
     else:
         p, adjusted, refined = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
     low, high, on_intervals = _intervals(contrasts, method, fits, runner)
     floor, notes = at_floor(p, refined, method.plan), notes + on_intervals
     return Answer(x.estimate, x.std_error, x.df, x.p_value, low, high, p, adjusted, floor, notes)
+
+
+def _with_mcnemar(
+    contrasts: Contrasts, method: Method, test: Tested, runner: Runner
+) -> tuple[Floats, Floats, Mask]:
+    """Give the outcomes with a score interval their exact p. The draws still serve max-T."""
+    p, is_exact = test.p_value.copy(), np.array([x == "score" for x in method.intervals])
+    for j in np.flatnonzero(is_exact).tolist():
+        one = contrasts.of_outcome(j)
+        p[j] = plain_p_values(one, method.by_convolution(), np.zeros(1), runner).item()
+    adjusted = np.where(is_exact, np.maximum(test.p_adjusted, p), test.p_adjusted)
+    return p, adjusted, test.refined | is_exact
 
 
 def draws_to_solve(contrasts: Contrasts, method: Method) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 
 from fastpair._base.arrays import Floats, Integers, Mask, PerOutcome
 from fastpair._base.checks import room_for
-from fastpair._base.errors import listed
+from fastpair._base.errors import InputError, listed
+from fastpair._base.multiplicity import holm
 from fastpair._base.notes import Note
 from fastpair._base.rounding import error_of_kernel, error_of_residuals, tie_width
 from fastpair._core.columns import largest_of
@@ -22,12 +23,14 @@ from fastpair._model.contrasts import Contrasts
 from fastpair._model.engines import start_engine
 from fastpair._model.factorization import Factorization
 from fastpair._model.sets import SetFactorization
-from fastpair._randomization import refinement
+from fastpair._randomization import convolution, refinement
 from fastpair._randomization.draws import DrawPlan, Stream
 from fastpair._randomization.method import Method
 from fastpair._randomization.ranks import SignedRanks
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.sharp_null import factorization_for, notes_on_test, sharp_null
+
+MAX_QUICK_PAIRS = 20  # up to here, listing the assignments is as quick as convolving
 
 
 class Tested(NamedTuple):
@@ -58,6 +61,7 @@ class _SharpNull(NamedTuple):
     regression: Regression
     observed: Observed
     ranks: SignedRanks | None
+    noise: Floats  # the most that rounding may have done to an η
 
     @classmethod
     def of(cls, contrasts: Contrasts, method: Method, tau: Floats) -> _SharpNull:
@@ -79,15 +83,32 @@ class _SharpNull(NamedTuple):
             regression = sharp_null(method, factorization, eta, magnitude)
         engine, own = contrasts.engine(regression), error_of_kernel(regression.n)
         observed = observe(engine, method.criterion, tie_width(noise), own)
-        return cls(factorization, eta, magnitude, regression, observed, ranks)
+        return cls(factorization, eta, magnitude, regression, observed, ranks, noise)
 
     def of_outcomes(self, method: Method, which: Integers | list[int]) -> Regression:
         return sharp_null(method, self.factorization, self.eta[which], self.magnitude[which])
+
+    def convolved(self, contrasts: Contrasts, method: Method) -> Floats | None:
+        """Give each p-value over all assignments, or None if those are to be drawn or listed."""
+        plan, n = method.plan, len(contrasts.v)
+        is_a_sum = not contrasts.members and self.factorization.df == n - 1
+        if not (plan.convolved or (plan.exact and is_a_sum and n > MAX_QUICK_PAIRS)):
+            return None
+        values = contrasts.v * (self.eta if self.ranks is None else self.ranks.ranks)
+        try:
+            grids = map(convolution.on_grid, values, tie_width(self.noise))
+            return np.array([convolution.p_value(whole, method.side) for whole, _ in grids])
+        except convolution.CannotConvolve:
+            if plan.convolved:
+                raise
+            return None
 
 
 def plain_p_values(contrasts: Contrasts, method: Method, tau: Floats, runner: Runner) -> Floats:
     """Give each outcome's own p-value at these τ₀, and nothing else."""
     fixed, stream = _SharpNull.of(contrasts, method, tau), method.stream(contrasts)
+    if (p := fixed.convolved(contrasts, method)) is not None:
+        return np.maximum(p, refinement.LEAST_P)
     return _p_values(
         fixed.regression, method, stream, fixed.observed.threshold, False, runner
     ).single
@@ -104,8 +125,10 @@ def randomization_test(
     """Test the null values, which are on the scale that is reported: τ₀, or 1 + τ₀ for a ratio."""
     plan = method.plan
     fixed = _SharpNull.of(contrasts, method, null - contrasts.estimand.no_effect)
-    with room_for(plan.count * len(null) if keep else 0, "use fewer draws, or keep=False"):
-        found = _with_max_t(fixed, method, method.stream(contrasts), keep, runner)
+    found = _by_convolution(fixed, contrasts, method, keep, runner)
+    if found is None:
+        with room_for(plan.count * len(null) if keep else 0, "use fewer draws, or keep=False"):
+            found = _with_max_t(fixed, method, method.stream(contrasts), keep, runner)
     p, notes = found.single, notes_on_test(contrasts, method)
     error = np.sqrt(p * (1 - p) / (np.inf if plan.exact else plan.count))
     refined = np.zeros(len(p), dtype=bool)
@@ -116,12 +139,32 @@ def randomization_test(
             tilted = _refined(contrasts, method, fixed, refined, plan.seed, runner)
             p[refined], error[refined] = tilted.p_value, tilted.mc_error
             notes += _notes_on_refinement(contrasts.outcomes, tilted, np.flatnonzero(refined))
+    notes += notes_on_underflow(contrasts.outcomes, p)
 
     statistic, drawn = fixed.observed.statistic, found.statistics
     if fixed.ranks is not None:
         statistic = fixed.ranks.positive_sums(statistic[:, None]).ravel()
         drawn = fixed.ranks.positive_sums(drawn)
     return Tested(statistic, p, error, found.adjusted, refined, drawn, notes)
+
+
+def _by_convolution(
+    fixed: _SharpNull, contrasts: Contrasts, method: Method, keep: bool, runner: Runner
+) -> _PValues | None:
+    """Convolve each outcome alone. Max-T and `keep` need the assignments, if they can be had."""
+    plan, outcomes = method.plan, len(fixed.eta)
+    if keep and plan.convolved:
+        raise InputError(
+            f"{len(contrasts.v):,} pairs have too many assignments to keep: "
+            f"{convolution.USE_DRAWS}, or keep=False"
+        )
+    if not plan.convolved and (keep or outcomes > 1):
+        return None
+    if (p := fixed.convolved(contrasts, method)) is None:
+        return None
+    runner.meter.advance(plan.count)
+    p = np.maximum(p, refinement.LEAST_P)
+    return _PValues(p, holm(p), np.empty((outcomes, 0)))
 
 
 def at_floor(p: PerOutcome, refined: bool | Mask, plan: DrawPlan) -> Mask:
@@ -156,20 +199,24 @@ def _refined(
 def _notes_on_refinement(
     names: tuple[str, ...], tilted: refinement.Refined, outcomes: Integers
 ) -> list[Note]:
-    def of(which: Mask) -> str:
-        return f" of {listed(names[j] for j in outcomes[which].tolist())}" if names[1:] else ""
+    if not (rough := tilted.is_rough & (tilted.p_value > refinement.LEAST_P)).any():
+        return []
+    text = (
+        f"the refined p-value{_of(names, outcomes[rough])} rests on very few draws, so it may be "
+        "far too large, though the test keeps its level"
+    )
+    return [Note("rough p", text)]
 
-    notes, underflows = [], tilted.p_value <= refinement.LEAST_P
-    if underflows.any():
-        text = f"the p-value{of(underflows)} is below the least number that a double holds"
-        notes.append(Note("underflow", text))
-    if (rough := tilted.is_rough & ~underflows).any():
-        text = (
-            f"the refined p-value{of(rough)} rests on very few draws, so it may be far too large, "
-            "though the test keeps its level"
-        )
-        notes.append(Note("rough p", text))
-    return notes
+
+def notes_on_underflow(names: tuple[str, ...], p: Floats) -> list[Note]:
+    if not len(which := np.flatnonzero(p <= refinement.LEAST_P)):
+        return []
+    text = f"the p-value{_of(names, which)} is below the least number that a double holds"
+    return [Note("underflow", text)]
+
+
+def _of(names: tuple[str, ...], outcomes: Integers) -> str:
+    return f" of {listed(names[j] for j in outcomes.tolist())}" if names[1:] else ""
 
 
 def _with_max_t(

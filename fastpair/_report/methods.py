@@ -249,15 +249,19 @@ class Methods:
 
     def _inference(self, findings: Findings) -> Iterator[str]:
         rows, draws = findings.rows, "all possible assignments"
+        is_scored = rows["interval"] == "score"
         if findings.seed is not None:
             blocks = " in Hadamard blocks" if findings.sampling == "hadamard" else ""
             draws = f"{findings.draws:,} random assignments{blocks} (seed {findings.seed})"
-            if findings.rows["exact"].any():
+            if (rows["exact"] & ~is_scored).any():
                 draws += ", or over all possible assignments where those were no more"
         yield (
             "P-values are from two-sided randomization tests of no effect with the t statistic, "
             f"over {draws}."
         )
+        if is_scored.any():
+            names = self._labelled(rows.outcomes_where(is_scored))
+            yield f"For unadjusted effects on {names} the test is McNemar's, and p is exact."
         if findings.refine and findings.seed is not None:
             yield (
                 "Any that rested on under 100 draws was refined by importance sampling "

@@ -31,12 +31,12 @@ class RandomizationResult(Result):
 
     @property
     def exact(self) -> bool:
-        """Whether all assignments were enumerated."""
+        """Whether all assignments were counted, one by one or by convolution."""
         return self._options.plan.exact
 
     @property
     def draws(self) -> int:
-        """The number of assignments."""
+        """The number of assignments, or 0 if they are too many to list and were convolved."""
         return self._options.plan.count
 
     @property
@@ -85,6 +85,8 @@ class RandomizationResult(Result):
 
     def _method_lines(self) -> list[str]:
         draws = f"exact over all {self.draws:,} assignments"
+        if self._options.plan.convolved:
+            draws = "exact over all assignments, by convolution"
         if not self.exact:
             blocks = " in Hadamard blocks" if self.sampling == "hadamard" else ""
             draws = f"{counted(self.draws, 'random draw')}{blocks}, seed {self.seed}"

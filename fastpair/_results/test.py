@@ -38,7 +38,8 @@ class RandomizationTest(RandomizationResult):
     p_value, mc_error : float
         The share of assignments that are as extreme, and its Monte Carlo standard error.
     p_adjusted : ndarray or None
-        With several outcomes, the step-down max-T p-values, or beside a score test Holm's.
+        With several outcomes, the step-down max-T p-values, or Holm's beside a score test or
+        a convolution.
     null_distribution : ndarray or None
         With ``keep=True``, the statistic of every draw.
     refined : bool
@@ -88,7 +89,7 @@ class RandomizationTest(RandomizationResult):
 
     @property
     def _adjustment(self) -> str:
-        return "Holm" if self._scored else "max-T"
+        return "Holm" if self._scored or self._options.plan.convolved else "max-T"
 
     @property
     def _p(self) -> Floats:

@@ -1,0 +1,3 @@
+from fastpair._base.arrays import Floats
+
+def add_count(chances: Floats, binomial: Floats, size: int, out: Floats) -> None: ...
