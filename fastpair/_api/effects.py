@@ -62,6 +62,7 @@ def effects(
     refine: bool = False,
     exposure: Hashable = None,
     learner: Learner = None,
+    observational: bool = False,
 ) -> Effects:
     """Estimate and test the effect of each arm on each outcome, overall and in subgroups.
 
@@ -98,6 +99,8 @@ def effects(
         As in `Experiment.test`.
     exposure, learner : optional
         As in `Experiment.from_frame`. Each outcome, arm and subgroup has its own learned score.
+    observational : bool
+        As in `Experiment.from_frame`.
 
     Returns
     -------

@@ -157,6 +157,7 @@ class Experiment(Stored):
         sample_weights: Hashable = None,
         exposure: Hashable = None,
         learner: Learner = None,
+        observational: bool = False,
     ) -> Experiment:
         """Read one row for each unit, in any order.
 
@@ -184,10 +185,11 @@ class Experiment(Stored):
             only the units that lack the outcome are, and covariates are filled in. Both warn.
         cluster : column name, or list of them, optional
             Pairs are of clusters, and this is their id.
-        weights : {"clusters", "totals", "fixed_effects", "units"}
+        weights : {"clusters", "totals", "fixed_effects", "units", "treated"}
             The effect is averaged over clusters, or with "totals" over their units.
             "fixed_effects" weights pairs as a regression with their indicators does. "units" is
             estimatr's, which is over units only if the clusters of a pair have one size.
+            "treated" averages over the treated units or clusters.
         larger_sets : {"raise", "keep", "drop"}
             What to do with sets of more than two units or clusters.
         numeric : list of column names
@@ -216,6 +218,9 @@ class Experiment(Stored):
             otherwise. Choose it before you see the outcomes. M then has only `level_covariates`.
             A model is copied and trained in five folds, on arrays or else on a pandas frame. One
             that keeps an earlier fit is refused.
+        observational : bool
+            Whether the sets were matched after treatment, as MatchIt does. Rows with no set id are
+            then the unmatched, larger sets are kept, and the default `weights` are "treated".
 
         Returns
         -------

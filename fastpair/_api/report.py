@@ -66,6 +66,7 @@ def report(
     refine: bool = False,
     exposure: Hashable = None,
     learner: Learner = None,
+    observational: bool = False,
 ) -> Report:
     """Analyse a trial, and give one answer with the tables, plot and methods for a paper.
 
@@ -97,6 +98,8 @@ def report(
         As in `effects`.
     exposure, learner : optional
         As in `effects`.
+    observational : bool
+        As in `effects`. The report is then that of a matched study, with `Report.hidden_bias`.
 
     Returns
     -------

@@ -16,6 +16,7 @@ LEFT_THE_SAMPLE = "left the sample"
 FILLED_COVARIATES = "filled covariates"
 UNLIKE_ARMS = "unlike arms"
 DROPPED_COVARIATES = "dropped covariates"
+NO_HIDDEN_BIAS = "no hidden bias"
 OF_ONE_INTERVAL = "interval "  # how the codes start that say it is empty, unbounded or has gaps
 
 

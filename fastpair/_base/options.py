@@ -160,7 +160,7 @@ DATA = {
     ),
     "weights": Option(
         "average over clusters, or by totals over their units, or as pair fixed effects do; "
-        "units is as in estimatr",
+        "units is as in estimatr; treated averages over the treated, as --observational does",
         get_args(types.Weights),
     ),
     "effect": Option(
@@ -178,6 +178,11 @@ DATA = {
         "adjust for one score that is learned from the covariates, in up to 1,000 columns",
         ("ridge",),
         check=_name_or_model,
+    ),
+    "observational": Option(
+        "the sets were matched after treatment, and rows with no set are the unmatched",
+        check=_yes_or_no,
+        flag=_SWITCH,
     ),
 }
 

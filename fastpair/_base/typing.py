@@ -9,7 +9,7 @@ Progress: TypeAlias = Callable[[int, int], object] | bool | None
 
 Missing: TypeAlias = Literal["raise", "drop", "available"]
 LargerSets: TypeAlias = Literal["raise", "keep", "drop"]
-Weights: TypeAlias = Literal["clusters", "units", "totals", "fixed_effects"]
+Weights: TypeAlias = Literal["clusters", "units", "totals", "fixed_effects", "treated"]
 Effect: TypeAlias = Literal["difference", "ratio", "standardized"]
 EstimatorName: TypeAlias = Literal["C", "R1", "R2", "R2P"]
 SEName: TypeAlias = Literal["classical", "HC0", "HC1", "HC2", "HC3"]

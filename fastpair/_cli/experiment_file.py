@@ -91,6 +91,8 @@ def _check_layout(options: argparse.Namespace, needed: Sequence[str]) -> None:
         )
     if options.wide and options.exposure:
         raise InputError("--exposure needs one row for each unit, so it cannot go with --wide")
+    if options.wide and options.observational:
+        raise InputError("--observational needs one row for each unit, so it cannot go with --wide")
     if options.wide and options.larger_sets != "raise":
         raise InputError("larger sets need one row for each unit, so they cannot go with --wide")
     if options.variable and not options.wide:

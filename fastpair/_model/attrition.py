@@ -19,10 +19,11 @@ from fastpair._base.notes import (
 )
 from fastpair._model import rule
 from fastpair._model.sets import Sets
+from fastpair._trial.matched import ROUNDED_WEIGHTS
 from fastpair._trial.units import Columns, Units
 
 ARMS = ("treated", "control")
-ROUNDED_WEIGHTS, MOST_SETS = 0.02, 0.9  # matching weights are even to this, in this share of sets
+MOST_SETS = 0.9  # the share of sets that matching weights even out
 _NONE = dict.fromkeys(ARMS, 0)
 
 

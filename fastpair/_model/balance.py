@@ -46,12 +46,12 @@ class Baseline(NamedTuple):
             of_arms = _over(of_arms[0], treated), _over(of_arms[1], control)
             means = _over(means, seen)
         arms = units.treated, ~units.treated
-        if weights == "clusters":
+        if weights in ("clusters", "treated"):
             spreads = [spread_of(means[:, arm]) for arm in (sets.is_treated, ~sets.is_treated)]
         else:
             spreads = [spread_of(values.compress(x, axis=1), units.weight[x]) for x in arms]
         overall = np.hypot(*spreads) / 2**0.5
-        if weights in ("clusters", "units"):
+        if weights in ("clusters", "units", "treated"):
             overall = spread_of(means)
         missing = (np.count_nonzero(lacks & arm, axis=1) for arm in arms)
         return cls(None, ArmSummary(*of_arms, spreads[0], spreads[1], *missing), overall)
@@ -86,7 +86,7 @@ def baseline_of(sample: Sample) -> Baseline:
     has_gaps = bool(sample.unfilled.covariates.missing) and sample.units.learner is None
     if has_gaps:
         observed = with_gaps(sample.filled.covariates, sample.unfilled.covariates)
-    if not (sample.sets.are_pairs and sample.contrasts.estimand.weights == "clusters"):
+    if not (sample.sets.are_pairs and sample.contrasts.estimand.weights in ("clusters", "treated")):
         return Baseline.of_units(observed, sample)
     of_members = rule.member_means(observed, sample.units) if has_gaps else sample.values.f
     return Baseline(rule.set_means(of_members, sample.sets))

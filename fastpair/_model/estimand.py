@@ -35,7 +35,7 @@ class Estimand:
     weighting: str = ""  # how pairs and units are weighted, in words
     contrast: str = "treated minus control"
     dose: str | None = None  # the name of its column
-    weights: Weights = "clusters"  # only the rule needs it, so it is not stored
+    weights: Weights = "clusters"
     exposure: str | None = None  # the name of its column
 
     effect: ClassVar[Effect] = "difference"
@@ -147,7 +147,8 @@ class Estimand:
 
     def to_state(self) -> State:
         words = {"estimand": self.in_full, "weighting": self.weighting, "contrast": self.contrast}
-        return {**words, "dose": self.dose, "effect": self.effect, "exposure": self.exposure}
+        options = {"dose": self.dose, "effect": self.effect, "exposure": self.exposure}
+        return {**words, **options, "weights": str(self.weights)}
 
     @staticmethod
     def from_state(state: State) -> Estimand:
@@ -159,6 +160,7 @@ class Estimand:
             contrast=state["contrast"],
             dose=dose,
             exposure=state.get("exposure"),
+            weights=state.get("weights", "clusters"),
         )
 
 
@@ -325,15 +327,17 @@ def estimand_of(units: Units, effect: Effect, weights: Weights) -> Estimand:
     """Say what the rule estimates from these units."""
     dose = None if units.dose is None else units.dose.names[0]
     over, weighting = " over units", []
-    if weights == "clusters":
+    if weights in ("clusters", "treated"):
         over = " over clusters" if units.has_clusters else ""
+    if weights == "treated":
+        weighting.append("in the treated")
     if weights == "units" and has_unlike_clusters(units):
         over = " over clusters"
         weighting.append(BY_SIZE_OF_PAIR)
     if weights == "fixed_effects":
         weighting.append(FIXED_EFFECTS)
     if units.weight_name is not None:
-        within = " within their cluster" if weights == "clusters" else ""
+        within = " within their cluster" if weights in ("clusters", "treated") else ""
         weighting.append(f"with units weighted by {units.weight_name}{within}")
     if units.exposure_name is not None:
         weighting.append(f"for the rate per unit of {units.exposure_name}")

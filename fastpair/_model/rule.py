@@ -150,6 +150,8 @@ def member_values(means: Floats, sizes: Floats, sets: Sets, weights: str) -> Flo
     """Turn the members' means into the values that `weights` asks for."""
     if weights in ("clusters", "units"):
         return means
+    if weights == "treated":
+        return means if sets.are_pairs else means * treated_shares(sets)
     if weights == "totals":
         return np.asarray(sizes / sizes.mean() * centred(means, sizes))
     if weights == "fixed_effects":
@@ -159,8 +161,15 @@ def member_values(means: Floats, sizes: Floats, sets: Sets, weights: str) -> Flo
     raise ValueError(f"the rule has no weights {weights!r}")
 
 
+def treated_shares(sets: Sets) -> Floats:
+    """Give, for each member, the factor that turns its set's share from mᵢ / m̄ into tᵢ / t̄."""
+    return np.asarray(sets.treated / sets.treated.mean() / sets.shares)[sets.of_member]
+
+
 def level_values(means: Floats, sizes: Floats, sets: Sets, weights: str) -> Floats:
     """Give the members' values for M, of which fixed effects would leave nothing."""
+    if weights == "treated" and not sets.are_pairs:  # or the factor would stand in M itself
+        means = centred(means, treated_shares(sets))
     return member_values(means, sizes, sets, "totals" if weights == "fixed_effects" else weights)
 
 
@@ -226,7 +235,7 @@ def estimate(
 
 def arm_means(means: Floats, sizes: Floats, sets: Sets, weights: str) -> tuple[Floats, Floats]:
     """Weight the members' means in each arm as C does, so that C is their difference."""
-    if sets.are_pairs and weights == "clusters":
+    if sets.are_pairs and weights in ("clusters", "treated"):
         return means[:, 0::2].sum(axis=1) / len(sets), means[:, 1::2].sum(axis=1) / len(sets)
 
     def total(columns: Floats) -> Floats:

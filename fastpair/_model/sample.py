@@ -133,12 +133,15 @@ def _contrasts(
     weights, outcomes = estimand.weights, units.outcomes
     # The most by which a member's value multiplies the rounding of its units' values.
     stretch = 1.0 if weights in ("clusters", "units") else float(sizes.max() / sizes.mean())
+    if weights == "treated":
+        stretch = float(rule.treated_shares(sets).max())
     of_f, of_g = units.covariates, units.level_covariates
     f = g = Matrix(values.f, of_f.names, stretch * largest_of(of_f.values))
     if values.g is not values.f:
         g = Matrix(values.g, of_g.names, stretch * largest_of(of_g.values))
     D, M = of_members(sets, f, g)
-    is_plain = sets.are_pairs and weights == "clusters" and not units.unit_covariates.names
+    is_plain = sets.are_pairs and weights in ("clusters", "treated")
+    is_plain &= not units.unit_covariates.names
     assigned = None if is_plain else rule.contrasts(values.treatment, sets)
     if assigned is None:
         regressors = Regressors.of(D, M)

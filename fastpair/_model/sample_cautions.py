@@ -51,7 +51,7 @@ def on_units(units: Units, sizes: Floats, means: Floats, contrasts: Contrasts) -
         notes += _nearly_constant(units, contrasts)
     if not estimand.has_random_w and np.any(contrasts.is_never_negative):
         notes += _skewed(units, sizes > 0, means, contrasts)
-    return notes + _imbalanced(contrasts)
+    return notes if units.observational else notes + _imbalanced(contrasts)
 
 
 def on_shape(pairs: int, outcomes: int) -> list[Note]:

@@ -153,10 +153,13 @@ class Methods:
                 f"Each {self.set} was weighted as in a regression of units with a fixed effect "
                 f"for each {self.set}."
             ),
+            "treated": (
+                f"Each treated {member} counted equally, so that effects are means in the treated."
+            ),
             "units": "Each pair of clusters was weighted by its number of units.",
         }[roles.weighting]
         if roles.sample_weights is not None:
-            within = " within their cluster" if roles.weighting == "clusters" else ""
+            within = " within their cluster" if roles.weighting in ("clusters", "treated") else ""
             yield (
                 f"Units were weighted by {self._name(roles.sample_weights)}{within} in the "
                 "effects, but not in the counts and means that describe the arms."

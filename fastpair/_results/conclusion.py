@@ -33,7 +33,10 @@ def conclusion(
     how = ", adjusted for the covariates" if row["adjusted"] else ""
     if why := row.get("why unadjusted"):
         how = f", not adjusted for the covariates, as {why}"
-    return f"{estimand.subject(row['outcome'], *arms)} was {found}{of_p}){scope}{how}."
+    subject = estimand.subject(row["outcome"], *arms)
+    if estimand.weights == "treated":
+        subject = f"In the treated, {subject[0].lower()}{subject[1:]}"
+    return f"{subject} was {found}{of_p}){scope}{how}."
 
 
 def _interval(low: float, high: float, error: float, no_effect: float, level: float) -> str:

@@ -135,6 +135,7 @@ class Comparison:
                 *_notes_on_cluster_constants(u, rows, member),
                 *_on_idle_weights(trial, rows, member),
             ),
+            observational=roles.observational,
         )
 
 
@@ -161,7 +162,7 @@ def _weights(trial: Trial, units: Units, outcomes: Floats) -> Floats:
 
 def _on_idle_weights(trial: Trial, rows: Integers, member: Integers) -> list[Note]:
     """Warn of weights that differ mainly between clusters, where each cluster counts the same."""
-    if trial.weight is None or trial.roles.weighting != "clusters":
+    if trial.weight is None or trial.roles.weighting not in ("clusters", "treated"):
         return []
     weights = of_rows(trial.weight, rows)
     used = (weights > 0) & (weights <= MAX_VALUE)

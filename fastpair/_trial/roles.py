@@ -39,6 +39,7 @@ class Roles:
     sample_weights: Any = None
     exposure: Any = None
     learner: Learner = None
+    observational: bool = False
     by: Any = None
     baseline: Any = None  # of a report
     needs_outcome: bool = True
@@ -67,6 +68,7 @@ class Roles:
             "unit_covariates=": has_unit_covariates,
             "sample_weights=": self.sample_weights is not None,
             "exposure=": self.exposure is not None,
+            "observational=True": self.observational,
         }
         for option, is_given in beyond_estimatr.items():
             if is_given and self.weights == "units":
@@ -87,6 +89,8 @@ class Roles:
     @property
     def weighting(self) -> Weights:
         """The `weights` that apply. A mean of one unit would ignore its weight."""
+        if self.observational and self.weights is USUAL_WEIGHTS:
+            return "treated"
         is_ignored = self.sample_weights is not None and self.cluster is None
         is_rate = self.exposure is not None and self.weights is USUAL_WEIGHTS
         if is_rate or (is_ignored and self.weights == "clusters"):

@@ -74,7 +74,7 @@ class Selection(NamedTuple):
 def select_sets(trial: Trial, arms: Arms) -> Selection:
     """Leave out the rows and sets that the options say to, and refuse a set that is misshapen."""
     roles, table, sets, clusters = trial.roles, trial.source.table, trial.sets, trial.clusters
-    if arms.pools and roles.larger_sets == "raise":  # pooling makes them larger
+    if (arms.pools or roles.observational) and roles.larger_sets == "raise":  # they are expected
         roles = replace(roles, larger_sets="keep")
     arm = arms.of_rows
     absent = arm == OTHER

@@ -19,6 +19,13 @@ from fastpair._columns.table import DataTable
 from fastpair._columns.variables import FACTORS, Variable, VariableReader
 from fastpair._trial.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._trial.covariates import Adjustment, read_adjustments
+from fastpair._trial.matched import (
+    Matched,
+    notes_on_matching,
+    weights_in_c,
+    without_needless_roles,
+    without_unmatched,
+)
 from fastpair._trial.outliers import notes_on_outliers
 from fastpair._trial.roles import Roles
 from fastpair._trial.totals import without_totals
@@ -54,6 +61,7 @@ class Trial:
     subgroups: list[Subgroup]  # the first is all units
     notes: list[Note]  # on how the columns were read
     source: VariableReader  # for messages, which name a row and quote its cell
+    matched: Matched | None = None  # in an observational study
 
     @property
     def has_covariates(self) -> bool:
@@ -147,7 +155,12 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
         reader = roles.reader(frame)
         sets = without_totals(reader, roles, _read_sets(reader, roles))
         arms = _read_arms(reader, roles)
-    table = reader.table
+    table, all_arms, on_roles = reader.table, arms, list[Note]()
+    if roles.observational:
+        arms = [without_unmatched(x, sets) for x in arms]
+    if roles.observational or roles.weighting == "treated":
+        reader.leave_out(np.all([rows_left_out(sets, x) for x in arms], axis=0))
+        roles, on_roles = without_needless_roles(reader, roles, sets, arms)
     clusters = None if roles.cluster is None else reader.ids(roles.cluster)
     unused = np.all([rows_left_out(sets, x) for x in arms], axis=0)
     reader.leave_out(unused)
@@ -161,12 +174,13 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     weight = None if roles.sample_weights is None else reader.numbers(roles.sample_weights)
     exposure = None if roles.exposure is None else _read_exposure(reader, roles, outcomes, unused)
     on_outliers = notes_on_outliers(reader, covariates, ~unused & (sets.codes >= 0))
+    compared = [*table.names_in(roles.baseline), *(name for name, _ in covariates)]
     if roles.baseline is not None:
         covariates = [(name, reader.described(name)) for name in table.names_in(roles.baseline)]
     elif not names:  # no analysis will refuse what cannot be described
         covariates = [(name, reader.described(name)) for name, _ in covariates]
     subgroups = _read_subgroups(reader, roles, unused | (sets.codes < 0))
-    return Trial(
+    trial = Trial(
         roles=roles,
         sets=sets,
         clusters=clusters,
@@ -180,9 +194,23 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
         adjustments=adjustments,
         baseline=dict(covariates),
         subgroups=subgroups,
-        notes=as_notes("reading", [*table.notes(), *reader.notes]) + on_outliers,
+        notes=as_notes("reading", [*table.notes(), *reader.notes]) + on_outliers + on_roles,
         source=reader,
     )
+    return _with_unmatched(trial, all_arms, compared) if roles.observational else trial
+
+
+def _with_unmatched(trial: Trial, arms: list[Arms], columns: list[Any]) -> Trial:
+    """Read these columns again with the unmatched rows, which enter nothing but the balance."""
+    roles, sets = trial.roles, trial.sets
+    reader = roles.reader(trial.source.table)
+    reader.leave_out(np.all([rows_left_out(sets, x) for x in arms], axis=0))
+    weights = [weights_in_c(sets, x, trial.clusters, roles.weighting, trial.weight) for x in arms]
+    found = Matched(arms, weights, {x: reader.described(x) for x in columns}, reader)
+    said = {tuple(text.split()[:2]) for text in trial.source.notes}  # each starts with its column
+    new = as_notes("reading", (x for x in reader.notes if tuple(x.split()[:2]) not in said))
+    notes = [*trial.notes, *new, *notes_on_matching(found, sets)]
+    return replace(trial, matched=found, notes=notes)
 
 
 def rows_left_out(sets: Factor, arms: Arms) -> Mask:

@@ -94,6 +94,7 @@ class Units:
     exposure_name: str | None
     coding: Coding
     notes: tuple[Note, ...]
+    observational: bool = False
 
     def __len__(self) -> int:
         return len(self.member)
