@@ -20,6 +20,7 @@ from fastpair._results.coefficients import Coefficients
 from fastpair._results.effects import Effects
 from fastpair._results.estimate import Estimate
 from fastpair._results.fit import Fit
+from fastpair._results.hidden_bias import HiddenBias
 from fastpair._results.interval import Interval
 from fastpair._results.pairing import Assignment, Pairing
 from fastpair._results.participants import BaselineTable, ParticipantFlow
@@ -42,6 +43,7 @@ __all__ = [
     "Experiment",
     "FastpairWarning",
     "Fit",
+    "HiddenBias",
     "InputError",
     "Interval",
     "Pairing",

@@ -13,7 +13,7 @@ from fastpair._base.arrays import Floats, Integers, Signs, frozen
 from fastpair._base.checks import as_columns, as_nulls, as_numbers, as_outcome, as_signs
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import Note, announce, as_notes
-from fastpair._base.options import DATA, INFERENCE, NO_EFFECT, TEST, USUAL_WEIGHTS, checked
+from fastpair._base.options import BIAS, DATA, INFERENCE, NO_EFFECT, TEST, USUAL_WEIGHTS, checked
 from fastpair._base.rounding import precision, precision_shown
 from fastpair._base.stored import State, Stored
 from fastpair._base.typing import (
@@ -51,6 +51,7 @@ from fastpair._randomization.test import randomization_test
 from fastpair._results.balance import Balance
 from fastpair._results.description import Description
 from fastpair._results.fit import Fit, estimates_of
+from fastpair._results.hidden_bias import HiddenBias
 from fastpair._results.interval import Interval
 from fastpair._results.test import RandomizationTest
 
@@ -638,6 +639,75 @@ class Experiment(Stored):
             bounds = invert_test(contrasts, method, runner)
         notes = bounds.notes + estimation.notes_on_scale(contrasts, estimator, se, level)
         return Interval._of(bounds, self._noted(notes), method)
+
+    @checked(INFERENCE, BIAS)
+    def hidden_bias(
+        self,
+        gamma: float | Sequence[float] | Floats | None = None,
+        *,
+        null: float | None = None,
+        alternative: Alternative = "two-sided",
+        level: float = 0.95,
+        statistic: Statistic = "t",
+        draws: DrawCount = 99_999,
+        rng: Rng = None,
+        workers: int | None = None,
+        outcome: int | str | None = None,
+    ) -> HiddenBias:
+        """Find what an unmeasured covariate could do to the test and interval of a matched study.
+
+        The outcome is first adjusted for the covariates, with no treatment term. A larger set needs
+        one treated member or one control, and its bound is by the normal distribution.
+
+        Parameters
+        ----------
+        gamma : float, or list of them, optional
+            Each is at least 1: the most by which two members of a set may differ in their odds of
+            treatment. By default, a few round values from 1 to past the threshold.
+        null : float, optional
+            The effect to test. By default there is none, so for a ratio it is 1.
+        alternative : {"two-sided", "greater", "less"}
+            A two-sided p-value is twice the smaller one-sided bound.
+        level : float
+            Of the intervals and the threshold.
+        statistic : {"t", "signed_rank"}
+            The second is for pairs, and for a constant effect only.
+        draws : int or "exact"
+            All 2ⁿ assignments are used if they are no more than this. "exact" takes up to 20 pairs.
+            Up to 1,000 signed ranks need no draws, nor does p for an unadjusted 0/1 outcome.
+        rng, workers : optional
+            As in `test`.
+        outcome : int or str, optional
+            The index or name of the outcome, which is needed if there are several.
+
+        Returns
+        -------
+        HiddenBias
+            The largest p-value and the interval for each Γ, and the Γ that overturns the finding.
+
+        Examples
+        --------
+        >>> import fastpair as fp
+        >>> signs = fp.Experiment([1] * 110 + [-1] * 12)
+        >>> signs.hidden_bias(5, alternative="greater").p_value.round(4).tolist()
+        [0.0232]
+        """
+        from fastpair._bias.analysis import hidden_bias_of
+
+        about, estimand = self._description, self._contrasts.estimand
+        if outcome is None and len(about.outcomes) > 1:
+            raise InputError("hidden_bias takes one outcome at a time: name it with outcome=")
+        contrasts = self._contrasts.of_outcome(j := about.index_of(outcome or 0))
+        means = about.arm_means and {arm: x[j : j + 1] for arm, x in about.arm_means.items()}
+        nulls = as_nulls(estimand.no_effect if null is None else null, 1)
+        seed = as_seed(rng)
+        method = Method(
+            "R1", "classical", draws, seed, "independent", level, alternative, statistic
+        )
+        about = self._noted(estimand.notes_on_null(nulls))._replace(arm_means=means)
+        found = hidden_bias_of(contrasts, about, method, nulls.item(), gamma, workers)
+        announce(note for note in found._description.notes if note not in about.notes)
+        return found
 
     def _noted(self, notes: list[Note]) -> Description:
         """Warn of the notes that are new on a result, and add them to its description."""

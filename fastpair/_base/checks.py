@@ -148,6 +148,12 @@ def probability(value: object, name: str) -> float:
     return number
 
 
+def odds_ratio(value: object, name: str) -> float:
+    if (number := real_number(value, name)) < 1:
+        raise InputError(f"{name} must be an odds ratio of at least 1, not {quoted(value)}")
+    return number
+
+
 def check_kept(values: int, remedy: str) -> None:
     if values > MAX_KEPT:
         raise InputError(f"that would keep {values:,} values, over {MAX_KEPT:,}: {remedy}")

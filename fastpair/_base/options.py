@@ -14,7 +14,14 @@ from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar, cast, get_args
 
 from fastpair._base import typing as types
-from fastpair._base.checks import one_of, probability, real_number, whole_number
+from fastpair._base.checks import (
+    as_numbers,
+    odds_ratio,
+    one_of,
+    probability,
+    real_number,
+    whole_number,
+)
 from fastpair._base.errors import InputError, quoted
 
 _Arguments = ParamSpec("_Arguments")
@@ -113,6 +120,13 @@ def _number_from(low: float, high: float = math.inf) -> Callable[[Any, str], flo
         return number
 
     return check
+
+
+def _odds_ratios(value: Any, name: str) -> tuple[float, ...]:
+    given = as_numbers(value, name)
+    if given.ndim > 1 or not given.size:
+        raise InputError(f"{name} must be a number, or a list of one or more")
+    return tuple(odds_ratio(x, name) for x in given.ravel().tolist())
 
 
 _NUMBER = {"type": float, "metavar": "X"}
@@ -221,6 +235,14 @@ EFFECTS = {
     "by": Option("columns whose levels are subgroups, each taken alone", flag=_COLUMNS),
     "inverted": Option(
         "give randomization intervals, not t intervals", check=_yes_or_no, flag=_SWITCH
+    ),
+}
+
+BIAS = {
+    "gamma": Option(
+        by_default("with --observational, the sizes of hidden bias to try", "a few round values"),
+        check=_odds_ratios,
+        flag={"type": float, "nargs": "+", "action": "extend", "metavar": "G"},
     ),
 }
 

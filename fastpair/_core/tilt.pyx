@@ -9,10 +9,8 @@ import numpy as np
 from libc.math cimport INFINITY, M_LN2, ceil, exp, fabs, ldexp, log, log1p, sqrt, tanh
 from libc.stdint cimport int64_t, uint64_t
 
+from fastpair._core.coins cimport DIGITS, below
 from fastpair._core.kernel cimport fp_draws, fp_random_word
-
-cdef enum:
-    DIGITS = 64  # binary digits of a probability
 
 cdef double TOP_RUNG = 38  # in standard deviations; a p-value further out is no double
 cdef double NEGLIGIBLE = 40  # a term whose log is this far below another adds nothing to it
@@ -128,19 +126,3 @@ cdef class Tilt:
                         total += exp(term)
                 out[d] = log_rungs - largest - log(total)
         return result
-
-
-cdef inline uint64_t below(const uint64_t *digits, const fp_draws *stream, int64_t draw,
-                           Py_ssize_t word) noexcept nogil:
-    """Which of 64 uniform numbers fall below their chances, compared digit by digit.
-
-    Each digit settles half of those that are left, so it takes about eight random words.
-    """
-    cdef uint64_t undecided = ~(<uint64_t> 0), found = 0, differs
-    cdef Py_ssize_t digit = 0
-    while undecided and digit < DIGITS:
-        differs = undecided & fp_random_word(stream, draw, DIGITS * word + digit)
-        found |= differs & digits[digit]
-        undecided ^= differs
-        digit += 1
-    return found

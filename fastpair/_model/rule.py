@@ -256,9 +256,12 @@ def deviations(values: Floats, sets: Sets) -> Floats:
     """
     m, t = sets.sizes, sets.treated
     scale = sets.shares * np.sqrt(m / (t * (m - t) * (m - 1)))
+    return np.ascontiguousarray(centred_in_sets(values, sets) * scale[sets.of_member])
+
+
+def centred_in_sets(values: Floats, sets: Sets) -> Floats:
     values = _from_first(values, sets)
-    within = values - set_means(values, sets)[:, sets.of_member]
-    return np.ascontiguousarray(within * scale[sets.of_member])
+    return values - set_means(values, sets)[:, sets.of_member]
 
 
 def under_null(eta: Floats, u: Floats, null: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""How much hidden bias a matched study withstands."""

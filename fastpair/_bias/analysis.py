@@ -1,0 +1,225 @@
+"""From one outcome's contrasts to its table of Γ and its threshold."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpair._base.arrays import Floats, frozen
+from fastpair._base.checks import check_kept, one_of
+from fastpair._base.errors import InputError
+from fastpair._base.notes import NO_HIDDEN_BIAS, Note, caution
+from fastpair._base.rounding import simple_number_near
+from fastpair._bias.bounds import Bound, PairBound, SetBound, deviate, is_a_sign_test
+from fastpair._bias.coins import Coins
+from fastpair._bias.residuals import Residuals, residuals_of
+from fastpair._bias.search import turning_point
+from fastpair._model.contrasts import Contrasts
+from fastpair._randomization.convolution import USE_DRAWS
+from fastpair._randomization.draws import DrawPlan
+from fastpair._randomization.method import Method
+from fastpair._randomization.refinement import LEAST_P
+from fastpair._randomization.runner import Runner
+from fastpair._randomization.sharp_null import notes_on_test
+from fastpair._randomization.test import notes_on_underflow
+from fastpair._results.description import Description
+from fastpair._results.hidden_bias import HiddenBias, Reference
+
+MAX_LISTED_PAIRS = 20
+MAX_CONVOLVED_RANKS = 1000  # unless draws="exact" asks for more
+MAX_GAMMA = 1e12  # at which p is at its limit; a larger one counts as this
+FAR = 1e7  # SEs from the estimate. A null value that is accepted there leaves no bound.
+TOLERANCE = 1e-9  # of a bound, in SEs
+TOLERANCE_OF_DRAWN_GAMMA = 2e-3  # in SEs of log Γ: a third of the Monte Carlo error of 10⁵ draws
+MIN_SETS = 20  # for the normal distribution
+ROUND_STEPS = (0.1, 0.25, 0.5, *(x * 10.0**power for power in range(13) for x in (1, 2, 5)))
+
+
+def hidden_bias_of(
+    contrasts: Contrasts,
+    about: Description,
+    method: Method,
+    null: float,
+    gamma: ArrayLike | None,
+    workers: int | None,
+) -> HiddenBias:
+    """`contrasts` has one outcome. The covariates are used unless the estimator is C."""
+    residuals = residuals_of(contrasts, adjusts=method.estimator != "C")
+    bound, plan = _bound_for(contrasts, residuals, method, Runner(0, workers, None, progress=False))
+    shift = contrasts.estimand.no_effect
+    search = _Search(bound, residuals, method, null - shift, len(contrasts.v))
+
+    reference = _reference_of(bound, plan, search.tau)
+    threshold = search.threshold(TOLERANCE_OF_DRAWN_GAMMA if reference == "draws" else TOLERANCE)
+    gammas = _round_values(threshold) if gamma is None else np.ravel(gamma).tolist()
+    p, low, high = np.array([search.row(min(x, MAX_GAMMA)) for x in gammas]).T
+    least = contrasts.estimand.least_value(contrasts.is_never_negative)
+    low, high = np.maximum(shift + np.array([low, high]), least)
+
+    notes = [*notes_on_test(contrasts, method), *_cautions(contrasts, low)]
+    notes += notes_on_underflow(contrasts.outcomes, p)
+    kept = (note for note in about.notes if note.code != NO_HIDDEN_BIAS)
+    return HiddenBias(
+        about._replace(outcomes=contrasts.outcomes, several=False, notes=(*kept, *notes)),
+        gamma=frozen(np.array(gammas)),
+        p_value=frozen(p),
+        low=frozen(low),
+        high=frozen(high),
+        threshold=threshold,
+        null=null,
+        level=method.level,
+        alternative=method.alternative,
+        draws=plan.count,
+        seed=plan.seed,
+        _statistic=method.statistic,
+        _reference=reference,
+        _is_adjusted=about.slopes.adjust(method.estimator),
+        _side=search.side,
+    )
+
+
+def _bound_for(
+    contrasts: Contrasts, residuals: Residuals, method: Method, runner: Runner
+) -> tuple[Bound, DrawPlan]:
+    n, by_ranks = len(contrasts.v), method.statistic == "signed_rank"
+    if method.statistic == "estimate":
+        raise InputError(
+            "statistic must be 't' or 'signed_rank' here: a bound that is not studentized rejects "
+            "too often if effects vary"
+        )
+    if is_exact := isinstance(method.draws, str):
+        one_of(method.draws, "draws, unless it is a number,", ["exact"])
+    plan = DrawPlan(0, None)
+    if not is_exact:
+        plan = DrawPlan.random(n, method.draws, method.seed, "independent")
+    if contrasts.members:
+        if by_ranks:
+            raise InputError("statistic='signed_rank' is for pairs, and some sets here are larger")
+        if is_exact:
+            raise InputError(
+                "draws='exact' is for pairs: in larger sets the bound is by the normal "
+                "distribution, and takes no draws"
+            )
+        return SetBound(residuals, contrasts, contrasts.members.sets), DrawPlan(0, None)
+
+    if by_ranks and (is_exact or n <= MAX_CONVOLVED_RANKS):
+        return PairBound(residuals, by_ranks, None), DrawPlan(0, None)
+    if is_exact and n > MAX_LISTED_PAIRS:
+        raise InputError(
+            f"the intervals under hidden bias list all assignments of up to {MAX_LISTED_PAIRS} "
+            f"pairs, and there are {n:,}: {USE_DRAWS}, or use statistic='signed_rank'. The p-value "
+            "of an unadjusted 0/1 outcome is exact with any number of draws"
+        )
+    if is_exact or 2 ** min(n, 64) <= plan.count:
+        plan = DrawPlan(2**n, None)
+    check_kept(3 * plan.count, "ask for fewer draws")
+    coins = Coins(contrasts.factorizations["C"], n, plan, runner)
+    return PairBound(residuals, by_ranks, coins), plan
+
+
+def _reference_of(bound: Bound, plan: DrawPlan, tau: float) -> Reference:
+    """Say how the p-values are found."""
+    if not isinstance(bound, PairBound):
+        return "normal"
+    return "exact" if plan.exact or is_a_sign_test(*bound.scores(tau, 1)) else "draws"
+
+
+class _Search:
+    """The tests of one analysis, at any Γ. τ is the null value."""
+
+    def __init__(self, bound: Bound, line: Residuals, method: Method, tau: float, n: int) -> None:
+        self.bound, self.tau, self.n = bound, tau, n
+        self.sides = (method.side,) if method.side else (1, -1)
+        self.alpha = (1 - method.level) / len(self.sides)
+        self.side = max(self.sides, key=lambda side: bound.z(tau, 1, side))  # that of the finding
+
+        size_of_b = float(np.abs(line.b).max())
+        self.forward = -1 if bound.total(line.b) < 0 else 1  # −1 if treatment lowers the dose
+        self.may_turn_back = not (self.forward * line.b > 0).all()
+        self.centre = self.unit = 0.0
+        if size_of_b > line.rounding_of_b:
+            b = line.b / size_of_b
+            self.centre = float(line.a @ b / (b @ b)) / size_of_b
+            left = np.abs(line.a - self.centre * line.b)
+            self.unit = float(left.mean() / size_of_b / np.linalg.norm(b))
+        self.unit = max(self.unit, 1e-6 * abs(self.centre)) or 1.0
+
+    def threshold(self, tolerance: float) -> float:
+        unit, critical = 2 / math.sqrt(self.n), deviate(self.alpha)
+        found = turning_point(
+            lambda x: self.bound.test(self.tau, math.exp(unit * x), self.side, self.alpha).margin,
+            lambda x: self.bound.z(self.tau, math.exp(unit * x), self.side) - critical,
+            (0, math.log(MAX_GAMMA) / unit),
+            tolerance,
+        )
+        return max(1.0, math.exp(unit * found))
+
+    def row(self, gamma: float) -> tuple[float, float, float]:
+        """Give the bound on p, and the hull of the null values that it does not reject."""
+        verdicts = [self.bound.test(self.tau, gamma, side, self.alpha) for side in self.sides]
+        p = min(1.0, max(len(self.sides) * min(x.p for x in verdicts), LEAST_P))
+        low, high = (self._limit(gamma, outward) for outward in (-1, 1))
+        if low == math.inf or high == -math.inf:
+            return p, math.nan, math.nan
+        low, high = min(low, high), max(low, high)  # they cross within rounding at a perfect fit
+        if all(x.margin <= 0 for x in verdicts):  # ties may accept it alone, as for a 0/1 outcome
+            low, high = min(low, self.tau), max(high, self.tau)
+        return p, low, high
+
+    def _limit(self, gamma: float, outward: int) -> float:
+        side, critical = -outward * self.forward, deviate(self.alpha)
+        if side not in self.sides:
+            return outward * math.inf
+
+        def null_at(x: float) -> float:
+            return self.centre - outward * self.unit * x
+
+        # Where residuals move both ways, the values that are accepted may start again far out.
+        if (
+            self.may_turn_back
+            and self.bound.test(null_at(-FAR), gamma, side, self.alpha).margin <= 0
+        ):
+            return outward * math.inf
+        found = turning_point(
+            lambda x: self.bound.test(null_at(x), gamma, side, self.alpha).margin,
+            lambda x: self.bound.z(null_at(x), gamma, side) - critical,
+            (-FAR, FAR),
+            TOLERANCE,
+        )
+        if math.isinf(found):
+            return null_at(found)
+        tie = simple_number_near(null_at(found), 2 * TOLERANCE * self.unit * max(1, abs(found)))
+        return null_at(found) if tie is None else tie
+
+
+def _round_values(threshold: float) -> tuple[float, ...]:
+    """Go from 1 to past the threshold, in a few even steps."""
+    reach = min(threshold, MAX_GAMMA)
+    step = next(x for x in ROUND_STEPS if reach - 1 < 4 * x)
+    first = math.floor(1 / step + 1e-9) + 1
+    last = max(first + 1, math.floor(reach / step + 1e-9) + 1)
+    return 1.0, *(round(i * step, 2) for i in range(first, last + 1))
+
+
+def _cautions(contrasts: Contrasts, low: Floats) -> list[Note]:
+    notes = []
+    if contrasts.members and len(contrasts.v) < MIN_SETS:
+        text = (
+            f"the bounds on hidden bias are by the normal distribution, which is rough with under "
+            f"{MIN_SETS} sets"
+        )
+        notes.append(caution("few sets", text))
+    is_binary = contrasts.is_binary if contrasts.counts is None else contrasts.counts.low >= -np.inf
+    if is_binary is not None and is_binary.any() and not contrasts.estimand.dose:
+        text = (
+            "a 0/1 outcome can have no constant effect but none, so under hidden bias its "
+            "intervals, and the test of any other null value, are approximate, and too short if "
+            "few sets are discordant"
+        )
+        notes.append(caution("no constant effect", text))
+    if np.isnan(low).any():
+        text = f"an interval under hidden bias is empty: {contrasts.estimand.why_empty}"
+        notes.append(Note("empty under bias", text))
+    return notes
