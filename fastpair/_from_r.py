@@ -21,6 +21,7 @@ from fastpair._columns.column import Column
 from fastpair._files.r import RTable, RValue, column_from
 from fastpair._randomization.draws import as_seed
 from fastpair._results.effects import Effects
+from fastpair._results.hidden_bias import HiddenBias
 
 WHOLE_NUMBERS = ("draws", "rng", "workers")  # which R writes as doubles, or glance() as text
 
@@ -130,10 +131,15 @@ def _report(frame: Frame, options: dict[str, Any]) -> dict[str, Any]:
         **({} if found.effects is None else _numbers(found.effects, found.tidy())),
         "flow": _plain(found.flow.tidy()),
         "baseline": _plain(found.baseline.tidy()),
+        **({} if found.hidden_bias is None else _hidden_bias(found.hidden_bias)),
         "methods": found.methods,
         "text": _in_r(str(found)),
         "notes": list(found.notes),
     }
+
+
+def _hidden_bias(bias: HiddenBias) -> dict[str, Any]:
+    return {"hidden_bias": bias.tidy(), "threshold": bias.threshold}
 
 
 def _checked(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:

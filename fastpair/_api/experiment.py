@@ -698,13 +698,12 @@ class Experiment(Stored):
         if outcome is None and len(about.outcomes) > 1:
             raise InputError("hidden_bias takes one outcome at a time: name it with outcome=")
         contrasts = self._contrasts.of_outcome(j := about.index_of(outcome or 0))
-        means = about.arm_means and {arm: x[j : j + 1] for arm, x in about.arm_means.items()}
         nulls = as_nulls(estimand.no_effect if null is None else null, 1)
         seed = as_seed(rng)
         method = Method(
             "R1", "classical", draws, seed, "independent", level, alternative, statistic
         )
-        about = self._noted(estimand.notes_on_null(nulls))._replace(arm_means=means)
+        about = self._noted(estimand.notes_on_null(nulls)).of_outcome(j)
         found = hidden_bias_of(contrasts, about, method, nulls.item(), gamma, workers)
         announce(note for note in found._description.notes if note not in about.notes)
         return found

@@ -8,7 +8,8 @@ from typing import Any
 
 from fastpair._api.arguments import trial_and_method
 from fastpair._api.repeat import call_of, rereadable
-from fastpair._base.options import DATA, INFERENCE, USUAL_WEIGHTS, checked
+from fastpair._base.arrays import Floats
+from fastpair._base.options import BIAS, DATA, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
     CovariatesByOutcome,
     DrawCount,
@@ -28,7 +29,7 @@ from fastpair._randomization.runner import Runner
 from fastpair._results.report import Report
 
 
-@checked(DATA, INFERENCE)
+@checked(DATA, INFERENCE, BIAS)
 def report(
     frame: Any,
     *,
@@ -67,6 +68,7 @@ def report(
     exposure: Hashable = None,
     learner: Learner = None,
     observational: bool = False,
+    gamma: float | Sequence[float] | Floats | None = None,
 ) -> Report:
     """Analyse a trial, and give one answer with the tables, plot and methods for a paper.
 
@@ -100,6 +102,8 @@ def report(
         As in `effects`.
     observational : bool
         As in `effects`. The report is then that of a matched study, with `Report.hidden_bias`.
+    gamma : float, or list of them, optional
+        With `observational`, as in `Experiment.hidden_bias`.
 
     Returns
     -------
@@ -121,4 +125,6 @@ def report(
     trial, method = trial_and_method("report", given, needs_outcome=outcome is not None)
     start_runner = partial(Runner, workers=workers, executor=executor, progress=progress)
     call = call_of(report, given | {"estimator": method.estimator, "rng": method.seed})
-    return report_of(trial, method, start_runner, labels=labels, title=title, call=call)
+    return report_of(
+        trial, method, start_runner, labels=labels, title=title, call=call, gamma=given["gamma"]
+    )

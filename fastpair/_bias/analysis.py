@@ -62,7 +62,7 @@ def hidden_bias_of(
     notes += notes_on_underflow(contrasts.outcomes, p)
     kept = (note for note in about.notes if note.code != NO_HIDDEN_BIAS)
     return HiddenBias(
-        about._replace(outcomes=contrasts.outcomes, several=False, notes=(*kept, *notes)),
+        about._replace(outcomes=contrasts.outcomes, notes=(*kept, *notes)),
         gamma=frozen(np.array(gammas)),
         p_value=frozen(p),
         low=frozen(low),

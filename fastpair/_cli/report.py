@@ -10,7 +10,7 @@ from pathlib import Path
 from fastpair._api.report import report
 from fastpair._base.errors import InputError
 from fastpair._base.files import check_writable, refuse_to_replace
-from fastpair._base.options import REPORT, by_default
+from fastpair._base.options import BIAS, REPORT, by_default
 from fastpair._base.progress import LogLines, on_terminal
 from fastpair._cli.flags import add_flags
 from fastpair._cli.input_file import add_file_flags, add_source
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         pair={"help": by_default("the column with the pair id, or several as SITE,ID", "pair")},
     )
     group = parser.add_argument_group("the report")
-    add_flags(group, REPORT, report)
+    add_flags(group, REPORT | BIAS, report)
     group.add_argument(
         "--label",
         nargs=2,
@@ -68,9 +68,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     for path in map(Path, options.output):  # before a run that may be long
         check_destination(path)
-        check_writable(*files_of(path))
+        files = files_of(path, ["plot", "love"] if options.observational else ["plot"])
+        check_writable(*files)
         if not options.overwrite:
-            refuse_to_replace(*files_of(path))
+            refuse_to_replace(*files)
     command = _without_saving(options)
     if options.example:
         take_example(options)

@@ -6,7 +6,7 @@ import base64
 import hashlib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
 
@@ -60,8 +60,8 @@ def check_destination(path: Path) -> None:
     check_writable(path)
 
 
-def files_of(path: Path) -> list[Path]:
-    """List the report's file, and any beside it for the plot, whose name TeX can read."""
+def files_of(path: Path, figures: Sequence[str] = ("plot",)) -> list[Path]:
+    """List the report's file, and any beside it for these figures, whose names TeX can read."""
     if not (kind := PICTURE_BESIDE.get(path.suffix.lower())):
         return [path]
     stem = path.stem
@@ -70,7 +70,7 @@ def files_of(path: Path) -> list[Path]:
         # The digest keeps apart the reports whose names have the same plain words.
         digest = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
         stem = "-".join([*re.findall(r"[A-Za-z0-9_]+", stem[:60]), digest])
-    return [path, path.with_name(f"{stem}-plot.{kind}")]
+    return [path, *(path.with_name(f"{stem}-{name}.{kind}") for name in figures)]
 
 
 def save(document: Document, path: Path) -> None:
@@ -78,8 +78,9 @@ def save(document: Document, path: Path) -> None:
     kind, contents = path.suffix.lower(), {path: b""}  # first, so that no plot comes without it
 
     def beside(figure: Figure) -> str:
-        contents[files_of(path)[1]] = picture(figure, PICTURE_BESIDE[kind])
-        return files_of(path)[1].name
+        file = files_of(path, [figure.name])[1]
+        contents[file] = picture(figure, PICTURE_BESIDE[kind])
+        return file.name
 
     if kind == ".docx":
         from fastpair._display.word import word

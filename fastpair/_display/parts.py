@@ -37,6 +37,7 @@ class Items(list[str]):
 class Figure:
     caption: str
     drawing: Any  # a matplotlib figure
+    name: str = "plot"  # ends that of its file, if it gets one
 
 
 Part: TypeAlias = Table | Figure | Items | str  # a plain str is a paragraph

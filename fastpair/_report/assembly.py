@@ -23,6 +23,12 @@ from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
 from fastpair._report.checks import on_design, on_stray_pairs
+from fastpair._report.matched import (
+    MatchedMethods,
+    first_hidden_bias,
+    in_other_words,
+    on_disagreement,
+)
 from fastpair._report.methods import Methods
 from fastpair._results.findings import Findings
 from fastpair._results.paper_tables import PaperTables
@@ -41,10 +47,17 @@ def report_of(
     labels: Mapping[Any, str] | None,
     title: str | None,
     call: str,
+    gamma: tuple[float, ...] | None,
 ) -> Report:
     """`start_runner` takes the number of draws that there are to come."""
     named, names = _labels(trial, labels), trial.outcomes.names
-    tables, notes, jobs = None, trial.notes, []
+    tables, notes, jobs, bias = None, trial.notes, [], None
+    observational = trial.roles.observational
+    if gamma is not None and not (observational and names):
+        raise InputError(
+            "gamma= (--gamma) is the hidden bias of an effect in a matched study, so it needs an "
+            "outcome and observational=True (--observational)"
+        )
     if names:
         analyses = _analyses(trial, method)
         with start_runner(sum(x.work for x in analyses.values())) as runner:
@@ -52,17 +65,26 @@ def report_of(
         (findings, notes), jobs = _gathered(answers), [job for job, _ in answers[MAIN].solved]
         binary = tuple(compress(names, trial.is_binary))
         icc = participants.icc_of(trial, jobs)
-        tables = PaperTables(findings, named, binary, icc, is_weighted=trial.weight is not None)
+        tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)
+        if observational:
+            bias, on_bias = first_hidden_bias(trial, jobs, method, gamma, runner.workers, named)
+            notes += on_bias + on_disagreement(bias, tables.first_row()["p.randomization"])
     else:
         notes = [*notes, *on_design(trial)]
+    if observational:
+        notes, usual_title = in_other_words(notes), "Report of a matched observational study"
+        methods: Methods = MatchedMethods(trial, tables, named, notes, bias)
+    else:
+        usual_title = "Report of a paired randomized trial"
+        methods = Methods(trial, tables, named, notes)
     announce_once(notes, names)
-    methods = Methods(trial, tables, named, notes)
     return Report(
-        title="Report of a paired randomized trial" if title is None else str(title),
+        title=usual_title if title is None else str(title),
         flow=participants.flow_of(trial, jobs, named),
         baseline=participants.baseline_table(trial, named),
         methods=methods.paragraph,
         notes=texts_of(notes),
+        hidden_bias=bias,
         _tables=tables,
         _references=methods.references,
         _version=VERSION,

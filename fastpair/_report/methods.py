@@ -24,10 +24,18 @@ REFERENCES = {
     "statement: extension to cluster randomised trials. BMJ 2012;345:e5661.",
     "Fogarty 2018": "Fogarty CB. Regression-assisted inference for the average treatment effect in "
     "paired experiments. Biometrika 2018;105:994–1000.",
+    "Fogarty 2020": "Fogarty CB. Studentized sensitivity analysis for the sample average treatment "
+    "effect in paired observational studies. Journal of the American Statistical Association "
+    "2020;115:1518–1530.",
+    "Gastwirth et al. 2000": "Gastwirth JL, Krieger AM, Rosenbaum PR. Asymptotic separability in "
+    "sensitivity analysis. Journal of the Royal Statistical Society B 2000;62:545–555.",
     "Harrison 2012": "Harrison MT. Conservative hypothesis tests and confidence intervals using "
     "importance sampling. Biometrika 2012;99:57–69.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics 1979;6:65–70.",
+    "Rosenbaum and Silber 2009": "Rosenbaum PR, Silber JH. Amplification of sensitivity analysis "
+    "in matched observational studies. Journal of the American Statistical Association "
+    "2009;104:1398–1405.",
     "Schulz et al. 2010": "Schulz KF, Altman DG, Moher D. CONSORT 2010 statement: updated "
     "guidelines for reporting parallel group randomised trials. BMJ 2010;340:c332.",
     "Tang et al. 2003": "Tang NS, Tang ML, Chan ISF. On tests of equivalence via non-unity "
@@ -46,6 +54,10 @@ MAX_NAMED = 12
 class Methods:
     """Each step gives some sentences, and cites what they need."""
 
+    ANALYSED, TEST = "analysed as randomized within", "randomization"
+    DRAWN, EVERY = "random assignments", "all possible assignments"
+    TRIED = "assignments"
+
     def __init__(
         self,
         trial: Trial,
@@ -63,6 +75,7 @@ class Methods:
         if findings is not None:
             sentences += [*self._estimand(findings), *self._gaps(), *self._estimator(findings)]
             sentences += [*self._inference(findings), *self._multiplicity(findings)]
+            sentences += self._assumptions(findings)
         self.paragraph = " ".join(sentences)
         self.references = [REFERENCES[key] for key in sorted(self._cited)]
 
@@ -75,10 +88,10 @@ class Methods:
         return self.labels.get(title, title)
 
     def _labelled(self, outcomes: Iterable[str]) -> str:
-        return _and(self.labels.get(name, name) for name in outcomes)
+        return in_series(self.labels.get(name, name) for name in outcomes)
 
     def _names(self, columns: object) -> str:
-        return _and(map(self._name, self.trial.source.table.names_in(columns)))
+        return in_series(map(self._name, self.trial.source.table.names_in(columns)))
 
     def _design(self, findings: Findings | None) -> Iterator[str]:
         trial, roles = self.trial, self.roles
@@ -93,10 +106,10 @@ class Methods:
         if used and used != [every]:
             some = f"{used[0]:,} to {used[-1]:,} of the " if used[1:] else f"{used[0]:,} of the "
         sets = counted(every, f"matched {self.set}")
-        yield f"{members} were analysed as randomized within {some}{sets}{named}."
+        yield f"{members} were {self.ANALYSED} {some}{sets}{named}."
         pools = {name: pooled for arms in trial.arms for name, pooled in arms.pools.items()}
         for name, pooled in pools.items():
-            yield f"The arms {_and(map(as_text, pooled))} were pooled as {as_text(name)}."
+            yield f"The arms {in_series(map(as_text, pooled))} were pooled as {as_text(name)}."
         if roles.na_values is not None:
             given = (
                 roles.na_values if isinstance(roles.na_values, Mapping) else {None: roles.na_values}
@@ -105,7 +118,7 @@ class Methods:
                 where = "" if column is None else f" in {self._name(column)}"
                 yield (
                     f"The marks of a missing value{where} were "
-                    f"{_and(['a blank', *map(as_text, as_list(values))])}."
+                    f"{in_series(['a blank', *map(as_text, as_list(values))])}."
                 )
         if roles.numeric:
             yield f"The values of {self._names(roles.numeric)} were read as numbers."
@@ -117,12 +130,12 @@ class Methods:
         )
         yield f"Participants are counted as CONSORT asks {guide}."
         if trial.baseline:
-            names = _and(map(self._name, trial.baseline))
+            names = in_series(map(self._name, trial.baseline))
             yield f"The arms are described on {names}, from the observed values, with no tests."
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
         roles, rows = self.roles, findings.rows
-        arms = _and(map(rows.name_of, rows.treated))
+        arms = in_series(map(rows.name_of, rows.treated))
         yield (
             f"We compared {arms} with {rows.name_of(rows.control)} on "
             f"{self._labelled(rows.outcomes)}, by {findings.estimand.definition}."
@@ -130,10 +143,9 @@ class Methods:
         if OTHER_MEASURE in findings.all_rows["analysis"]:
             yield f"For a 0/1 outcome we also give the {findings.estimand.other_effect}."
         if roles.exposure is not None:
-            yield (
-                f"Each outcome is a rate per unit of {self._name(roles.exposure)}, by which units "
-                "were weighted."
-            )
+            is_idle = roles.weighting == "treated" and self.trial.clusters is None
+            weighted = "" if is_idle else ", by which units were weighted"
+            yield f"Each outcome is a rate per unit of {self._name(roles.exposure)}{weighted}."
         if roles.dose is not None:
             yield (
                 f"Effects are per unit of {self._name(roles.dose)}, with the assignment as its "
@@ -193,7 +205,9 @@ class Methods:
         if terms.formula:
             return f"the terms {terms.formula.text}"
         kinds = {False: "", True: " (as categories)"}
-        return _and(self._name(name) + kinds[isinstance(x, Factor)] for name, x in terms.variables)
+        return in_series(
+            self._name(name) + kinds[isinstance(x, Factor)] for name, x in terms.variables
+        )
 
     def _estimator(self, findings: Findings) -> Iterator[str]:
         trial, name = self.trial, findings.computed_estimator
@@ -251,15 +265,16 @@ class Methods:
             yield "Intracluster correlations are from a one-way analysis of variance within arms."
 
     def _inference(self, findings: Findings) -> Iterator[str]:
-        rows, draws = findings.rows, "all possible assignments"
+        rows, every = findings.rows, self.EVERY.format(set=self.set)
+        draws, drawn = every, self.DRAWN.format(set=self.set)
         is_scored = rows["interval"] == "score"
         if findings.seed is not None:
             blocks = " in Hadamard blocks" if findings.sampling == "hadamard" else ""
-            draws = f"{findings.draws:,} random assignments{blocks} (seed {findings.seed})"
+            draws = f"{findings.draws:,} {drawn}{blocks} (seed {findings.seed})"
             if (rows["exact"] & ~is_scored).any():
-                draws += ", or over all possible assignments where those were no more"
+                draws += f", or over {every} where those were no more"
         yield (
-            "P-values are from two-sided randomization tests of no effect with the t statistic, "
+            f"P-values are from two-sided {self.TEST} tests of no effect with the t statistic, "
             f"over {draws}."
         )
         if is_scored.any():
@@ -286,7 +301,7 @@ class Methods:
         if len(rows.outcomes_where(rows["interval"] == "score")) < len(rows.outcomes):
             yield (
                 f"The {'other ' if scored else ''}{level} invert these tests, with the same "
-                "assignments."
+                f"{self.TRIED}."
             )
             is_approximate = findings.learner and findings.estimand.has_random_w
             exact = f"are exact for a constant {findings.estimand.heading}, and "
@@ -294,6 +309,10 @@ class Methods:
                 f"They {'' if is_approximate else exact}hold in large samples for an average "
                 "effect."
             )
+
+    def _assumptions(self, findings: Findings) -> Iterator[str]:
+        """Give none, as a trial's design makes them true."""
+        yield from ()
 
     def _multiplicity(self, findings: Findings) -> Iterator[str]:
         rows = findings.rows
@@ -317,7 +336,7 @@ class Methods:
             )
 
 
-def _and(items: Iterable[str]) -> str:
+def in_series(items: Iterable[str]) -> str:
     *first, last = list(items) or [""]
     if len(first) > MAX_NAMED:
         first, last = first[:3], f"{len(first) - 2:,} others"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from fastpair._display.table import Row, data_of
 from fastpair._effects.jobs import Job
 from fastpair._effects.table import rows_at
 from fastpair._model.estimators import ratio
-from fastpair._results.participants import BaselineTable, ParticipantFlow
+from fastpair._results.participants import BEFORE, BaselineTable, ParticipantFlow
 from fastpair._results.rows import ANALYSED, TOTALS, Rows, name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
+from fastpair._trial.matched import Matched, weighted_summary
 from fastpair._trial.trial import Trial, raw_summary
 
 BASELINE_COLUMNS = ("variable", "level", "arm", "n", "missing", "mean", "sd", "standardized", "of")
@@ -75,10 +77,22 @@ def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> Participan
         for j, outcome in enumerate(trial.outcomes.names or [None])
         for arm in arms
     ]
+    if trial.matched:
+        unmatched = [int(np.sum(_with_unmatched(trial.matched, x) & ~x.rows)) for x in arms]
+        for row, count in zip(rows, cycle(unmatched)):
+            row |= {"n.matched": row["n.randomized"], "n.unmatched": count}
+            row["n.randomized"] = math.nan
     return ParticipantFlow(data_of(rows), [arm.name for arm in arms], labels)
 
 
+def _with_unmatched(matched: Matched, arm: Arm) -> Mask:
+    return np.equal(matched.arms[max(arm.place, 0)].of_rows, CONTROL if arm.place < 0 else TREATED)
+
+
 def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
+    if matched := trial.matched:
+        variables = {name: matched.variables[name] for name in trial.baseline}
+        trial = replace(trial, baseline=variables, source=matched.source)
     arms, cluster, binary, days_from = arms_of(trial), _cluster_of_rows(trial), [], {}
     rows: list[Row] = []
     for column, variable in trial.baseline.items():
@@ -87,24 +101,35 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
             values = np.where(variable.codes < 0, np.nan, variable.codes)
         else:
             values = variable.astype(float)
-        one_each = None if cluster is None else _one_of_each_cluster(values, cluster)
+        one_each = None if cluster is None or matched else _one_of_each_cluster(values, cluster)
         own = arms if one_each is None else [x._replace(rows=x.rows & one_each) for x in arms]
         found: list[Row] = []
         if isinstance(variable, Factor):
             for code in trial.source.declared_order(column, variable):
                 is_level = np.where(variable.codes < 0, np.nan, values == code)
-                found += _described(name, variable.levels[code], is_level, own)
+                found += _described(name, variable.levels[code], is_level, own, matched)
         else:
-            found += _described(name, None, values, own)
+            found += _described(name, None, values, own, matched)
             if zero := trial.source.day_zero(column):
                 days_from[name] = zero.toordinal()
             elif np.isin(values[trial.in_any_arm & (values == values)], (0, 1)).all():
                 binary.append(name)
         rows += [row | {"of": "units" if one_each is None else "clusters"} for row in found]
-    data = {key: [row[key] for row in rows] for key in BASELINE_COLUMNS}
+    columns = (*BASELINE_COLUMNS, *([BEFORE] if matched else []))
+    data = {key: [row[key] for row in rows] for key in columns}
     headings = [f"{arm.name} (N={arm.rows.sum():,})" for arm in arms]
-    is_weighted = trial.weight is not None
-    return BaselineTable(data, headings, labels, tuple(binary), days_from, is_weighted)
+    is_weighted, has_before = trial.weight is not None, False
+    if matched:
+        weights = (_weights_of(matched, arm)[arm.rows] for arm in arms)
+        is_weighted = any(len(x) and np.ptp(x) > 1e-9 * x.max() for x in weights)
+        has_before = is_weighted or any((_with_unmatched(matched, x) > x.rows).any() for x in arms)
+    return BaselineTable(data, headings, labels, tuple(binary), days_from, is_weighted, has_before)
+
+
+def _weights_of(matched: Matched, arm: Arm) -> Floats:
+    """Weight the arm's rows as C does. A control has the sum of its weights in all comparisons."""
+    weights = matched.weights if arm.place < 0 else [matched.weights[arm.place]]
+    return np.asarray(np.sum(weights, axis=0) * arm.rows)
 
 
 def _one_of_each_cluster(values: Floats, cluster: Integers) -> Mask | None:
@@ -120,16 +145,20 @@ def _one_of_each_cluster(values: Floats, cluster: Integers) -> Mask | None:
     return np.bincount(rows[is_first], minlength=len(values)) > 0
 
 
-def _described(name: str, level: Any, values: Floats, arms: list[Arm]) -> Iterator[Row]:
+def _described(
+    name: str, level: Any, values: Floats, arms: list[Arm], matched: Matched | None
+) -> Iterator[Row]:
     """Describe a number, or the indicator of a level, in each arm."""
     found = [[x.item() for x in raw_summary(values[None], arm.rows)] for arm in arms]
     for arm, (n, mean, sd) in zip(arms, found, strict=True):
+        if matched:
+            mean, sd = weighted_summary(values, _weights_of(matched, arm))
         if level is not None:
-            sd = math.sqrt(mean * (1 - mean))
+            sd = math.sqrt(max(mean * (1 - mean), 0)) if mean == mean else math.nan
         if arm.place < 0:
             control_mean, control_sd = mean, sd
         pooled = math.hypot(sd, control_sd) / math.sqrt(2)
-        yield {
+        row = {
             "variable": name,
             "level": level,
             "arm": arm.label,
@@ -141,6 +170,11 @@ def _described(name: str, level: Any, values: Floats, arms: list[Arm]) -> Iterat
             if arm.place < 0
             else ratio(np.array(mean - control_mean), np.array(pooled)).item(),
         }
+        if matched:
+            row[BEFORE] = math.nan
+        if matched and arm.place >= 0:
+            row[BEFORE], row["standardized"] = matched.standardized(values, arm.place)
+        yield row
 
 
 def with_analysed(rows: Rows, trial: Trial, jobs: list[Job]) -> Rows:

@@ -84,6 +84,10 @@ class Description(NamedTuple):
             weighted=self.weighted,
         )
 
+    def of_outcome(self, j: int) -> Description:
+        means = self.arm_means and {arm: x[j : j + 1] for arm, x in self.arm_means.items()}
+        return self._replace(outcomes=self.outcomes[j : j + 1], several=False, arm_means=means)
+
     def noted(self, notes: Iterable[Note]) -> Description:
         return self._replace(notes=(*self.notes, *notes)) if notes else self
 

@@ -67,8 +67,8 @@ class HiddenBias(Result):
         p = f"{sided}p-value for {self.outcomes[0]}{against}"
         if self.threshold == 1:
             return (
-                f"Even with no unmeasured covariate, the bound on the {p} is above {alpha}, so "
-                "there is no finding for one to explain away."
+                f"Even with no hidden bias, the bound on the {p} is above {alpha}, so no "
+                "unmeasured covariate is needed to explain the result."
             )
         if math.isinf(self.threshold):
             return f"No unmeasured covariate could raise the {p} above {alpha}."

@@ -47,6 +47,7 @@ class PaperTables:
     binary: tuple[str, ...]  # the 0/1 outcomes
     icc: dict[str, float]
     is_weighted: bool = False  # by sample weights, which the arms' own columns are not
+    observational: bool = False
 
     def to_state(self) -> State:
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -115,7 +116,7 @@ class PaperTables:
         findings, rows, row = self.findings, self.rows, self.first_row()
         treated = "treatment" if rows.has_plain_arms else rows.name_of(row["treated"])
         reason = without_advice(row["reason"]) if in_print and row["reason"] else row["reason"]
-        return conclusion(
+        sentence = conclusion(
             self.estimand,
             row | {"outcome": self.label(row["outcome"]), "reason": reason},
             (treated, rows.name_of(rows.control)),
@@ -123,6 +124,8 @@ class PaperTables:
             findings.level,
             minus="−" if in_print else "-",
         )
+        is_assumed = self.observational and not reason
+        return f"{sentence[:-1]}, if there is no hidden bias." if is_assumed else sentence
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
         """Give each outcome a row for each arm. A narrow table is for a terminal."""
@@ -333,6 +336,8 @@ class PaperTables:
                 "the CI of an unadjusted 0/1 outcome is a score interval, and any other inverts it"
             )
         lines = [f"p is from the randomization test, and {interval}."]
+        if self.observational:
+            lines = [f"p is from the permutation test, and {interval}. Both assume no hidden bias."]
         if len(rows.outcomes) * len(rows.treated) > 1 and findings.adjustment:
             lines.append(
                 "Adj. p allows for all outcomes and arms "
@@ -340,8 +345,11 @@ class PaperTables:
             )
         who = "were analysed" if self._knows_who_was_analysed else "have the outcome"
         of_arms = f"The arms' own columns are unweighted, over the units that {who}."
+        is_reweighted = self.observational and findings.about.larger_sets
+        if is_reweighted:
+            of_arms += " The effects weight the sets, and so are not their difference."
         if narrow:
-            return [" ".join([of_arms, *lines] if self.is_weighted else lines)]
+            return [" ".join([of_arms, *lines] if self.is_weighted or is_reweighted else lines)]
         if self.binary:
             lines.append(self._scale_of_events())
         if ON_DOSE in self.analyses:

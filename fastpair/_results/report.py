@@ -18,6 +18,7 @@ from fastpair._display.table import Row, Table
 from fastpair._results import screen
 from fastpair._results.base import Tabular
 from fastpair._results.effects import Effects
+from fastpair._results.hidden_bias import HiddenBias
 from fastpair._results.paper_tables import PaperTables
 from fastpair._results.participants import BaselineTable, ParticipantFlow
 
@@ -43,13 +44,16 @@ class Report(Tabular):
     title : str
         Of the document.
     flow : ParticipantFlow
-        Who was randomized, observed and analysed.
+        Who was randomized or matched, observed and analysed.
     baseline : BaselineTable
         The arms before treatment.
     methods : str
         A paragraph that says what was done.
     notes : tuple of str
         Every caveat.
+    hidden_bias : HiddenBias or None
+        In an observational study, that of the first outcome and arm. If it is None there, a note
+        says why.
     """
 
     title: str
@@ -57,6 +61,7 @@ class Report(Tabular):
     baseline: BaselineTable
     methods: str
     notes: tuple[str, ...]
+    hidden_bias: HiddenBias | None = None
     _tables: PaperTables | None  # None without an outcome
     _references: list[str]
     _version: str
@@ -96,7 +101,7 @@ class Report(Tabular):
 
     @property
     def conclusion(self) -> str:
-        """One sentence that can be quoted."""
+        """One sentence that can be quoted, and in an observational study one on hidden bias."""
         return self._conclusion(in_print=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -107,12 +112,13 @@ class Report(Tabular):
         path : path
             Its ending gives the format: ``.html``, ``.docx`` (with the extra ``word``), ``.tex``
             or ``.md``. The last two have their plot beside them, as ``NAME-plot.pdf`` or ``.png``.
-            A NAME with more than ASCII letters, digits, - and _ is cut to those and a digest.
+            A Love plot is ``NAME-love``. A NAME with more than ASCII letters, digits, - and _ is
+            cut to those and a digest.
         """
         from fastpair._display import documents
 
         documents.check_destination(Path(path))
-        if self._tables and not find_spec("matplotlib"):
+        if (self._tables or self.baseline._is_matched) and not find_spec("matplotlib"):
             warn("the report has no plot, which needs matplotlib from the extra 'plot'")
         documents.save(self._document(), Path(path))
 
@@ -136,12 +142,15 @@ class Report(Tabular):
         rows = replace(rows, outcomes=tuple(map(label, rows.outcomes)), subgroups=subgroups)
         shown = rows.overall() if len(rows) > MAX_PLOTTED_ROWS else rows
         effects = Effects._of(replace(findings, all_rows=shown))
-        return effects.plot(ax=ax, kind="volcano" if findings.is_screen else "forest")
+        ax = effects.plot(ax=ax, kind="volcano" if findings.is_screen else "forest")
+        if self._tables.observational:
+            ax.title.set_text(ax.get_title().replace("randomization ", ""))
+        return ax
 
     def __repr__(self) -> str:
         tables = [self.flow._table(), self.baseline._table()]
         if self._tables:
-            tables = _excerpts(self._tables)
+            tables = [*_excerpts(self._tables), *self._bias_tables()]
         notes = formats.wrapped(f"Note: {note}" for note in self.notes).splitlines()
         if len(notes) > NOTE_LINES:
             rest = f"... The report has {counted(len(self.notes), 'note')}: see .notes, or save it."
@@ -169,8 +178,14 @@ class Report(Tabular):
 
     def _conclusion(self, *, in_print: bool) -> str:
         if self._tables is None:
-            return "No outcome has been analysed: the tables describe the arms as randomized."
-        return self._tables.conclusion(in_print=in_print)
+            how = "matched" if self.baseline._is_matched else "randomized"
+            return f"No outcome has been analysed: the tables describe the arms as {how}."
+        found = self._tables.conclusion(in_print=in_print)
+        return found if self.hidden_bias is None else f"{found} {self.hidden_bias.conclusion}"
+
+    def _bias_tables(self) -> list[Table]:
+        """Give the table of Γ, if there is one, without what the report says elsewhere."""
+        return [replace(self.hidden_bias._table(), lead=(), notes=())] if self.hidden_bias else []
 
     def _document(self, *, advises: bool = False) -> Document:
         """Lay out the report. Advice on options is for its author, and not for its readers."""
@@ -183,14 +198,19 @@ class Report(Tabular):
                 "outcomes."
             )
             flow = replace(flow, shown=[flow.shown[j] for j in dict.fromkeys([0, *outcomes])])
-        tables = [flow, *([self.baseline._table()] if self.baseline.tidy()["variable"] else [])]
+        parts.append(flow)
+        if self.baseline.tidy()["variable"]:
+            parts.append(self.baseline._table())
+            if self.baseline._is_matched and find_spec("matplotlib"):
+                parts.append(self._love_plot())
         if paper:
-            tables.append(paper.overall_table(outcomes))
+            parts.append(paper.overall_table(outcomes))
             if paper.rows.subgroups[1:]:
-                tables.append(paper.subgroup_table(outcomes))
-        parts += [replace(table, typeset=True) for table in tables]
+                parts.append(paper.subgroup_table(outcomes))
         if paper and find_spec("matplotlib"):
             parts.append(self._figure(is_forest=not paper.findings.is_screen))
+        parts += self._bias_tables()
+        parts = [replace(x, typeset=True) if isinstance(x, Table) else x for x in parts]
         parts += [Heading("Methods"), self.methods]
         if notes := self.notes if advises else dict.fromkeys(map(without_advice, self.notes)):
             parts += [
@@ -198,6 +218,8 @@ class Report(Tabular):
                 Items(note[0].upper() + note[1:] + "." for note in notes),
             ]
         seed = paper and paper.findings.seed
+        if seed is None and self.hidden_bias:
+            seed = self.hidden_bias.seed
         made = (
             f"Made by fastpair {self._version}{'' if seed is None else f' with the seed {seed}'}, "
             "from:"
@@ -221,6 +243,16 @@ class Report(Tabular):
             ax.set_title("")
             fit_figure(drawing)
         return Figure(caption, drawing)
+
+    def _love_plot(self) -> Figure:
+        from matplotlib import figure
+
+        drawing: Any = figure.Figure(layout="constrained")
+        ax = self.baseline.plot(ax=drawing.subplots())
+        caption = ax.get_title()
+        ax.set_title("")
+        drawing.set_size_inches(6.4, 1.1 + 0.19 * len(ax.get_yticks()))
+        return Figure(caption, drawing, "love")
 
 
 def _shown_outcomes(paper: PaperTables) -> list[int]:

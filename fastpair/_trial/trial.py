@@ -205,7 +205,9 @@ def _with_unmatched(trial: Trial, arms: list[Arms], columns: list[Any]) -> Trial
     roles, sets = trial.roles, trial.sets
     reader = roles.reader(trial.source.table)
     reader.leave_out(np.all([rows_left_out(sets, x) for x in arms], axis=0))
-    weights = [weights_in_c(sets, x, trial.clusters, roles.weighting, trial.weight) for x in arms]
+    factors = [x for x in (trial.weight, trial.exposure) if x is not None]
+    weight = np.prod(factors, axis=0, dtype=float) if factors else None
+    weights = [weights_in_c(sets, x, trial.clusters, roles.weighting, weight) for x in arms]
     found = Matched(arms, weights, {x: reader.described(x) for x in columns}, reader)
     said = {tuple(text.split()[:2]) for text in trial.source.notes}  # each starts with its column
     new = as_notes("reading", (x for x in reader.notes if tuple(x.split()[:2]) not in said))

@@ -22,7 +22,7 @@ written_arguments <- function(data, options) {
 }
 
 as_result <- function(value, class) {
-  tables <- intersect(c("effects", "summary", "flow", "baseline"), names(value))
+  tables <- intersect(c("effects", "summary", "flow", "baseline", "hidden_bias"), names(value))
   value[tables] <- lapply(value[tables], as_data_frame)
   for (name in intersect(c("by", "subgroup"), names(value$effects))) {
     value$effects[[name]] <- as.character(value$effects[[name]])

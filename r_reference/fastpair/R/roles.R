@@ -14,6 +14,7 @@ with_roles <- function(formula, data, arguments, caller) {
     fail(twice[1], " is given by the formula, or as pairs or clusters, and not as an option")
   }
   table <- new_table(data, caller)
+  arguments <- with_matching_weights(arguments)
   is_role <- names(arguments) %in% c(names(IDS), ONE_COLUMN, ADJUSTING, DESCRIBING, "subset")
   roles <- Map(as_written, arguments[is_role], names(arguments)[is_role], list(table))
   roles <- Filter(Negate(is.null), roles)
@@ -46,6 +47,17 @@ with_roles <- function(formula, data, arguments, caller) {
     data = as_frame(table$data, nrow(data)), rows = rows, options = options,
     written = c(with_constants(c(formula = formula, roles), data, caller), written)
   )
+}
+
+# MatchIt's users give its column as `weights`, as they do to lm. Python then says what it is.
+with_matching_weights <- function(arguments) {
+  value <- arguments[["weights"]]$value
+  is_column <- !is.null(value) && !(is.character(value) && length(value) == 1 && value != "weights")
+  is_matched <- isTRUE(arguments[["observational"]]$value)
+  if (is_matched && is_column && is.null(arguments[["sample_weights"]])) {
+    names(arguments)[names(arguments) == "weights"] <- "sample_weights"
+  }
+  arguments
 }
 
 # Gives names, a formula, an expression to evaluate in the data, or else the argument itself, whose
