@@ -32,7 +32,7 @@ MAX_CONVOLVED_RANKS = 1000  # unless draws="exact" asks for more
 MAX_GAMMA = 1e12  # at which p is at its limit; a larger one counts as this
 FAR = 1e7  # SEs from the estimate. A null value that is accepted there leaves no bound.
 TOLERANCE = 1e-9  # of a bound, in SEs
-TOLERANCE_OF_DRAWN_GAMMA = 2e-3  # in SEs of log Γ: a third of the Monte Carlo error of 10⁵ draws
+TOLERANCE_OF_DRAWN_GAMMA = 5e-3  # in SEs of log Γ, and so below the Monte Carlo error of 10⁵ draws
 MIN_SETS = 20  # for the normal distribution
 ROUND_STEPS = (0.1, 0.25, 0.5, *(x * 10.0**power for power in range(13) for x in (1, 2, 5)))
 
@@ -190,7 +190,7 @@ class _Search:
         )
         if math.isinf(found):
             return null_at(found)
-        tie = simple_number_near(null_at(found), 2 * TOLERANCE * self.unit * max(1, abs(found)))
+        tie = simple_number_near(null_at(found), 2 * TOLERANCE * self.unit)
         return null_at(found) if tie is None else tie
 
 

@@ -42,7 +42,7 @@ def _between(
     """Close in by secants, and by halves where those are slow, as they are at a jump."""
     low, high, widths = rejected[0], accepted[0], [math.inf] * 3
     before, last = sorted((rejected, accepted), key=lambda point: -abs(point[1]))
-    while high - low > (close := tolerance * max(1, abs(high))):
+    while high - low > (close := tolerance + 1e-14 * abs(high)):
         x = (low + high) / 2
         if high - low <= widths[-3] / 2 and last[1] != before[1]:
             secant = last[0] - last[1] * (last[0] - before[0]) / (last[1] - before[1])

@@ -29,7 +29,7 @@ def biased_bits(uint64_t key, int64_t first, Py_ssize_t count, Py_ssize_t n, dou
     with nogil:
         for d in range(count):
             for word in range(words):
-                bits[d, word] = below(digits, &stream, first + d, word)
+                bits[d, word] = below(digits, &stream, first + d, word, True)
     return result
 
 

@@ -96,7 +96,8 @@ cdef class Tilt:
                 for i in range(min(64, n - 64 * word)):
                     likelier |= <uint64_t> (self.a[64 * word + i] < 0) << i
                 for d in range(count):
-                    bits[d, word] = likelier ^ below(&digits[rung[d], 0], &stream, first + d, word)
+                    bits[d, word] = likelier ^ below(
+                        &digits[rung[d], 0], &stream, first + d, word, False)
         return result
 
     def log_weights(self, const double[::1] sums not None, bint two_sided, double floor=-INFINITY):
