@@ -161,6 +161,7 @@ def _markdown(document: Document, beside: Callable[[Figure], str]) -> str:
 
 def _latex(document: Document, beside: Callable[[Figure], str]) -> str:
     lines = [rf"{{\Large\bfseries\raggedright {safe(document.title, 250)}\par}}"]
+    is_floating = False
     for part in document.parts:
         match part:
             case Table():
@@ -170,11 +171,14 @@ def _latex(document: Document, beside: Callable[[Figure], str]) -> str:
                 image = (
                     rf"\includegraphics[{size}]{{{beside(part)}}}\caption{{{safe(part.caption)}}}"
                 )
-                lines.append(rf"\begin{{figure}}[htbp]\centering{image}\end{{figure}}\clearpage")
+                lines.append(rf"\begin{{figure}}[htbp]\centering{image}\end{{figure}}")
+                is_floating = True
             case Items():
                 items = "".join(f"\\item {safe(item)}\n" for item in part)
                 lines.append(f"\\begin{{itemize}}\n{items}\\end{{itemize}}")
             case Heading():
+                lines += [r"\clearpage"] if is_floating else []  # so that no figure ends up below
+                is_floating = False
                 lines.append(rf"\section*{{{safe(part)}}}")
             case Code():
                 lines.append(listing(part))

@@ -68,7 +68,8 @@ def plot_bias(
             ax.plot(gamma[which], at[which], marker, color=MAIN, markersize=8)
     for x, y, p in zip(gamma, np.nan_to_num(drawn[1], nan=null), data["p.value"], strict=True):
         text = f"p = {numbers.paper_p(p)}".replace("= <", "< ")
-        ax.annotate(text, (x, y), (0, 7), textcoords="offset points", ha="center", fontsize="small")
+        label = ax.annotate(text, (x, y), (0, 7), textcoords="offset points", ha="center")
+        label.set(fontsize="small", bbox={"color": "white", "pad": 1})
     ax.axhline(null, color=GREY, linewidth=0.8, label=f"null value: {null:g}")
     if math.isfinite(threshold[0]):
         ax.axvline(threshold[0], color=ACCENT, linestyle="--", label=f"threshold: {threshold[1]}")

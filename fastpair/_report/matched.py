@@ -139,7 +139,7 @@ class MatchedMethods(Methods):
             if bias.seed is not None:
                 over = f"{counted(bias.draws, 'biased permutation')} (seed {bias.seed})"
                 over += " for the intervals" if bias._reference == "exact" else ""
-            varying = "hold in large samples for the mean of effects that vary"
+            varying = "hold in large samples for the mean effect in all matched units"
             if bias._is_adjusted:
                 varying = "for effects that vary they rest on simulation, as no proof is known"
             is_approximate = bias.learner and findings.estimand.has_random_w

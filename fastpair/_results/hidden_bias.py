@@ -171,7 +171,7 @@ class HiddenBias(Result):
             statistic, how = "Mean", "by the normal distribution"
         adjusted = "adjusted for the covariates" if self._is_adjusted else "unadjusted"
         lines = [
-            f"Γ: the most by which two members of a {kind} may differ in their odds of treatment.",
+            f"Γ: the most by which the odds of treatment may be multiplied within a {kind}.",
             f"{statistic}, {adjusted}; {self.alternative}; {how}.",
         ]
         if self._reference == "normal" or self._statistic == "signed_rank":
