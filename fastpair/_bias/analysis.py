@@ -47,18 +47,21 @@ def hidden_bias_of(
 ) -> HiddenBias:
     """`contrasts` has one outcome. The covariates are used unless the estimator is C."""
     residuals = residuals_of(contrasts, adjusts=method.estimator != "C")
-    bound, plan = _bound_for(contrasts, residuals, method, Runner(0, workers, None, progress=False))
+    bound, plan = bound_for(contrasts, residuals, method, Runner(0, workers, None, progress=False))
     shift = contrasts.estimand.no_effect
-    search = _Search(bound, residuals, method, null - shift, len(contrasts.v))
+    least = float(np.ravel(contrasts.estimand.least_value(contrasts.is_never_negative))[0])
+    search = _Search(bound, residuals, method, null - shift, least - shift, len(contrasts.v))
 
     reference = _reference_of(bound, plan, search.tau)
     threshold = search.threshold(TOLERANCE_OF_DRAWN_GAMMA if reference == "draws" else TOLERANCE)
     gammas = _round_values(threshold) if gamma is None else np.ravel(gamma).tolist()
     p, low, high = np.array([search.row(min(x, MAX_GAMMA)) for x in gammas]).T
-    least = contrasts.estimand.least_value(contrasts.is_never_negative)
     low, high = np.maximum(shift + np.array([low, high]), least)
 
     notes = [*notes_on_test(contrasts, method), *_cautions(contrasts, low)]
+    if ((p <= 1 - method.level) & (low < null) & (null < high)).any():
+        text = "an interval under hidden bias has a gap at the null value: rely on its p-value"
+        notes.append(caution("gap under bias", text))
     notes += notes_on_underflow(contrasts.outcomes, p)
     kept = (note for note in about.notes if note.code != NO_HIDDEN_BIAS)
     return HiddenBias(
@@ -80,7 +83,7 @@ def hidden_bias_of(
     )
 
 
-def _bound_for(
+def bound_for(
     contrasts: Contrasts, residuals: Residuals, method: Method, runner: Runner
 ) -> tuple[Bound, DrawPlan]:
     n, by_ranks = len(contrasts.v), method.statistic == "signed_rank"
@@ -127,10 +130,12 @@ def _reference_of(bound: Bound, plan: DrawPlan, tau: float) -> Reference:
 
 
 class _Search:
-    """The tests of one analysis, at any Γ. τ is the null value."""
+    """The tests of one analysis, at any Γ. τ is the null value, and `least` the least possible."""
 
-    def __init__(self, bound: Bound, line: Residuals, method: Method, tau: float, n: int) -> None:
-        self.bound, self.tau, self.n = bound, tau, n
+    def __init__(
+        self, bound: Bound, line: Residuals, method: Method, tau: float, least: float, n: int
+    ) -> None:
+        self.bound, self.tau, self.least, self.n = bound, tau, least, n
         self.sides = (method.side,) if method.side else (1, -1)
         self.alpha = (1 - method.level) / len(self.sides)
         self.side = max(self.sides, key=lambda side: bound.z(tau, 1, side))  # that of the finding
@@ -142,6 +147,7 @@ class _Search:
         if size_of_b > line.rounding_of_b:
             b = line.b / size_of_b
             self.centre = float(line.a @ b / (b @ b)) / size_of_b
+            self.centre = max(self.centre, least)
             left = np.abs(line.a - self.centre * line.b)
             self.unit = float(left.mean() / size_of_b / np.linalg.norm(b))
         self.unit = max(self.unit, 1e-6 * abs(self.centre)) or 1.0
@@ -176,16 +182,17 @@ class _Search:
         def null_at(x: float) -> float:
             return self.centre - outward * self.unit * x
 
+        far = min(FAR, (self.centre - self.least) / self.unit) if outward < 0 else FAR
         # Where residuals move both ways, the values that are accepted may start again far out.
         if (
             self.may_turn_back
-            and self.bound.test(null_at(-FAR), gamma, side, self.alpha).margin <= 0
+            and self.bound.test(null_at(-far), gamma, side, self.alpha).margin <= 0
         ):
             return outward * math.inf
         found = turning_point(
             lambda x: self.bound.test(null_at(x), gamma, side, self.alpha).margin,
             lambda x: self.bound.z(null_at(x), gamma, side) - critical,
-            (-FAR, FAR),
+            (-far, FAR),
             TOLERANCE,
         )
         if math.isinf(found):

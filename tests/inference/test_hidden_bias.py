@@ -251,6 +251,15 @@ def test_an_interval_with_no_bound_is_infinite():
     assert np.isinf(weak.hidden_bias([1, 6], draws=999, rng=1).high).tolist() == [False, True]
 
 
+def test_a_ratio_is_bounded_below_though_few_controls_have_the_event():
+    frame = study([(1, 1)] * 60)
+    frame["event"] = np.where(frame.z, frame["set"] >= 15, frame["set"] % 30 == 0).astype(int)
+    bias = read(frame, outcome="event", effect="ratio").hidden_bias(2, draws=999, rng=1)
+    e = differences(frame, frame.event * np.where(frame.z, 1, bias.low.item() * 0.9999))
+    assert direct_p(e, 2, signs_of(1, 999, 60, 2)) <= 0.025
+    assert 1 < bias.low.item() < bias.high.item() == math.inf
+
+
 @pytest.mark.parametrize("scale", [1e-200, -1, 1e200])
 def test_the_scale_and_sign_of_the_outcome_change_nothing_else(scale):
     y = np.random.default_rng(6).normal(1, 1, 40)
