@@ -21,6 +21,7 @@ nav:
   - Guide:
       - analyse.md
       - cluster-trial.md
+      - matched.md
       - covariates.md
       - screen.md
       - planning.md

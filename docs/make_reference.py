@@ -23,7 +23,7 @@ GROUPS = {
     "Analysing a trial": "report effects Experiment",
     "Planning a trial": "power match_units pair_units assign",
     "Results": "Report ParticipantFlow BaselineTable Effects Fit Estimate Coefficients "
-    "RandomizationTest Interval Balance Power Sensitivity Pairing Assignment",
+    "RandomizationTest Interval HiddenBias Balance Power Sensitivity Pairing Assignment",
     "Simulating": "Design Walk Replay Draws Summary Performance simulation.generate "
     "simulation.Population",
     "Examples, errors and kernels": "load_tv load_trial InputError FastpairWarning "

@@ -28,7 +28,8 @@ paired_report(formula, data, pairs, clusters = NULL, covariates = NULL, ...,
     for logical values or for an arm called "control"), \code{missing = "available"},
     \code{weights = "fixed_effects"}, \code{unit_covariates}, \code{by}, \code{effect = "ratio"},
     \code{learner = "ridge"}, \code{se}, \code{level} and \code{draws}. A column of weights is
-    \code{sample_weights}.}
+    \code{sample_weights}. For the output of a matching, such as MatchIt's, give
+    \code{observational = TRUE}, and in a report perhaps \code{gamma}.}
   \item{subset}{The rows to use, as in \code{\link{lm}}: a condition, or row numbers. Messages
     count rows as \code{data} has them.}
   \item{file}{Where to write the report. Its ending is .docx, .html, .tex or .md. It ends with
@@ -47,7 +48,8 @@ paired_report(formula, data, pairs, clusters = NULL, covariates = NULL, ...,
   A plain list, which \code{\link{saveRDS}} can store. It has \code{effects} and \code{summary},
   which \code{\link[=tidy.paired_effects]{tidy}} and \code{glance} return, the \code{estimand},
   the caveats as \code{notes}, and what is printed as \code{text}. A report also has the data frames \code{flow}
-  and \code{baseline}, and the paragraph \code{methods}.
+  and \code{baseline}, and the paragraph \code{methods}. That of an observational study has the data
+  frame \code{hidden_bias}, and the \code{threshold} of bias at which its finding is overturned.
 }
 \references{
   Colin B. Fogarty, Regression assisted inference for the average treatment effect in paired
