@@ -79,7 +79,7 @@ class GridInversion:
         sides = [self.side] if self.side else [1, -1]
         places = (nulls / self.unit - self.shift).tolist()
         tails = [min(self._tail(x, side) for side in sides) for x in places]
-        return np.clip(len(sides) * np.array(tails), 0, 1)
+        return np.asarray(np.clip(len(sides) * np.array(tails), 0, 1))
 
 
 def _weights_on_grid(contrasts: Contrasts, rounding_of_y: float) -> tuple[Integers, float]:

@@ -24,6 +24,7 @@ from fastpair._model.contrasts import Contrasts
 from fastpair._model.engines import start_engine
 from fastpair._model.estimators import ESTIMATORS
 from fastpair._model.least_squares import LeastSquares
+from fastpair._randomization.convolution import CannotConvolve
 from fastpair._randomization.grid_interval import GridInversion
 from fastpair._randomization.method import Method
 from fastpair._randomization.null_line import NoFirstStage, lines_of
@@ -31,7 +32,7 @@ from fastpair._randomization.overlap import Hull, overlap_at_once, overlap_by_bi
 from fastpair._randomization.rank_interval import ROUNDS, RankInversion
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.sharp_null import notes_on_test
-from fastpair._randomization.test import plain_p_values
+from fastpair._randomization.test import may_convolve, plain_p_values
 
 MAX_HELD_DRAWS = 2**20  # draws whose ranges are held at once; more take two passes
 MAX_SHARED_OUTCOMES = 4  # outcomes; the kernel solves ten at once, and each takes two beside u
@@ -149,8 +150,15 @@ def _invert(
     outcomes = map(contrasts.of_outcome, range(len(contrasts.y))[which])
     if method.statistic == "signed_rank":
         return [_with_curve(RankInversion(one, method, need, runner)) for one in outcomes]
-    if method.plan.convolved:
-        return [_with_curve(GridInversion(one, method.side, method.level)) for one in outcomes]
+    if may_convolve(contrasts, method):
+        try:
+            on_grids = [_with_curve(GridInversion(x, method.side, method.level)) for x in outcomes]
+        except CannotConvolve:
+            if method.plan.convolved:
+                raise
+        else:
+            runner.meter.advance(work_of(contrasts, method) // len(contrasts.y) * len(on_grids))
+            return on_grids
     try:
         regression, lines = lines_of(contrasts, method, which)
     except NoFirstStage:

@@ -90,18 +90,26 @@ class _SharpNull(NamedTuple):
 
     def convolved(self, contrasts: Contrasts, method: Method) -> Floats | None:
         """Give each p-value over all assignments, or None if those are to be drawn or listed."""
-        plan, n = method.plan, len(contrasts.v)
-        is_a_sum = not contrasts.members and self.factorization.df == n - 1
-        if not (plan.convolved or (plan.exact and is_a_sum and n > MAX_QUICK_PAIRS)):
+        if not may_convolve(contrasts, method):
             return None
         values = contrasts.v * (self.eta if self.ranks is None else self.ranks.ranks)
         try:
             grids = map(convolution.on_grid, values, tie_width(self.noise))
             return np.array([convolution.p_value(whole, method.side) for whole, _ in grids])
         except convolution.CannotConvolve:
-            if plan.convolved:
+            if method.plan.convolved:
                 raise
             return None
+
+
+def may_convolve(contrasts: Contrasts, method: Method) -> bool:
+    """Tell whether all assignments are wanted, and convolving is the only way or the quicker."""
+    plan, n = method.plan, len(contrasts.v)
+    if plan.convolved:
+        return True
+    if not plan.exact or contrasts.members or n <= MAX_QUICK_PAIRS:
+        return False
+    return method.statistic == "signed_rank" or factorization_for(contrasts, method).df == n - 1
 
 
 def plain_p_values(contrasts: Contrasts, method: Method, tau: Floats, runner: Runner) -> Floats:

@@ -137,6 +137,15 @@ def test_a_report_on_counts_is_the_limit_of_its_draws(effect):
     assert "over all possible assignments" in exact.methods
 
 
+def test_an_interval_of_few_pairs_is_convolved_to_the_same_bounds(monkeypatch):
+    experiment, seen = fp.Experiment(np.random.default_rng(8).integers(-3, 8, 21)), []
+    convolved = experiment.interval(draws="exact", progress=lambda *x: seen.append(x))
+    assert seen == [(2**22, 2**22)]
+    monkeypatch.setattr("fastpair._randomization.test.MAX_QUICK_PAIRS", 36)
+    listed = experiment.interval(draws="exact")
+    assert (convolved.low, convolved.high) == pytest.approx((listed.low, listed.high), abs=1e-9)
+
+
 def test_the_test_turns_at_the_bounds():
     experiment = fp.Experiment(SCORES)
     interval = experiment.interval(draws="exact")
