@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 from statistics import NormalDist
 from typing import NamedTuple, Protocol
 
@@ -109,7 +110,7 @@ class SetBound:
     def __init__(self, residuals: Residuals, contrasts: Contrasts, sets: Sets) -> None:
         is_one_treated, sizes = sets.treated == 1, sets.sizes
         if (wrong := ~is_one_treated & (sizes - sets.treated > 1)).any():
-            ids = [(contrasts.set_ids or range(len(sets)))[i] for i in np.flatnonzero(wrong)]
+            ids = compress(contrasts.set_ids or range(len(sets)), wrong)
             raise InputError(
                 "a bound on hidden bias needs one treated member or one control in each set, and "
                 f"set {listed(ids, 4)} has several of both: split such sets, as full matching does"

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
+from statistics import NormalDist
 from threading import Event
 from typing import NamedTuple, TypeAlias
 
@@ -26,9 +28,9 @@ from fastpair._randomization.runner import Runner, seconds_per_draw
 
 Bits: TypeAlias = NDArray[np.uint64]  # draws × words. A set bit is a pair against the bias.
 
-MAX_HELD_WORDS = 2**24  # more are made again for each null value
+MAX_HELD_WORDS = 2**25  # of all draws, and of the leaders; more are made again for each null value
 TASK_DRAWS, TASK_WORDS = 2**13, 2**20
-LEAD = 1.0  # SDs below the critical value, down to which draws are followed
+LEAD = 1.0  # SDs below the normal critical value, down to which draws are followed
 
 
 class Sizes(NamedTuple):
@@ -69,16 +71,14 @@ class Coins:
     def __init__(self, plain: Factorization, n: int, plan: DrawPlan, runner: Runner) -> None:
         self.plain, self.n, self.plan, self.runner = plain, n, plan, runner
         self._key = 0 if plan.seed is None else key_of(plan.seed)
-        words = -(-n // 64)
-        self._step = max(64, min(TASK_DRAWS, TASK_WORDS // words))
-        self._holds = plan.count * words <= MAX_HELD_WORDS
+        self._words = -(-n // 64)
         self._held: dict[tuple[float, int], Bits] = {}  # by Γ and first draw
         self._leaders: Leaders | None = None
 
     def observed(self, sizes: Sizes, is_against: Mask) -> float:
         """Give the statistic of these signs from the kernel too, so that its ties are exact."""
         bits = given_draws(np.where(is_against, -1, 1).astype(np.int8)).bits
-        return self._statistics(sizes, 1, lambda first, count: bits)[0].item()
+        return self._run(sizes, 1, lambda first, count: bits)[0].item()
 
     def exact_tail(self, sizes: Sizes, least: float) -> float:
         """Give the chance of a statistic from `least` up, over all assignments."""
@@ -89,61 +89,57 @@ class Coins:
         def listed(first: int, count: int) -> Bits:
             return np.arange(first, first + count, dtype=np.uint64)[:, None]
 
-        return min(1.0, float(chances @ (self._statistics(sizes, 2**self.n, listed)[0] >= least)))
+        return min(1.0, float(chances @ (self._run(sizes, 2**self.n, listed)[0] >= least)))
 
     def drawn_tail(self, sizes: Sizes, least: float, rank: int) -> tuple[int, float]:
         """Count the draws from `least` up, and find the one of this rank from the largest down."""
-        if (leaders := self._leaders) and (ceiling := leaders.ceiling(sizes)) < least:
-            bits = leaders.bits
-            drawn, _ = self._statistics(sizes, len(bits), lambda i, count: bits[i : i + count])
-            if ceiling < (critical := _of_rank(drawn, rank)):
+        leaders, draws = self._leaders, self.plan.count
+        if leaders and len(bits := leaders.bits) >= rank and leaders.ceiling(sizes) < least:
+            drawn, _ = self._run(sizes, len(bits), lambda i, count: bits[i : i + count])
+            if leaders.ceiling(sizes) < (critical := _of_rank(drawn, rank)):
                 return int(np.count_nonzero(drawn >= least)), critical
 
-        gamma = sizes.gamma
-        self._held = {key: bits for key, bits in self._held.items() if key[0] == gamma}
-        drawn, least_sd = self._statistics(
-            sizes, self.plan.count, lambda first, count: self._bits(gamma, first, count)
-        )
-        critical = _of_rank(drawn, rank)
-        if self._holds:
-            leads = drawn >= critical - LEAD
-            parts = [
-                self._held[gamma, first].compress(leads[first : first + self._step], axis=0)
-                for first in range(0, len(drawn), self._step)
-            ]
-            self._leaders = Leaders(sizes, np.concatenate(parts), critical - LEAD, least_sd)
-        return int(np.count_nonzero(drawn >= least)), critical
+        self._held = {key: x for key, x in self._held.items() if key[0] == sizes.gamma}
+        cut = NormalDist().inv_cdf(1 - rank / (draws + 1)) - LEAD
+        if draws * self._words * NormalDist().cdf(-cut) > MAX_HELD_WORDS:
+            cut = math.inf
+        drawn, self._leaders = self._run(sizes, draws, partial(self._bits, sizes.gamma), cut)
+        return int(np.count_nonzero(drawn >= least)), _of_rank(drawn, rank)
 
     def _bits(self, gamma: float, first: int, count: int) -> Bits:
         if (bits := self._held.get((gamma, first))) is None:
             bits = biased_bits(self._key, first, count, self.n, 1 / (1 + gamma))
-        if self._holds:
+        if self.plan.count * self._words <= MAX_HELD_WORDS:
             self._held[gamma, first] = bits
         return bits
 
-    def _statistics(
-        self, sizes: Sizes, draws: int, bits_of: Callable[[int, int], Bits]
-    ) -> tuple[Floats, float]:
-        """Give the statistic of each draw, and the least of their SDs."""
+    def _run(
+        self, sizes: Sizes, draws: int, bits_of: Callable[[int, int], Bits], cut: float = math.inf
+    ) -> tuple[Floats, Leaders]:
+        """Give the statistic of each draw, and the draws in which it reaches the cut."""
         powers = np.stack([sizes.values, np.square(sizes.values)])
         regression = Regression(self.plain, powers, None, np.zeros(2), CLASSICAL, population=False)
 
         def sums(bits: Bits, stop: Event | None) -> Floats:
             return sums_of(start_engine(regression, GivenDraws(bits), len(bits), stop), len(bits))
 
-        totals = sums(given_draws(np.ones(self.n, dtype=np.int8)).bits, None)
-        found, least_sds = np.empty(draws), []
+        totals = sums(np.zeros((1, self._words), dtype=np.uint64), None)
+        found, leading, least_sds = np.empty(draws), [], []
 
-        def task(first: int, count: int, stop: Event | None) -> tuple[Floats, Floats]:
-            return sizes.statistics((totals - sums(bits_of(first, count), stop)) * (0.5 / totals))
+        def task(first: int, count: int, stop: Event | None) -> tuple[Floats, Bits, float]:
+            bits = bits_of(first, count)
+            statistics, sds = sizes.statistics((totals - sums(bits, stop)) * (0.5 / totals))
+            return statistics, bits.compress(statistics >= cut, axis=0), float(sds.min())
 
-        def finish(first: int, count: int, result: tuple[Floats, Floats]) -> None:
+        def finish(first: int, count: int, result: tuple[Floats, Bits, float]) -> None:
             found[first : first + count] = result[0]
-            least_sds.append(float(result[1].min()))
+            leading.append(result[1])
+            least_sds.append(result[2])
 
-        ranges = ((first, min(self._step, draws - first)) for first in range(0, draws, self._step))
+        step = max(64, min(TASK_DRAWS, TASK_WORDS // self._words))
+        ranges = ((first, min(step, draws - first)) for first in range(0, draws, step))
         self.runner.each(task, ranges, finish, draws * seconds_per_draw(regression))
-        return found, min(least_sds)
+        return found, Leaders(sizes, np.concatenate(leading), cut, min(least_sds))
 
 
 def _of_rank(values: Floats, rank: int) -> float:

@@ -204,7 +204,7 @@ def weights_in_c(
 
 def notes_on_matching(matched: Matched, sets: Factor) -> list[Note]:
     """Say who is unmatched, and warn of what stays out of balance."""
-    notes, far = [ASSUMPTION], {}
+    notes, far = [ASSUMPTION], dict[str, float]()
     treated = np.any([x.of_rows == TREATED for x in matched.arms], axis=0)
     controls = int(np.sum((matched.arms[0].of_rows == CONTROL) & (sets.codes < 0)))
     if lost := int(np.sum(treated & (sets.codes < 0))):
