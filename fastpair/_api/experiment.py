@@ -697,7 +697,9 @@ class Experiment(Stored):
         about, estimand = self._description, self._contrasts.estimand
         if outcome is None and len(about.outcomes) > 1:
             raise InputError("hidden_bias takes one outcome at a time: name it with outcome=")
-        contrasts = self._contrasts.of_outcome(j := about.index_of(outcome or 0))
+        contrasts = self._contrasts.of_outcome(
+            j := about.index_of(0 if outcome is None else outcome)
+        )
         nulls = as_nulls(estimand.no_effect if null is None else null, 1)
         seed = as_seed(rng)
         method = Method(

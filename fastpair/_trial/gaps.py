@@ -41,7 +41,8 @@ def rows_with_no_id(trial: Trial, kept: Selection, arm: Signs) -> list[Note]:
     where = source.table.where(row) + _marker(trial, name, row)
     if is_refused:
         raise InputError(
-            f"column {quoted(name)} has no pair id in {where}: fill it in, {DROP_HINT}"
+            f"column {quoted(name)} has no pair id in {where}: fill it in, {DROP_HINT}. If "
+            "matching left it unmatched, give observational=True (--observational)"
         )
     return [note_on_rows_with_no("pair id", no_id, where)]
 

@@ -62,7 +62,8 @@ def weighted_summary(values: Floats, weights: Floats) -> tuple[float, float]:
     if not used.any():
         return math.nan, math.nan
     shares = weights[used] / weights[used].sum()
-    mean = float(shares @ values[used])
+    first = values[used][0]  # so that a constant is its own mean, to the last bit
+    mean = float(first + shares @ (values[used] - first))
     size = float(np.abs(values[used] - mean).max()) or 1.0
     variance = shares @ np.square((values[used] - mean) / size)
     return mean, size * math.sqrt(variance / (1 - shares @ shares)) if shares[
@@ -128,7 +129,7 @@ def _without_needless_clusters(
             "(--cluster)"
         )
     ids = clusters.codes[rows]
-    if (ids < 0).any() or roles.unit_covariates:
+    if (ids < 0).any() or roles.unit_covariates is not None:
         return roles, []
     count, plain = len(np.unique(ids)), replace(roles, cluster=None)
     if count == len(ids):  # they are the ids of units

@@ -154,6 +154,13 @@ def test_the_balance_is_weighted_as_the_effect_is(weights, cluster):
     assert treated - control == pytest.approx(report.estimate, rel=1e-9)
 
 
+def test_a_share_of_all_is_printed_as_all():
+    frame = simulated().assign(alive=1, id=lambda x: x.index)
+    more = {"cluster": "id", "unit_covariates": pd.Index([])}
+    report = fp.report(frame, **ROLES, **QUICK, **more, baseline=["alive"])
+    assert report.baseline.tidy()["mean"] == [1, 1]
+
+
 def test_imbalance_and_unmatched_treated_units_are_warned_of():
     frame = simulated().assign(score=lambda x: x.age + 3.3 * x.treat)
     with pytest.warns(fp.FastpairWarning, match="over 0.25 SDs in 'score'.*extrapolates"):
@@ -234,6 +241,7 @@ def test_sets_with_no_bound_leave_the_rest_of_the_report():
     ("options", "reason"),
     [
         ({"sample_weights": "w"}, "not its matching weights"),
+        ({"observational": False, "larger_sets": "keep"}, "give observational=True"),
         ({"gamma": 0.9}, "at least 1"),
         ({"observational": "yes"}, "True or False"),
         ({"observational": False, "gamma": 2, "missing": "drop"}, "needs an outcome and observ"),
