@@ -53,7 +53,7 @@ def precision_shown(values: Floats, stored: Floats, contrasts: Floats) -> Floats
 
 
 def error_of_residuals(
-    precision: Floats, magnitude: Floats, basis_error: float, largest: Floats
+    precision: Floats, magnitude: Floats, basis_error: Floats | float, largest: Floats
 ) -> Floats:
     """Bound what the data's rounding and the basis do to residuals of values up to `largest`."""
     return precision * magnitude + basis_error * largest
@@ -69,7 +69,7 @@ def error_of_null(precision: Floats, magnitude: Floats, slope: float) -> Floats:
     return 16 * precision * magnitude / abs(slope)
 
 
-def error_of_kernel(n: int) -> float:
+def error_of_kernel(n: _Size) -> _Size:
     """Bound the kernel's own rounding over n pairs, relative to the scale of the statistic."""
     return 1e-10 + 8 * n * EPSILON
 

@@ -26,7 +26,7 @@ cdef void express_columns(Regression regression, double *column) noexcept nogil:
     for j in range(1, k):
         column += k
         for w in range(j):
-            column[w] = dot(&regression.W[w, 0], &regression.M[j - 1, 0], n)
+            column[w] = dot(regression.model.W + w * n, regression.M + (j - 1) * n, n)
         multiply(column, column, 1 / power_above(largest(column, k, 1)), k)
         multiply(column, column, 1 / norm(column, k), k)
 
@@ -45,15 +45,15 @@ cdef void count_copies(Regression regression, Py_ssize_t *copies) noexcept nogil
 
 cdef bint is_balanced(Regression regression, Py_ssize_t pair) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(regression.D.shape[0]):
-        if regression.D[j, pair] != 0:
+    for j in range(regression.model.kd):
+        if regression.D[j * regression.n + pair] != 0:
             return False
     return True
 
 
 cdef bint have_same_levels(Regression regression, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(regression.M.shape[0]):
-        if regression.M[j, a] != regression.M[j, b]:
+    for j in range(regression.model.k - 1):
+        if regression.M[j * regression.n + a] != regression.M[j * regression.n + b]:
             return False
     return True

@@ -1,5 +1,4 @@
 from fastpair._base.arrays import Floats, Integers
-from fastpair._core.values import Basis
 
 LEVERAGE_ONE: float
 
@@ -9,4 +8,3 @@ def centred(rows: Floats, weights: Floats | None = None) -> Floats: ...
 def group_means(
     rows: Floats, group: Integers, groups: int, weights: Floats | None = None
 ) -> Floats: ...
-def orthonormalize(columns: Floats, sizes: Floats, rounding: float, intercept: bool) -> Basis: ...

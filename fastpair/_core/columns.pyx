@@ -1,15 +1,11 @@
-"""The sizes, means and orthonormal basis of columns, each stored as a row."""
+"""The sizes and means of columns, each stored as a row."""
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, frexp, ldexp, rint
 from libc.stdint cimport int64_t, uint64_t
 
-from fastpair._core.linalg cimport LEVERAGE_TOLERANCE, extend_basis, largest, leverages, multiply
-
-from fastpair._core.values import Basis
+from fastpair._core.linalg cimport LEVERAGE_TOLERANCE, largest
 
 LEVERAGE_ONE = 1 - LEVERAGE_TOLERANCE
 
@@ -39,7 +35,7 @@ cdef inline double lowest_bit(double x) noexcept nogil:
     return ldexp(<double> (digits & -digits), exponent - 53)
 
 
-cdef double rounding_in(const double[:] row) noexcept:
+cdef double rounding_in(const double *row, Py_ssize_t n, Py_ssize_t stride) noexcept nogil:
     """The rounding that an earlier subtraction left in it, or 0.
 
     36.13 - 36.08 misses 0.05 by 3e-15, and has no bit below 7e-15. So if every value is as near
@@ -49,8 +45,8 @@ cdef double rounding_in(const double[:] row) noexcept:
     cdef double x, miss, most, per_step = 1
     while per_step <= 1e10:
         most = 0
-        for i in range(row.shape[0]):
-            x = row[i]
+        for i in range(n):
+            x = row[i * stride]
             miss = fabs(x - rint(x * per_step) / per_step)
             if not miss * per_step <= 1e-3 or miss and miss > 2 * lowest_bit(x):
                 break
@@ -61,20 +57,26 @@ cdef double rounding_in(const double[:] row) noexcept:
     return 0
 
 
+cdef double magnitude(const double *row, Py_ssize_t n, Py_ssize_t stride,
+                      double precision) noexcept nogil:
+    """The size of these values, or of those that the user took them from."""
+    return max(largest(row, n, stride), rounding_in(row, n, stride) / precision)
+
+
 def magnitude_of(const double[:, :] rows not None, const double[::1] precision not None):
-    """For each row, the size of its values or of those that the user took them from."""
+    """The magnitude of each row."""
     if precision.shape[0] != rows.shape[0]:
         raise ValueError("shapes differ")
     rows = aligned(rows)
-    result = largest_of(rows)
+    result = np.zeros(rows.shape[0])
     cdef double[::1] size = result
-    cdef Py_ssize_t j
-    for j in range(rows.shape[0]):
-        size[j] = max(size[j], rounding_in(rows[j]) / precision[j])
+    cdef Py_ssize_t n = rows.shape[1], j
+    for j in range(rows.shape[0] if n else 0):
+        size[j] = magnitude(&rows[j, 0], n, rows.strides[1] // 8, precision[j])
     return result
 
 
-cdef double pairwise_sum(const double *x, const double *weight, Py_ssize_t n) noexcept:
+cdef double pairwise_sum(const double *x, const double *weight, Py_ssize_t n) noexcept nogil:
     """Sum x, times the weights unless they are NULL."""
     cdef Py_ssize_t half = n // 2, i
     cdef double total = 0
@@ -84,6 +86,16 @@ cdef double pairwise_sum(const double *x, const double *weight, Py_ssize_t n) no
     for i in range(n):
         total += x[i] * weight[i] if weight else x[i]
     return total
+
+
+cdef void centre(double *x, const double *weight, Py_ssize_t n) noexcept nogil:
+    """Take from x its mean, which is weighted unless `weight` is NULL."""
+    cdef double total = pairwise_sum(weight, NULL, n) if weight else n, mean
+    cdef Py_ssize_t i
+    for _ in range(2):  # the second removes the rounding that a large offset leaves
+        mean = pairwise_sum(x, weight, n) / total
+        for i in range(n):
+            x[i] -= mean
 
 
 def centred(const double[:, :] rows not None, const double[::1] weights=None):
@@ -97,14 +109,10 @@ def centred(const double[:, :] rows not None, const double[::1] weights=None):
     cdef const double *weight = NULL
     if weights is not None:
         weight = &weights[0]
-    cdef double total = n if weights is None else pairwise_sum(weight, NULL, n), mean
     for j in range(rows.shape[0]):
         for i in range(n):
             out[j, i] = rows[j, i]
-        for _ in range(2):  # the second removes the rounding that a large offset leaves
-            mean = pairwise_sum(&out[j, 0], weight, n) / total
-            for i in range(n):
-                out[j, i] -= mean
+        centre(&out[j, 0], weight, n)
     return result
 
 
@@ -134,41 +142,3 @@ def group_means(const double[:, :] rows not None, const int64_t[::1] group not N
             if size[g]:
                 means[j, g] += excess[g] / size[g]
     return result
-
-
-def orthonormalize(const double[:, ::1] columns not None, const double[::1] sizes not None,
-                   double rounding, bint intercept):
-    """A `Basis` of the rows of `columns`. A residual within `rounding` of a row's size, per entry,
-    counts as 0. An intercept is taken out of the others first, and stored last.
-    """
-    cdef Py_ssize_t count = columns.shape[0], n = columns.shape[1], rank = 0, i, j
-    if sizes.shape[0] != count or n < 1:
-        raise ValueError("shapes differ")
-    basis, shares, one_minus_hats = np.empty((min(count, n) + 2, n)), np.empty(count), np.empty(n)
-    cdef double[:, ::1] out = basis
-    cdef double[::1] share = shares, one_minus_hat = one_minus_hats, unused = np.empty(count + 1)
-    cdef double least = 1, noise = 0
-    if intercept:
-        for i in range(n):
-            out[0, i] = 1
-        extend_basis(&out[0, 0], 0, n, 0, &unused[0])
-        rank = 1
-    for j in range(count):
-        with nogil:
-            multiply(&out[rank, 0], &columns[j, 0], 1, n)
-            share[j] = extend_basis(&out[0, 0], rank, n, rounding * sizes[j], &unused[0])
-            if share[j]:
-                rank += 1
-                least = min(least, share[j])
-                noise = max(noise, sizes[j] / largest(&columns[j, 0], n, 1) / share[j])
-        PyErr_CheckSignals()
-
-    cdef bint fits_a_pair = False
-    leverages(&one_minus_hat[0], &out[0, 0], rank, n)
-    for i in range(n):
-        one_minus_hat[i] = 1 - one_minus_hat[i] if one_minus_hat[i] <= 1 - LEVERAGE_TOLERANCE else 0
-        fits_a_pair |= one_minus_hat[i] == 0
-    if intercept:
-        multiply(&out[rank, 0], &out[0, 0], 1, n)
-    vectors = basis[<int> intercept:rank + intercept]
-    return Basis(vectors, shares, one_minus_hats, fits_a_pair, least, DBL_EPSILON * noise)

@@ -13,7 +13,7 @@ cdef class Engine:
     cdef fp_draws draws
     cdef fp_block block
     cdef const uint64_t[:, ::1] given
-    cdef Arena arena
+    cdef Arena arena, for_aliasing
     cdef double *df  # of each result in a block that had refits
     cdef fp_aliasing aliasing
     cdef double *stretch_scales  # for the filter
@@ -26,6 +26,7 @@ cdef class Engine:
 
     cdef choose_draws(self, source)
     cdef allocate(self, int64_t max_draws)
+    cdef void restart(self) noexcept nogil
     cdef Engine single_twin(self)
     cdef int poll(self, double work) noexcept nogil
     cdef int poll_with_gil(self) noexcept with gil

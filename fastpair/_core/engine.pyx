@@ -82,6 +82,7 @@ cdef class Engine:
 
     def __dealloc__(self):
         release(&self.arena)
+        release(&self.for_aliasing)
 
     cdef choose_draws(self, source):
         if self.regression.term == NULL:
@@ -116,6 +117,16 @@ cdef class Engine:
             self.block.labels = <uint16_t *> take(arena, 64 * words * sizeof(uint16_t))
         if arena.exhausted:
             raise MemoryError()
+
+    cdef void restart(self) noexcept nogil:
+        """Follow the regression, which a stack has pointed at an experiment that is no larger."""
+        self.model = self.regression.model
+        self.draws.words = (self.model.n + 63) // 64
+        self.block.count = 0
+        self.catch_up()  # which forgets the flips
+        self.refit.restart()
+        release(&self.for_aliasing)
+        self.aliasing.work = NULL
 
     cdef Engine single_twin(self):
         """An engine on the same draws that fits one draw of one outcome at a time."""
@@ -271,7 +282,7 @@ cdef class Engine:
         if self.model.hc != FP_CLASSICAL or self.model.k == 1 or self.regression.has_delta:
             return 0
         if self.aliasing.work == NULL:  # most runs never need it
-            if describe_aliasing(&self.aliasing, self.regression, &self.arena):
+            if describe_aliasing(&self.aliasing, self.regression, &self.for_aliasing):
                 return -1
         while draw < self.block.count:
             self.kernel.solve_aliased(

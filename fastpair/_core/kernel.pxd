@@ -92,6 +92,8 @@ cdef extern from "kernel.h" nogil:
 
     ctypedef struct fp_kernel:
         int lanes
+        void (*draw_words)(const fp_draws *, int64_t, Py_ssize_t, Py_ssize_t,
+                           uint64_t *) noexcept nogil
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
@@ -111,6 +113,8 @@ cdef extern from "kernel.h" nogil:
         Py_ssize_t (*close_calls)(const double *, const double *, Py_ssize_t, int, double,
                                   const fp_maxima *, double, int64_t *) noexcept nogil
         fp_counts (*tally)(const double *, Py_ssize_t, int, double, double *) noexcept nogil
+        fp_counts (*tally_across)(const double *, const double *, Py_ssize_t, int, double, double,
+                                  double *) noexcept nogil
         int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double, int, int,
                                      double) noexcept nogil
         void (*crossings)(const fp_curve *, const fp_line *, Py_ssize_t, double *,

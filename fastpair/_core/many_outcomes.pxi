@@ -1,8 +1,9 @@
 # Part of tally.pyx: counters whose lanes hold outcomes, a tile at a time.
 
+MIN_OUTCOMES = 16
+MAX_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
+
 cdef enum:
-    MIN_OUTCOMES = 16
-    MAX_TABULATED = 256  # pairs whose tables by byte fit the L2 cache
     MAX_SCREENED = 65536  # pairs; the bits of a whole block are held
 
 
@@ -37,7 +38,7 @@ cdef class TileCounter(Counter):
     cdef double *limits  # the thresholds, on the scale that the kernel compares
     cdef fp_tallies tallies
 
-    cdef allocate(self, bint use_filter):
+    cdef allocate(self):
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t outcomes = self.thresholds.shape[0], j
         self.padded = (outcomes + FP_TILE - 1) // FP_TILE * FP_TILE
@@ -45,12 +46,15 @@ cdef class TileCounter(Counter):
         self.tallies.thresholds = self.limits = take_doubles(arena, self.padded)
         self.tallies.single = <int64_t *> take_zeroed(arena, self.padded * sizeof(int64_t))
         self.tallies.family = <int64_t *> take_zeroed(arena, self.padded * sizeof(int64_t))
-        Counter.allocate(self, False)
+        Counter.allocate(self)
         for j in range(self.padded):
             self.outcome[j] = self.engine.regression.outcome[min(j, outcomes - 1)]
             self.limits[j] = self.thresholds[min(j, outcomes - 1)]
 
-    cdef void finish(self) noexcept:
+    cdef bint can_filter(self) noexcept nogil:
+        return False
+
+    cdef void finish(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.thresholds.shape[0]):
             self.single[j] += self.tallies.single[j]
@@ -62,8 +66,8 @@ cdef class MeanCounter(TileCounter):
 
     cdef fp_means means
 
-    cdef allocate(self, bint use_filter):
-        TileCounter.allocate(self, False)
+    cdef allocate(self):
+        TileCounter.allocate(self)
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t n = self.engine.model.n, byte_count = (n + 7) // 8, i, j
         cdef double *terms = take_doubles(arena, self.padded * n)
@@ -108,8 +112,8 @@ cdef class ScreenCounter(TileCounter):
 
     cdef fp_screen screen
 
-    cdef allocate(self, bint use_filter):
-        TileCounter.allocate(self, False)
+    cdef allocate(self):
+        TileCounter.allocate(self)
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t capacity = self.engine.block.capacity, k = self.engine.model.k, j
         cdef Py_ssize_t words = capacity * self.engine.draws.words

@@ -18,16 +18,13 @@ from fastpair._core.linalg cimport (
 )
 
 
-cdef inline const double *start_of(const double[:, ::1] columns) noexcept:
-    return &columns[0, 0] if columns.shape[0] else NULL
-
-
 cdef class Regression:
-    """A factorization and the outcomes Y = delta + v * eta. Immutable, so threads can share it.
+    """A factorization and the outcomes Y = delta + v * eta. Threads can share it.
 
     Each row of `eta` and `delta` is an outcome; `delta` is None under a sharp null.
     `magnitude` is the size of the values from which an outcome was computed.
     If `added` is m, the outcomes are u, m others, and each of those plus u, which needs no sums.
+    Only a stack changes one, its own: it points it at the next experiment, and calls `restart`.
     """
 
     def __init__(self, factorization, eta, delta, const double[::1] magnitude not None, int hc,
@@ -37,50 +34,61 @@ cdef class Regression:
         if not FP_CLASSICAL <= hc <= 3:
             raise ValueError("no such standard error")
         self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
-        self.D, self.M = factorization.D, factorization.M
-        self.Q, self.W = factorization.Q, factorization.W
-        self.one_minus_hat = factorization.one_minus_hat
         self.has_delta = delta is not None
-        self.eta = eta
-        self.delta = delta if self.has_delta else eta
-        if (
-            self.D is None or self.M is None or self.Q is None or self.W is None
-            or self.one_minus_hat is None or eta is None
-        ):
+        cdef const double[:, ::1] D = factorization.D, M = factorization.M
+        cdef const double[:, ::1] Q = factorization.Q, W = factorization.W
+        cdef const double[:, ::1] etas = eta, deltas = delta if self.has_delta else etas
+        cdef const double[::1] one_minus_hat = factorization.one_minus_hat
+        if D is None or M is None or Q is None or W is None or one_minus_hat is None or eta is None:
             raise ValueError("an array is missing")
 
-        cdef Py_ssize_t n = self.one_minus_hat.shape[0], kd = self.Q.shape[0], k = self.W.shape[0]
-        cdef Py_ssize_t outcomes = self.eta.shape[0], j
+        cdef Py_ssize_t n = one_minus_hat.shape[0], kd = Q.shape[0], k = W.shape[0]
+        cdef Py_ssize_t outcomes = etas.shape[0], j
         if not (
-            n == self.D.shape[1] == self.M.shape[1] == self.Q.shape[1] == self.W.shape[1]
-            and n == self.eta.shape[1] == self.delta.shape[1] and n > 0
-            and kd == self.D.shape[0] and k == self.M.shape[0] + 1
-            and outcomes == self.delta.shape[0] == magnitude.shape[0] and outcomes > 0
+            n == D.shape[1] == M.shape[1] == Q.shape[1] == W.shape[1]
+            and n == etas.shape[1] == deltas.shape[1] and n > 0
+            and kd == D.shape[0] and k == M.shape[0] + 1
+            and outcomes == deltas.shape[0] == magnitude.shape[0] and outcomes > 0
             and (added == 0 or outcomes == 2 * added + 1 <= FP_CHUNK and not self.has_delta)
         ):
             raise ValueError("shapes differ")
-        self.n, self.outcomes, self.added = n, outcomes, added
+        self.outcomes, self.added = outcomes, added
+        self.D, self.M, self.eta, self.delta = start_of(D), start_of(M), &etas[0, 0], &deltas[0, 0]
         self.model.n, self.model.kd, self.model.k = n, kd, k
-        self.model.Q, self.model.W = start_of(self.Q), start_of(self.W)
-        self.model.one_minus_hat = &self.one_minus_hat[0]
+        self.model.Q, self.model.W = start_of(Q), start_of(W)
+        self.model.one_minus_hat = &one_minus_hat[0]
         self.model.min_rcond = factorization.min_rcond
         self.model.hc, self.model.population = hc, population
-        self.shared_terms = kd * k
-        self.outcome_terms = k + kd + 1 if self.has_delta else k
+        self.reserve()
+        for j in range(outcomes):
+            self.take_residuals(j, magnitude[j])
+            PyErr_CheckSignals()
+        self.list_terms()
 
+    cdef reserve(self):
+        """Take the memory for a model of this size, or any smaller."""
+        self.count_terms()
         cdef Arena *arena = &self.arena
+        cdef Py_ssize_t outcomes = self.outcomes, each = (1 + self.has_delta) * self.n + self.model.k
         cdef Py_ssize_t terms = self.shared_terms + outcomes * self.outcome_terms
         self.outcome = <fp_outcome *> take_zeroed(arena, outcomes * sizeof(fp_outcome))
         self.term = <fp_term *> take(arena, terms * sizeof(fp_term))
-        self.residuals = take_doubles(arena, outcomes * ((1 + self.has_delta) * n + k))
-        self.on_q = take_doubles(arena, kd)
+        self.residuals = take_doubles(arena, outcomes * each)
+        self.on_q = take_doubles(arena, self.model.kd)
         self.size = take_doubles(arena, outcomes)
         self.noise = take_doubles(arena, outcomes)
         if arena.exhausted:
             raise MemoryError()
-        for j in range(outcomes):
-            self.take_residuals(j, magnitude[j])
-            PyErr_CheckSignals()
+
+    cdef void count_terms(self) noexcept nogil:
+        cdef Py_ssize_t kd = self.model.kd, k = self.model.k
+        self.n, self.shared_terms = self.model.n, kd * k
+        self.outcome_terms = k + kd + 1 if self.has_delta else k
+
+    cdef void restart(self, double magnitude) noexcept nogil:
+        """Follow a change of the model and of its one outcome."""
+        self.count_terms()
+        self.take_residuals(0, magnitude)
         self.list_terms()
 
     def __dealloc__(self):
@@ -99,8 +107,11 @@ cdef class Regression:
         cdef double[::1] spread = result
         cdef Py_ssize_t j
         for j in range(self.outcomes):
-            spread[j] = sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
+            spread[j] = self.spread(j)
         return result
+
+    cdef double spread(self, Py_ssize_t j) noexcept nogil:
+        return sqrt(self.outcome[j].total / self.n) * self.outcome[j].scale
 
     def residual_eta(self, Py_ssize_t j):
         if not 0 <= j < self.outcomes:
@@ -115,18 +126,18 @@ cdef class Regression:
         cdef Py_ssize_t length = (1 + self.has_delta) * n
         cdef double *eta = self.residuals + j * (length + k)
         cdef double *g0 = eta + length
-        cdef double most = largest(&self.eta[j, 0], n, 1)
+        cdef double most = largest(self.eta + j * n, n, 1)
         if self.has_delta:
-            most = max(most, largest(&self.delta[j, 0], n, 1))
+            most = max(most, largest(self.delta + j * n, n, 1))
         cdef double size = power_above(most)
         cdef double noise = 8 * DBL_EPSILON * sqrt(n) * (max(most, magnitude) / size)
 
-        multiply(eta, &self.eta[j, 0], 1 / size, n)
+        multiply(eta, self.eta + j * n, 1 / size, n)
         project_out(eta, self.model.Q, kd, n, self.on_q)
         for i in range(k):
             g0[i] = 0
         if self.has_delta:
-            multiply(eta + n, &self.delta[j, 0], 1 / size, n)
+            multiply(eta + n, self.delta + j * n, 1 / size, n)
             project_out(eta + n, self.model.W, k, n, g0)
             self.outcome[j].delta = eta + n
         cdef double total = dot(eta, eta, length)
@@ -188,11 +199,16 @@ cdef class Refit:
     """
 
     def __cinit__(self, Regression regression not None):
-        self.regression, self.n = regression, regression.n
-        self.columns = regression.model.kd + regression.model.k
+        self.regression = regression
+        self.restart()
 
     def __dealloc__(self):
         release(&self.arena)
+
+    cdef void restart(self) noexcept nogil:
+        """Follow the regression."""
+        release(&self.arena)
+        self.n, self.columns = self.regression.n, self.regression.model.kd + self.regression.model.k
 
     cdef int reserve(self) noexcept nogil:
         """Most runs refit nothing, so memory is taken late. Returns -1 if there is none."""
@@ -215,15 +231,15 @@ cdef class Refit:
 
     cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
         """A column of VD. Returns the size, per entry, within which it is only rounding."""
-        multiply_signed(x, &self.regression.D[column, 0], self.v, 1, self.n)
+        multiply_signed(x, self.regression.D + column * self.n, self.v, 1, self.n)
         return 0
 
     cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
         """Y / size, into `residual`."""
         cdef Py_ssize_t n = self.n
-        multiply_signed(self.residual, &self.regression.eta[j, 0], self.v, 1 / size, n)
+        multiply_signed(self.residual, self.regression.eta + j * n, self.v, 1 / size, n)
         if self.regression.has_delta:
-            add_multiple(self.residual, &self.regression.delta[j, 0], 1 / size, n)
+            add_multiple(self.residual, self.regression.delta + j * n, 1 / size, n)
 
     cdef void add_column(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t n = self.n, kd = self.regression.model.kd, i
@@ -237,7 +253,7 @@ cdef class Refit:
         elif column <= kd:
             floor = self.load_difference(column - 1, x)
         else:
-            multiply(x, &self.regression.M[column - 1 - kd, 0], 1, n)
+            multiply(x, self.regression.M + (column - 1 - kd) * n, 1, n)
         if extend_basis(self.basis, self.rank, n, floor, self.R + self.rank * self.columns):
             self.rank += 1
         if column <= kd:

@@ -18,7 +18,7 @@ from fastpair._core.kernel cimport (
     FP_CLASSICAL, FP_GRAY, FP_RANDOM, FP_TABLES, FP_TILE, fp_draws, fp_random_word,
 )
 from fastpair._core.linalg cimport multiply
-from fastpair._core.regression cimport Refit, Regression
+from fastpair._core.regression cimport Refit, Regression, start_of
 
 from fastpair._core.values import AllDraws, RandomDraws
 
@@ -189,11 +189,12 @@ cdef class SetRegression(Regression):
                             added)
         self.arguments = (factorization, eta, magnitude, hc, population, added)
         self.layout = Layout(factorization.sizes, factorization.treated)
-        self.M, self.W, self.floors = factorization.M, factorization.W, factorization.floors
-        cdef Py_ssize_t k = self.W.shape[0], kd = self.model.kd, j
+        cdef const double[:, ::1] M = factorization.M, W = factorization.W
+        self.floors = factorization.floors
+        cdef Py_ssize_t k = W.shape[0], kd = self.model.kd, j
         if not (
-            self.n == self.layout.members and self.W.shape[1] == self.M.shape[1] == self.layout.sets
-            and k == self.M.shape[0] + 1 and self.floors.shape[0] == kd
+            self.n == self.layout.members and W.shape[1] == M.shape[1] == self.layout.sets
+            and k == M.shape[0] + 1 and self.floors.shape[0] == kd
         ):
             raise ValueError("shapes differ")
         cdef double *no_g0 = <double *> take_zeroed(&self.arena, k * sizeof(double))
@@ -201,7 +202,7 @@ cdef class SetRegression(Regression):
             raise MemoryError()
         self.n = self.model.n = self.layout.sets
         self.model.k = k
-        self.model.W = &self.W[0, 0]
+        self.M, self.model.W = start_of(M), start_of(W)
         self.model.min_rcond = factorization.min_rcond
         self.term = NULL
         self.has_delta = True  # the sums are laid out as if y were Δ
@@ -218,16 +219,17 @@ cdef class SetRefit(Refit):
     cdef uint32_t *masks
 
     cdef double load_difference(self, Py_ssize_t column, double *x) noexcept nogil:
+        cdef const double *members = self.sets.D + column * self.sets.layout.members
         cdef Py_ssize_t i
         for i in range(self.n):
-            x[i] = self.sets.layout.contrast(i, self.masks[i], &self.sets.D[column, 0])
+            x[i] = self.sets.layout.contrast(i, self.masks[i], members)
         return self.sets.floors[column]
 
     cdef void load_outcome(self, Py_ssize_t j, double size) noexcept nogil:
+        cdef const double *members = self.sets.eta + j * self.sets.layout.members
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.residual[i] = self.sets.layout.contrast(i, self.masks[i], &self.sets.eta[j, 0])
-            self.residual[i] /= size
+            self.residual[i] = self.sets.layout.contrast(i, self.masks[i], members) / size
 
 
 @cython.final

@@ -30,7 +30,7 @@ cdef enum:
 cdef const double[::1] MINUS_INFINITY = np.full(1 << FP_MAX_ORDER, -INFINITY)
 
 
-cdef bint worth_filtering(Engine engine):
+cdef bint worth_filtering(Engine engine) noexcept nogil:
     cdef Py_ssize_t n = engine.model.n
     return (
         engine.draws.kind == FP_RANDOM and engine.model.hc == FP_CLASSICAL
@@ -39,7 +39,7 @@ cdef bint worth_filtering(Engine engine):
     )
 
 
-cdef bint has_shortcut(Engine engine):
+cdef bint has_shortcut(Engine engine) noexcept nogil:
     return (
         engine.model.hc == FP_CLASSICAL and engine.model.k <= FP_SMALL
         and not engine.regression.has_delta and engine.regression.outcomes == 1
@@ -50,102 +50,142 @@ cdef inline double oriented(double t, int side) noexcept nogil:
     return side * t if side else fabs(t)
 
 
-def observe(Engine engine not None, criterion, const double[::1] tie not None, double own):
-    """The `Observed` of each outcome under the engine's first draw.
+cdef (double, double) observed(double x, double error, double spread, Py_ssize_t n, double tie,
+                               double own, int side, bint studentized) noexcept nogil:
+    """The statistic of the estimate x, and the least that a draw needs to be as extreme.
 
-    A threshold falls short of the statistic by the rounding that the data (`tie`) and the
+    That threshold falls short of the statistic by the rounding that the data (`tie`) and the
     kernel (`own`, relative) may carry, so that ties count. That rests on the scale of the data,
     as the statistic may be 0.
     """
+    cdef double root_n = sqrt(n), tolerance = own
+    if not studentized:
+        tolerance = own * (spread / root_n + fabs(x)) + tie / root_n
+    elif x:
+        x /= error
+    if studentized and error > 0:
+        tolerance = min(own + tie / root_n / error, 0.01) * (1 + fabs(x))
+    return x + 0, oriented(x, side) - tolerance
+
+
+def observe(Engine engine not None, criterion, const double[::1] tie not None, double own):
+    """The `Observed` of each outcome under the engine's first draw."""
     cdef Py_ssize_t outcomes = engine.regression.outcomes, j, at
     if tie.shape[0] != outcomes:
         raise ValueError("shapes differ")
     result = Observed(np.empty(outcomes), np.empty(outcomes))
     cdef double[::1] statistic = result.statistic, threshold = result.threshold
-    cdef double root_n = sqrt(engine.model.n), x, error, spread, tolerance
     cdef bint studentized = criterion.studentized
     cdef int side = criterion.side
     for j in range(outcomes):
         at = j % engine.chunk * engine.block.capacity
         if at == 0:
             engine.check(engine.advance(0, 1, j))
-        x, error = engine.block.estimate[at], engine.errors()[at]
-        if not studentized:
-            spread = sqrt(engine.regression.outcome[j].total / engine.model.n)
-            spread *= engine.regression.outcome[j].scale
-            tolerance = own * (spread / root_n + fabs(x)) + tie[j] / root_n
-        elif error > 0:
-            x = x / error if x else 0
-            tolerance = min(own + tie[j] / root_n / error, 0.01) * (1 + fabs(x))
-        else:
-            x, tolerance = x / error if x else 0, own
-        statistic[j] = x
-        threshold[j] = oriented(x, side) - tolerance
+        statistic[j], threshold[j] = observed(
+            engine.block.estimate[at], engine.errors()[at], engine.regression.spread(j),
+            engine.model.n, tie[j], own, side, studentized)
+    return result
+
+
+def observe_stack(fits, criterion, const double[::1] tie not None, const double[::1] own not None):
+    """The same from the `StackFits` of many experiments."""
+    cdef const double[::1] x = fits.null_estimate, error = fits.null_error
+    cdef const double[::1] spread = fits.spread, n = fits.n
+    cdef Py_ssize_t count = tie.shape[0], j
+    if not count == own.shape[0] == x.shape[0] == error.shape[0] == spread.shape[0] == n.shape[0]:
+        raise ValueError("shapes differ")
+    result = Observed(np.empty(count), np.empty(count))
+    cdef double[::1] statistic = result.statistic, threshold = result.threshold
+    cdef bint studentized = criterion.studentized
+    cdef int side = criterion.side
+    for j in range(count):
+        statistic[j], threshold[j] = observed(x[j], error[j], spread[j], <Py_ssize_t> n[j], tie[j],
+                                              own[j], side, studentized)
     return result
 
 
 cdef class Counter:
-    """The state of one call of `tally`. Its nogil methods return 0, or -1 as the engine's do."""
-
-    cdef Engine engine
-    cdef Engine exact  # redoes close calls; None without the filter
-    cdef int side
-    cdef bint studentized, both_sides, keep, shortcut
-    cdef const double[::1] thresholds
-    cdef int64_t[::1] single, family
-    cdef double[:, ::1] statistics
-    cdef Arena arena
-    cdef fp_maxima maxima
-    cdef double *mirrored_maxima  # the largest statistic so far under -v
-    cdef double *t_bound
-    cdef int64_t *close_calls
-    cdef int64_t settled, redone, cut_short
+    """Counts an engine's draws. Its nogil methods return 0, or -1 as the engine's do."""
 
     def __dealloc__(self):
         release(&self.arena)
 
-    cdef allocate(self, bint use_filter):
+    cdef attach(self, Engine engine, const double[::1] thresholds, criterion, bint mirror):
+        self.engine, self.thresholds, self.mirror = engine, thresholds, mirror
+        self.side, self.studentized = criterion.side, criterion.studentized
+        self.both_sides = mirror and self.side != 0
+        self.single = np.empty(thresholds.shape[0], np.int64)
+        self.family = np.empty(thresholds.shape[0], np.int64)
+        self.allocate()
+        if self.arena.exhausted:
+            raise MemoryError()
+
+    cdef allocate(self):
         cdef Arena *arena = &self.arena
         cdef Py_ssize_t capacity = self.engine.block.capacity
         self.maxima.value = take_doubles(arena, capacity)
         self.maxima.t_bound = take_doubles(arena, capacity)
         self.mirrored_maxima = take_doubles(arena, capacity)
-        if use_filter and self.measure_sum_error() * sqrt(self.engine.model.n) < 0.02:
+        if self.can_filter():
             self.exact = self.engine.single_twin()
             self.maxima.outcome = take_doubles(arena, capacity)
             self.t_bound = take_doubles(arena, self.engine.chunk * capacity)
             self.close_calls = <int64_t *> take(arena, capacity * sizeof(int64_t))
             self.engine.block.packed = take_doubles(arena, FP_BATCH * capacity)
-        if arena.exhausted:
-            raise MemoryError()
+            self.engine.stretch_scales = take_doubles(arena, self.engine.model.n // FP_STRETCH + 1)
 
-    cdef void finish(self) noexcept:
+    cdef bint can_filter(self) noexcept nogil:
+        return self.studentized and not (self.keep or self.mirror) and worth_filtering(self.engine)
+
+    cdef int run(self, int64_t first, int64_t count) noexcept nogil:
+        """Set `single` and `family` to the counts of these draws."""
+        cdef fp_model *model = &self.engine.model
+        cdef Py_ssize_t outcomes = self.thresholds.shape[0], j
+        cdef int64_t done = 0
+        self.settled = self.redone = 0
+        self.shortcut = self.studentized and not self.keep and has_shortcut(self.engine)
+        self.filters = self.t_bound != NULL and self.can_filter()
+        if self.filters:
+            self.exact.restart()
+            model.sum_error = self.engine.regression.measure_stretches(self.engine.stretch_scales)
+            self.filters = model.sum_error * sqrt(model.n) < 0.02
+        for j in range(outcomes):
+            self.single[j] = self.family[j] = 0
+        while done < count:
+            if self.count_block(first + done, count - done, done):
+                return -1
+            done += self.engine.block.count
+        self.finish()
+        for j in range(outcomes if self.mirror and self.side == 0 else 0):  # -v is as extreme as v
+            self.single[j] *= 2
+            self.family[j] *= 2
+        return 0
+
+    cdef check(self, int status):
+        """Take back from the engine what it was lent, and raise what stopped a run."""
+        self.engine.block.t_bound = self.engine.block.packed = self.engine.stretch_scales = NULL
+        if self.exact is not None and self.engine.failure is None:
+            self.engine.failure = self.exact.failure
+        self.engine.check(status)
+
+    cdef void finish(self) noexcept nogil:
         """Add the counts that are held elsewhere."""
-
-    cdef double measure_sum_error(self) noexcept:
-        cdef double *scales = take_doubles(&self.arena, self.engine.model.n // FP_STRETCH + 1)
-        if scales == NULL:
-            return INFINITY
-        self.engine.stretch_scales = scales
-        with nogil:
-            self.engine.model.sum_error = self.engine.regression.measure_stretches(scales)
-        return self.engine.model.sum_error
 
     cdef int count_block(self, int64_t first, int64_t left, int64_t done) noexcept nogil:
         """Count as many of `left` draws as a block holds, for every outcome."""
         cdef Py_ssize_t capacity = self.engine.block.capacity, outcome, at
         cdef double *t
         if CLOSE_CALLS * self.redone > self.settled:
-            self.t_bound = NULL
-        self.engine.block.t_bound = self.t_bound
+            self.filters = False
+        self.engine.block.t_bound = self.t_bound if self.filters else NULL
         if self.engine.add_up(first, min(left, <int64_t> capacity), 0):
             return -1
-        if self.shortcut and not self.t_bound and self.count_by_shortcut():
+        if self.shortcut and not self.filters and self.count_by_shortcut():
             return self.engine.poll(200.0 * capacity)
         if self.engine.finish(0):
             return -1
         self.reset_maxima(capacity)
-        if self.t_bound:
+        if self.filters:
             memset(self.maxima.t_bound, 0, 8 * capacity)
         for outcome in range(self.thresholds.shape[0]):
             at = outcome % self.engine.chunk * capacity
@@ -154,7 +194,7 @@ cdef class Counter:
             t = self.engine.block.estimate + at
             if self.studentized:
                 self.engine.kernel.studentize(t, self.engine.errors() + at, self.engine.block.count)
-            if self.t_bound and self.settle_close_calls(outcome, t, self.t_bound + at):
+            if self.filters and self.settle_close_calls(outcome, t, self.t_bound + at):
                 return -1
             self.count(outcome, t, self.side, self.maxima.value)
             if self.both_sides:
@@ -236,7 +276,6 @@ def tally(Engine engine not None, int64_t first, int64_t count,
     cdef Py_ssize_t outcomes = engine.regression.outcomes
     if thresholds.shape[0] != outcomes:
         raise ValueError("shapes differ")
-    single, family = np.zeros(outcomes, np.int64), np.zeros(outcomes, np.int64)
     statistics = np.empty((outcomes, count if keep else 0))
 
     cdef Counter counter
@@ -246,28 +285,11 @@ def tally(Engine engine not None, int64_t first, int64_t count,
         counter = ScreenCounter()
     else:
         counter = Counter()
-    counter.engine = engine
-    counter.thresholds = thresholds
-    counter.side = criterion.side
-    counter.studentized = criterion.studentized
-    counter.both_sides = mirror and counter.side != 0
-    counter.keep = keep
-    counter.shortcut = counter.studentized and not keep and has_shortcut(engine)
-    counter.single, counter.family, counter.statistics = single, family, statistics
-    counter.allocate(counter.studentized and not (keep or mirror) and worth_filtering(engine))
-
-    cdef int64_t done = 0
-    cdef int status = 0
+    counter.keep, counter.statistics = keep, statistics
+    counter.attach(engine, thresholds, criterion, mirror)
+    cdef int status
     with nogil:
-        while done < count and status == 0:
-            status = counter.count_block(first + done, count - done, done)
-            done += engine.block.count
-    engine.block.t_bound = engine.block.packed = engine.stretch_scales = NULL
-    if counter.exact is not None and engine.failure is None:
-        engine.failure = counter.exact.failure
-    engine.check(status)
-    counter.finish()
-    if mirror and counter.side == 0:  # -v is as extreme as v
-        single *= 2
-        family *= 2
+        status = counter.run(first, count)
+    counter.check(status)
+    single, family = counter.single.base, counter.family.base
     return Counts(single, family, statistics, counter.settled, counter.cut_short)

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpair._base.arrays import Floats, Integers
+from fastpair._base.arrays import Floats, Integers, Signs
+
+KEPT, VANISHES, COLLINEAR = range(3)  # the fates of a column
 
 
 class RandomDraws(NamedTuple):
@@ -27,15 +29,6 @@ class HadamardDraws(NamedTuple):
 
 
 DrawSource: TypeAlias = RandomDraws | AllDraws | GivenDraws | HadamardDraws
-
-
-class Basis(NamedTuple):
-    vectors: Floats  # orthonormal rows
-    shares: Floats  # of each given row, what those before it leave: 0 if it is dropped
-    one_minus_hat: Floats  # for each pair, 1 − its leverage, or 0 if that is within rounding of 1
-    fits_a_pair: bool  # whether any one_minus_hat is 0
-    least_share: float  # among the rows that are kept, or 1
-    noise: float  # the relative rounding error of the vectors
 
 
 class Fitted(NamedTuple):
@@ -105,3 +98,65 @@ class Ranges(NamedTuple):
 
     starts: Floats
     ends: Floats
+
+
+class Side(NamedTuple):
+    """One member of each pair, in a stack of experiments. Any strides will do, even 0."""
+
+    y: Floats  # experiments × pairs; a pair stays unless either member has NaN here
+    f: Floats  # experiments × columns × pairs; the members' differences are D
+    g: Floats  # likewise; their means are M
+
+
+class Stack(NamedTuple):
+    """Experiments of one outcome each, with the same room for pairs, and how to fit them."""
+
+    treated: Side
+    control: Side
+    null: Floats  # for each experiment, τ₀
+    precision: Floats  # the relative rounding error of its outcomes
+    magnitude: Floats  # the least size of the values from which those were computed
+    regression: int  # 0, 1 or 2 for C, R1 or R2
+    hc: int  # the code of the standard error
+    population: bool  # whether that is R2P's
+    test_hc: int  # the same two for the statistic
+    test_population: bool
+
+    def part(self, which: slice | Integers) -> "Stack":
+        treated, control = (Side(*(_rows(x, which) for x in side)) for side in self[:2])
+        null, precision, magnitude = (x[which] for x in self[2:5])
+        return Stack(treated, control, null, precision, magnitude, *self[5:])
+
+
+def _rows(array: Floats, which: slice | Integers) -> Floats:
+    """Take some experiments, with no copy of what they all share."""
+    if isinstance(which, slice) or array.strides[0]:
+        return array[which]
+    return np.broadcast_to(array[:1], (len(which), *array.shape[1:]))
+
+
+class StackFits(NamedTuple):
+    """For each experiment. If `df` is under 1, all that follow it are NaN."""
+
+    n: Floats  # the pairs that stay
+    columns_D: Floats  # that the regression keeps
+    columns_M: Floats
+    df: Floats
+    estimate: Floats
+    std_error: Floats
+    observed_df: Floats  # more than `df`, if this assignment aliases a column
+    null_estimate: Floats  # of Y − τ₀
+    null_error: Floats
+    spread: Floats  # the root mean square of the residuals that the draws hold fixed
+    magnitude: Floats  # of the values from which Y − τ₀ was computed
+    largest: Floats  # of |Y − τ₀|
+    noise: Floats  # the relative rounding error of the bases
+    imbalance: Floats  # the share of the intercept that D explains
+    overlap: Floats  # the sum of squared cosines between D and both M and the intercept
+    fates: Signs  # experiments × the columns of D and then M: what R2 does with each
+
+
+class SharedCounts(NamedTuple):
+    single: Integers  # for each experiment, the draws that reach its threshold
+    family: Integers  # those in which it or an earlier one of its family does
+    maxima: Floats  # for each draw, the last family's largest statistic

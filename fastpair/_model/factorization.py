@@ -4,14 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from fastpair._base.arrays import Floats, Integers, Mask, frozen
+from fastpair._base.arrays import Floats, frozen
 from fastpair._base.errors import counted
-from fastpair._base.rounding import MAX_BASIS_ERROR, ROUNDING
 from fastpair._base.stored import State
-from fastpair._core.columns import orthonormalize
-from fastpair._core.values import Basis
+from fastpair._core.design import factorize_one
 from fastpair._model.estimators import ESTIMATORS
 
 
@@ -67,38 +63,12 @@ class Factorized(NamedTuple):
 
 def factorize(D: Floats, M: Floats, size_D: Floats, size_M: Floats) -> Factorized:
     """Factorize D and the centred M. Rounding is judged against the sizes of units' values."""
-    of_D = orthonormalize(D, size_D, ROUNDING, intercept=False)
-    if len(M) and of_D.fits_a_pair:
-        M = M * _survivors(M, size_M, np.flatnonzero(of_D.one_minus_hat == 0))[:, None]
-    of_M = orthonormalize(M, size_M, ROUNDING, intercept=True)
-    one_minus_hat_R2 = (
-        np.where(of_M.one_minus_hat == 0, 0.0, of_D.one_minus_hat)
-        if of_M.fits_a_pair
-        else of_D.one_minus_hat
-    )
-
-    Q, W = frozen(of_D.vectors), frozen(of_M.vectors)
-    D = frozen(D if len(Q) == len(D) else D[of_D.shares > 0])
-    M = frozen(M if len(W) > len(M) else M[of_M.shares > 0])
-    rcond_R1, noise_R1 = _min_rcond(of_D, len(D)), min(of_D.noise, MAX_BASIS_ERROR)
-    rcond_R2 = max(rcond_R1, _min_rcond(of_M, len(M)))
-    noise_R2 = max(noise_R1, min(of_M.noise, MAX_BASIS_ERROR))
-    none, intercept = D[:0], W[-1:]
+    shares_D, shares_M, (C, R1, R2) = factorize_one(D, M, size_D, size_M)
+    Q, W, *_ = R2
+    D = frozen(D if len(Q) == len(D) else D[shares_D > 0])
+    M = frozen(M if len(W) > len(M) else M[shares_M > 0])
+    none = D[:0]
     factorizations = Factorizations(
-        C=Factorization(none, none, none, intercept, np.ones(D.shape[1]), min_rcond=0.0, noise=0.0),
-        R1=Factorization(D, none, Q, intercept, of_D.one_minus_hat, rcond_R1, noise_R1),
-        R2=Factorization(D, M, Q, W, one_minus_hat_R2, rcond_R2, noise_R2),
+        C=Factorization(none, none, *C), R1=Factorization(D, none, *R1), R2=Factorization(D, M, *R2)
     )
-    return Factorized(factorizations, of_D.shares, of_M.shares)
-
-
-def _survivors(M: Floats, sizes: Floats, pairs: Integers) -> Mask:
-    """Find the columns of M that lm keeps, given that VD always spans these pairs."""
-    columns = np.concatenate([np.equal.outer(pairs, np.arange(M.shape[1])), M])
-    sizes = np.concatenate([np.zeros(len(pairs)), sizes])
-    return orthonormalize(columns, sizes, ROUNDING, intercept=True).shares[len(pairs) :] > 0
-
-
-def _min_rcond(basis: Basis, columns: int) -> float:
-    """Set when to refit: the less of a column is new, the sooner a draw can alias it."""
-    return max(1e-4, (2e-6 / basis.least_share) ** 2) if columns else 0.0
+    return Factorized(factorizations, shares_D, shares_M)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fastpair._base.arrays import Floats
-from fastpair._base.rounding import ROUNDING
-from fastpair._core.columns import LEVERAGE_ONE, largest_of, orthonormalize
+from fastpair._core.columns import LEVERAGE_ONE, largest_of
+from fastpair._core.design import orthonormalize
 from fastpair._model.estimators import STANDARD_ERRORS
 
 
@@ -20,10 +20,9 @@ class LeastSquares:
     def __init__(self, X: Floats, magnitude: Floats | float = 0.0) -> None:
         self._scale = _scale_of(X)
         X = np.ascontiguousarray(X / self._scale[:, None])
-        basis = orthonormalize(X, magnitude / self._scale, ROUNDING, intercept=False)
-        self.kept = basis.shares > 0
-        self.df = X.shape[1] - len(basis.vectors)
-        self._Q = basis.vectors
+        self._Q, shares = orthonormalize(X, magnitude / self._scale)
+        self.kept = shares > 0
+        self.df = X.shape[1] - len(self._Q)
         self._R = self._Q @ X[self.kept].T
 
     @property

@@ -101,8 +101,11 @@ class DrawPlan:
                     f"assignments, and {found}: give a number of random draws, such as 999999"
                 )
             draws = every
-        plan = cls.random(n, draws, rng, sampling)
-        return cls(every, None) if every <= plan.count else plan
+        return cls.random(n, draws, rng, sampling).or_all(every)
+
+    def or_all(self, every: int) -> DrawPlan:
+        """Take all assignments, if there are no more of them than of these draws."""
+        return DrawPlan(every, None) if every <= self.count else self
 
     @property
     def exact(self) -> bool:

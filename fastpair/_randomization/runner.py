@@ -72,10 +72,9 @@ class Runner:
         rows = stream.rows // 2 if stream.mirror else stream.rows
         seconds_each = sum(seconds_per_draw(x, stream.block) for x in regressions)
         workers = self._workers_for(rows * seconds_each)
-        task_seconds = THREAD_TASK if self.executor is None else REMOTE_TASK
         if rows * seconds_each > SMALL_JOB or self.meter.bar:
             self.meter.advice = _advice(regressions[-1], stream)
-        longest = max(BLOCK, min(most, task_seconds / seconds_each))
+        longest = max(BLOCK, min(most, self.task_seconds / seconds_each))
         size = math.ceil(rows / (workers * math.ceil(rows / longest / workers)))
         step = max(BLOCK if size > BLOCK else 64, stream.block)
         size = -(-size // step) * step
@@ -97,6 +96,10 @@ class Runner:
     ) -> None:
         """Call task(*job, stop) and then finish(*job, result) for each job, in any order."""
         self._map(task, jobs, finish, self._workers_for(seconds))
+
+    @property
+    def task_seconds(self) -> float:
+        return THREAD_TASK if self.executor is None else REMOTE_TASK
 
     def _workers_for(self, seconds: float) -> int:
         if self.executor is not None:

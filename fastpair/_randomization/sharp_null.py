@@ -28,6 +28,12 @@ def factorization_for(contrasts: Contrasts, method: Method) -> Factorization | S
     return found
 
 
+def denominator(method: Method) -> tuple[int, bool]:
+    """Give the code of the SE that the core computes in each draw, and whether it is R2P's."""
+    hc = STANDARD_ERRORS[method.se if method.studentized else "classical"].code
+    return hc, method.studentized and ESTIMATORS[method.estimator].has_population_term
+
+
 def sharp_null(
     method: Method,
     factorization: Factorization | SetFactorization,
@@ -36,8 +42,7 @@ def sharp_null(
     added: int = 0,
 ) -> Regression:
     """Set up the regression of Y = Vη."""
-    hc = STANDARD_ERRORS[method.se if method.studentized else "classical"].code
-    population = method.studentized and ESTIMATORS[method.estimator].has_population_term
+    hc, population = denominator(method)
     if isinstance(factorization, SetFactorization):
         return SetRegression(factorization, eta, magnitude, hc, population, added)
     return Regression(factorization, eta, None, magnitude, hc, population, added)

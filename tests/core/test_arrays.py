@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from support import make_case
 
-from fastpair._core.columns import centred, group_means, largest_of, magnitude_of, orthonormalize
+from fastpair._core.columns import centred, group_means, largest_of, magnitude_of
+from fastpair._core.design import orthonormalize
 from fastpair._core.engine import Engine, fill_signs, pack_signs
 from fastpair._core.regression import Regression
 from fastpair._core.sets import Layout
@@ -95,7 +96,7 @@ def test_integers_must_have_the_right_width_and_sign():
 @pytest.mark.parametrize("x", [np.asfortranarray(X), X[:, ::2], X[::-1]])
 def test_gaps_are_refused_where_rows_must_be_dense(x):
     with pytest.raises(ValueError, match="contiguous"):
-        orthonormalize(x, np.zeros(3), 0, False)
+        orthonormalize(x, np.zeros(3))
 
 
 def test_a_read_only_array_is_not_written():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import make_case
 
-from fastpair._core.columns import orthonormalize
+from fastpair._core.design import orthonormalize
 from fastpair._core.crossings import extreme_ranges
 from fastpair._core.engine import Engine, Walker, fill_signs
 from fastpair._core.regression import Regression
@@ -74,7 +74,7 @@ CASES = {
     "flip": (lambda: engine(kind=Walker).flip(40), IndexError, "40"),
     "outcome": (lambda: regression().residual_eta(1), IndexError, "1"),
     "signs": (lambda: fill_signs(RandomDraws(1), 5, 0, np.empty((2, 4), np.int8)), *SHAPES),
-    "sizes": (lambda: orthonormalize(np.ones((2, 3)), np.zeros(1), 0, False), *SHAPES),
+    "sizes": (lambda: orthonormalize(np.ones((2, 3)), np.zeros(1)), *SHAPES),
 }
 
 

@@ -62,6 +62,35 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
     return counts;
 }
 
+/* The signed square of t sqrt(df + 1) / sqrt(df + t^2), by which outcomes with unlike df compare.
+ * In this form, rounding never reverses the order of two t. */
+INLINE vec on_common_scale(vec t, double df)
+{
+    const vec square = (df + 1) - df * (df + 1) / (df + t * t);
+    return (vec)((bits)square | ((bits)t & ~(uint64_t)INT64_MAX));
+}
+
+/* What `studentize` and `tally` do, but `largest` is on that scale. Without `error`, the
+ * statistics are the estimates, and compare as they are. */
+TARGET static fp_counts tally_across(const double *estimate, const double *error, ptrdiff_t count,
+                                     int side, double threshold, double df, double *largest)
+{
+    const vec common = error ? on_common_scale(all(threshold), df) : all(threshold);
+    bits single = {0}, family = {0};
+    for (ptrdiff_t d = 0; d < count; d += LANES) {
+        const bits wanted = among_first(d, count);
+        vec x = oriented(estimate + d, side), *most = (vec *)(largest + d);
+        if (error)
+            x = choose((bits)(x == 0), all(0), x / *(const vec *)(error + d));
+        *most = larger(*most, error ? on_common_scale(x, df) : x);
+        single -= wanted & ~(bits)(x < threshold);
+        family -= wanted & ~(bits)(*most < common);
+    }
+    fp_counts counts = {0, 0};
+    EACH_LANE counts.single += single[lane], counts.family += family[lane];
+    return counts;
+}
+
 /* The null values at which a draw's t equals the observed t (`same`) and its negative
  * (`opposite`), as roots of the quartic that crossings.pyx describes. `same` is NaN unless
  * Newton's method finds a steep crossing on each side of 0, and the other roots are far from real. */

@@ -144,6 +144,8 @@ typedef struct {
 
 typedef struct {
     int lanes;
+    void (*draw_words)(const fp_draws *, int64_t first, ptrdiff_t count, ptrdiff_t word,
+                       uint64_t *out);
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
     void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);
@@ -163,6 +165,8 @@ typedef struct {
                              double threshold, const fp_maxima *, double outcome, int64_t *found);
     fp_counts (*tally)(const double *statistic, ptrdiff_t count, int side, double threshold,
                        double *largest);
+    fp_counts (*tally_across)(const double *estimate, const double *error, ptrdiff_t count,
+                              int side, double threshold, double df, double *largest);
     int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double total, int side,
                                  int both_sides, double threshold);
     void (*crossings)(const fp_curve *observed, const fp_line *, ptrdiff_t count, double *same,

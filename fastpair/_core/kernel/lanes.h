@@ -106,8 +106,8 @@ INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
 #include "selfcheck.h"
 
 static const fp_kernel kernel = {
-    LANES, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine, flip, catch_up,
-    solve, studentize, close_calls, tally, count_by_shortcut, crossings, index_bytes, tally_means,
-    all_words, factor_draws, screen_sums, screen_statistics, tally_screen, add_tables, whiten,
-    whiten_rows, solve_aliased, is_sound,
+    LANES, draw_words, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine, flip,
+    catch_up, solve, studentize, close_calls, tally, tally_across, count_by_shortcut, crossings,
+    index_bytes, tally_means, all_words, factor_draws, screen_sums, screen_statistics,
+    tally_screen, add_tables, whiten, whiten_rows, solve_aliased, is_sound,
 };

@@ -10,11 +10,14 @@
 /* A power of two above x. Dividing by it is exact and keeps squares in range. */
 static inline double power_above(double x)
 {
-    int exponent;
-    frexp(x, &exponent);
-    if (exponent < -1000)
-        exponent = -1000;
-    return ldexp(1, exponent > 1023 ? 1023 : exponent);
+    uint64_t bits; /* by hand, as frexp and ldexp would take a third of a small experiment's set-up */
+    memcpy(&bits, &x, sizeof bits);
+    const uint64_t above = (bits >> 52 & 0x7FF) + 1;
+    if (x == 0 || !isfinite(x))
+        return 1;
+    bits = (above < 23 ? 23 : above > 2046 ? 2046 : above) << 52; /* from 2^-1000 to 2^1023 */
+    memcpy(&x, &bits, sizeof x);
+    return x;
 }
 
 static inline double dot(const double *a, const double *b, ptrdiff_t n)

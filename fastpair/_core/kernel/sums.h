@@ -36,8 +36,13 @@ NOINLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, 
         for (int64_t d = first; d < first + count; d++)
             out[d - first] = d ^ (d >> 1 & -FP_BLOCK);
     } else {
-        for (int64_t d = first; d < first + count; d++)
-            out[d - first] = d < draws->rows ? draws->given[d * draws->words + word] : 0;
+        const ptrdiff_t words = draws->words, left = draws->rows - first;
+        const uint64_t *given = draws->given + first * words + word;
+        ptrdiff_t d = 0;
+        for (; d < (count < left ? count : left); d++)
+            out[d] = given[d * words];
+        for (; d < count; d++)
+            out[d] = 0;
     }
 }
 

@@ -1,0 +1,6 @@
+from fastpair._base.arrays import Floats
+
+def orthonormalize(columns: Floats, sizes: Floats) -> tuple[Floats, Floats]: ...
+def factorize_one(
+    D: Floats, M: Floats, size_D: Floats, size_M: Floats
+) -> tuple[Floats, Floats, list[tuple[Floats, Floats, Floats, float, float]]]: ...
