@@ -2,10 +2,11 @@
 
 import sys as _sys
 
-from fastpair import simulation
+from fastpair import simulation, typing
 from fastpair._api.design import Design
 from fastpair._api.effects import effects
 from fastpair._api.experiment import Experiment
+from fastpair._api.paired_test import paired_test
 from fastpair._api.pairing import assign, match_units, pair_units
 from fastpair._api.power import power
 from fastpair._api.report import report
@@ -22,6 +23,7 @@ from fastpair._results.estimate import Estimate
 from fastpair._results.fit import Fit
 from fastpair._results.hidden_bias import HiddenBias
 from fastpair._results.interval import Interval
+from fastpair._results.paired_test import ConfidenceInterval, PairedTest
 from fastpair._results.pairing import Assignment, Pairing
 from fastpair._results.participants import BaselineTable, ParticipantFlow
 from fastpair._results.power import Power, Sensitivity
@@ -36,6 +38,7 @@ __all__ = [
     "Balance",
     "BaselineTable",
     "Coefficients",
+    "ConfidenceInterval",
     "Design",
     "Draws",
     "Effects",
@@ -46,6 +49,7 @@ __all__ = [
     "HiddenBias",
     "InputError",
     "Interval",
+    "PairedTest",
     "Pairing",
     "ParticipantFlow",
     "Performance",
@@ -64,9 +68,11 @@ __all__ = [
     "load_tv",
     "match_units",
     "pair_units",
+    "paired_test",
     "power",
     "report",
     "simulation",
+    "typing",
 ]
 
 # Pickle stores a function under its module, and private modules may move.
@@ -79,8 +85,10 @@ for _function in (
     load_tv,
     match_units,
     pair_units,
+    paired_test,
     power,
     report,
 ):
     _function.__module__ = __name__
+ConfidenceInterval.__module__ = __name__
 _migration.install_old_modules(_sys.modules[__name__])

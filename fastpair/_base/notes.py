@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fastpair._base.errors import FastpairWarning
+from fastpair._base.errors import FastpairWarning, counted
 
 # The codes that tables and reports look for. Any other only says which notes are alike.
 LOST_UNITS = "lost units"
@@ -41,6 +42,24 @@ def as_notes(code: str, texts: Iterable[str]) -> list[Note]:
 def texts_of(notes: Iterable[Note]) -> tuple[str, ...]:
     """Give the notes as users see them, with the warnings first."""
     return tuple(dict.fromkeys(x.text for x in sorted(notes, key=lambda note: not note.warns)))
+
+
+def once_for_each_kind(noted: Iterable[tuple[str, Note, int]], noun: str, total: int) -> list[Note]:
+    """Give the first note of each code, with the number of analyses that have such a note.
+
+    Each entry has the name of an analysis, its note, and how many analyses it stands for.
+    """
+    first: dict[str, tuple[str, Note]] = {}
+    counts: Counter[str] = Counter()
+    for name, note, count in noted:
+        first.setdefault(note.code, (name, note))
+        counts[note.code] += count
+    notes = []
+    for code, (name, note) in first.items():
+        where = f"in {counts[code]:,} of {counted(total, noun)}, such as {name}"
+        where = f"in {noun} {name}" if counts[code] == 1 else where
+        notes.append(note._replace(text=f"{where}, {note.text}") if total > 1 else note)
+    return notes
 
 
 def without_advice(text: str) -> str:

@@ -231,6 +231,8 @@ INFERENCE = {
 
 TEST = {"keep": Option("keep the statistic of every draw", check=_yes_or_no)}  # it has no flag
 
+ARRAYS = {"nan_policy": Option("what becomes of a pair with NaN", get_args(types.NanPolicy))}
+
 EFFECTS = {
     "by": Option("columns whose levels are subgroups, each taken alone", flag=_COLUMNS),
     "inverted": Option(

@@ -7,6 +7,7 @@ A value's *magnitude* is the size of the largest number that it was computed fro
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,16 +41,27 @@ def precision_shown(values: Floats, stored: Floats, contrasts: Floats) -> Floats
     A short float's last bit can be as large as the differences that matter, and is then data.
     """
     shown = stored.copy()
-    for j in (stored > EPSILON).nonzero()[0].tolist():
-        largest = float(np.abs(values[j]).max()) or 1.0
-        last_bit = stored[j] * largest
-        # The place of the last decimal digit that such floats hold.
-        step = min(1.0, 10.0 ** math.ceil(math.log10(last_bit * 4)))
-        miss = np.abs(values[j] - np.round(values[j] / step) * step).max()
-        are_decimals = miss <= min(last_bit, step / 16)
-        error = miss if are_decimals else min(last_bit, 1e-6 * np.ptp(contrasts[j]))
-        shown[j] = max(EPSILON, error / largest)
+    short = (stored > EPSILON).nonzero()[0]
+    step = 1 + 2**16 // max(values.shape[1], 1)  # rows that fit the cache
+    for first in range(0, len(short), step):
+        rows = short[first : first + step]
+        shown[rows] = _shown_by_short_floats(values[rows], stored[rows], contrasts[rows])
     return shown
+
+
+def _shown_by_short_floats(values: Floats, stored: Floats, contrasts: Floats) -> Floats:
+    """Ignores NaN, as fmax does."""
+    most = partial(np.fmax.reduce, axis=1)
+    largest = most(np.abs(values), initial=0)
+    largest[largest == 0] = 1
+    last_bit = stored * largest
+    # The place of the last decimal digit that such floats hold.
+    step = np.minimum(1.0, 10.0 ** np.ceil(np.log10(last_bit * 4)))[:, None]
+    miss = most(np.abs(values - np.rint(values / step) * step), initial=0)
+    are_decimals = miss <= np.minimum(last_bit, step[:, 0] / 16)
+    spread = most(contrasts) + most(-contrasts)
+    error = np.where(are_decimals, miss, np.fmin(last_bit, 1e-6 * spread))
+    return np.asarray(np.maximum(EPSILON, error / largest))
 
 
 def error_of_residuals(

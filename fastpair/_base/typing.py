@@ -21,6 +21,8 @@ DrawCount: TypeAlias = int | Literal["exact"]
 DistanceName: TypeAlias = Literal["mahalanobis", "rank"]
 MissingBaseline: TypeAlias = Literal["raise", "available"]
 Odd: TypeAlias = Literal["leave", "join"]
+NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
+Adjust: TypeAlias = Literal["max-T", "holm"]
 PlannedTest: TypeAlias = Literal["t", "randomization"]
 PlannedWeights: TypeAlias = Literal["totals", "clusters"]
 
@@ -39,10 +41,21 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor as Executor
 
     from matplotlib.axes import Axes as Axes
+    from numpy import float64
     from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
     from pandas import DataFrame as DataFrame
 
     Rng: TypeAlias = ArrayLike | SeedSequence | BitGenerator | Generator | RandomState | None
+
+    class Numbers(NDArray[float64], float):  # type: ignore[misc]
+        """A float for 1-D input, and otherwise an array. No annotation of an array tells which."""
+
+        def __lt__(self, other: Any, /) -> Any: ...
+        def __le__(self, other: Any, /) -> Any: ...
+        def __gt__(self, other: Any, /) -> Any: ...
+        def __ge__(self, other: Any, /) -> Any: ...
+
 else:
+    Numbers = Any
     Axes = DataFrame = Executor = Rng = Any  # the first two are extras, the others slow to import

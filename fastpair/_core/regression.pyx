@@ -35,10 +35,12 @@ cdef class Regression:
             raise ValueError("no such standard error")
         self.arguments = (factorization, eta, delta, np.asarray(magnitude), hc, population, added)
         self.has_delta = delta is not None
-        cdef const double[:, ::1] D = factorization.D, M = factorization.M
-        cdef const double[:, ::1] Q = factorization.Q, W = factorization.W
+        cdef const double[:, ::1] D, M, Q, W
         cdef const double[:, ::1] etas = eta, deltas = delta if self.has_delta else etas
-        cdef const double[::1] one_minus_hat = factorization.one_minus_hat
+        cdef const double[::1] one_minus_hat
+        self.arrays = (factorization.D, factorization.M, factorization.Q, factorization.W,
+                       factorization.one_minus_hat)
+        D, M, Q, W, one_minus_hat = self.arrays
         if D is None or M is None or Q is None or W is None or one_minus_hat is None or eta is None:
             raise ValueError("an array is missing")
 
@@ -69,7 +71,8 @@ cdef class Regression:
         """Take the memory for a model of this size, or any smaller."""
         self.count_terms()
         cdef Arena *arena = &self.arena
-        cdef Py_ssize_t outcomes = self.outcomes, each = (1 + self.has_delta) * self.n + self.model.k
+        cdef Py_ssize_t outcomes = self.outcomes
+        cdef Py_ssize_t each = (1 + self.has_delta) * self.n + self.model.k
         cdef Py_ssize_t terms = self.shared_terms + outcomes * self.outcome_terms
         self.outcome = <fp_outcome *> take_zeroed(arena, outcomes * sizeof(fp_outcome))
         self.term = <fp_term *> take(arena, terms * sizeof(fp_term))

@@ -189,7 +189,8 @@ cdef class SetRegression(Regression):
                             added)
         self.arguments = (factorization, eta, magnitude, hc, population, added)
         self.layout = Layout(factorization.sizes, factorization.treated)
-        cdef const double[:, ::1] M = factorization.M, W = factorization.W
+        self.arrays += (factorization.M, factorization.W)
+        cdef const double[:, ::1] M = self.arrays[5], W = self.arrays[6]
         self.floors = factorization.floors
         cdef Py_ssize_t k = W.shape[0], kd = self.model.kd, j
         if not (

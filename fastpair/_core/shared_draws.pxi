@@ -38,7 +38,9 @@ def bits_of_kept(source, Py_ssize_t width, int64_t rows, const Py_ssize_t[::1] k
     cdef Regression regression = Regression.__new__(Regression)
     regression.model.n, regression.model.k, regression.outcomes = width, 1, 1
     regression.reserve()
-    cdef const uint64_t[:, ::1] shared = words_of(Engine(regression, source, 1, "portable"), 0, rows)
+    cdef Engine engine = Engine(regression, source, 1, "portable")
+    engine.check_range(0, rows)
+    cdef const uint64_t[:, ::1] shared = words_of(engine, 0, rows)
     result = np.zeros((rows, (n + 63) // 64), np.uint64)
     cdef uint64_t[:, ::1] out = result
     take_bits(&out[0, 0], &shared[0, 0], rows, &kept[0], n)
@@ -105,7 +107,8 @@ def count_means_together(stack, const double[::1] limits not None, criterion, so
     cdef double *terms = take_doubles(arena, width * FP_TILE)
     cdef double *tile_limits = take_doubles(arena, FP_TILE)
     cdef uint32_t *rows = <uint32_t *> take(arena, byte_count * count * sizeof(uint32_t))
-    cdef fp_means means = fp_means(width, terms, take_doubles(arena, byte_count * 256 * FP_TILE), rows)
+    cdef double *table = take_doubles(arena, byte_count * 256 * FP_TILE)
+    cdef fp_means means = fp_means(width, terms, table, rows)
     if arena.exhausted:
         raise MemoryError()
     cdef int64_t[:, ::1] counts = np.zeros((2, loader.count + FP_TILE), np.int64)

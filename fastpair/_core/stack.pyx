@@ -218,6 +218,8 @@ def fit_stack(stack, str kernel, stop=None, double[:, ::1] residuals=None):
             out[9, j], out[10, j] = loader.sharp_null.spread(0), loader.null_magnitude
             out[11, j], out[12, j] = largest(loader.sharp_null.eta, loader.n, 1), loader.noise
             out[13, j], out[14, j] = loader.overlap(0), loader.overlap(loader.design.of_M.rank - 1)
+            out[15, j] = (
+                fitted.refitted or loader.design.of_D.fits_a_pair or loader.design.of_M.fits_a_pair)
             for i in range(loader.kd + loader.km):
                 fates[j, i] = loader.fates[i]
             for i in range(loader.n if keeps else 0):

@@ -153,6 +153,7 @@ class StackFits(NamedTuple):
     noise: Floats  # the relative rounding error of the bases
     imbalance: Floats  # the share of the intercept that D explains
     overlap: Floats  # the sum of squared cosines between D and both M and the intercept
+    is_delicate: Floats  # 1 if a pair may be fitted exactly, else 0
     fates: Signs  # experiments × the columns of D and then M: what R2 does with each
 
 

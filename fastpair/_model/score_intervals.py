@@ -50,14 +50,20 @@ class PairCounts(NamedTuple):
         sole, y = units.sole_units, units.outcomes.values
         if sole is None or not sets.are_pairs or units.dose or units.unit_covariates.names:
             return None
-        is_binary, low, high = two_values(y)
-        if not is_binary.any() or np.ptp(sizes) > 0:
+        if np.ptp(sizes) > 0 or not two_values(y)[0].any():
             return None
-        events = y[:, sole] == high[:, None]
-        treated, control = events[:, 0::2], events[:, 1::2]
-        cells = treated & control, treated & ~control, ~treated & control
+        return cls.of_pairs(y[:, sole[0::2]], y[:, sole[1::2]])
+
+    @classmethod
+    def of_pairs(cls, treated: Floats, control: Floats) -> PairCounts | None:
+        """Count the pairs of these outcomes × pairs, if any outcome is binary."""
+        is_binary, low, high = two_values(np.concatenate([treated, control], axis=1))
+        if not is_binary.any():
+            return None
+        first, second = treated == high[:, None], control == high[:, None]
+        cells = first & second, first & ~second, ~first & second
         both, only, other = (cell.sum(axis=1, dtype=float) for cell in cells)
-        return cls(both, only, other, np.where(is_binary, low, np.nan), high, len(sets))
+        return cls(both, only, other, np.where(is_binary, low, np.nan), high, treated.shape[1])
 
     @classmethod
     def of_differences(cls, y: Floats) -> PairCounts | None:

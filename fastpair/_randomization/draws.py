@@ -10,8 +10,8 @@ import numpy as np
 
 from fastpair._base.arrays import Signs
 from fastpair._base.checks import check_kept, one_of, whole_number
-from fastpair._base.errors import InputError
-from fastpair._base.typing import Rng, Sampling
+from fastpair._base.errors import InputError, counted
+from fastpair._base.typing import DrawCount, Rng, Sampling
 from fastpair._core.engine import fill_signs
 from fastpair._core.sets import Layout
 from fastpair._core.values import AllDraws, DrawSource, HadamardDraws, RandomDraws
@@ -59,6 +59,13 @@ def _first_word(generator: np.random.Generator) -> int:
     return word << 32 | int(stream.random_raw()) if isinstance(stream, np.random.MT19937) else word
 
 
+def check_draws(draws: object) -> DrawCount:
+    if isinstance(draws, str):
+        one_of(draws, "draws, unless it is a number,", ["exact"])
+        return "exact"
+    return whole_number(draws, "draws", 1, MAX_DRAWS)
+
+
 def block_order(n: int) -> int:
     """A Hadamard block has 2^order draws: the least power of two from 2n up, within limits.
 
@@ -92,8 +99,7 @@ class DrawPlan:
         every = members.sets.count_assignments(MAX_DRAWS) if members else 2 ** min(n, 64)
         if members and sampling == "hadamard":
             raise InputError("sampling='hadamard' is for pairs, and some sets here are larger")
-        if isinstance(draws, str):
-            one_of(draws, "draws, unless it is a number,", ["exact"])
+        if check_draws(draws) == "exact":
             if every > 2**MAX_EXACT_PAIRS:
                 found = "these sets have more" if members else f"there are {n:,}"
                 raise InputError(
@@ -119,6 +125,14 @@ class DrawPlan:
     def added(self) -> int:
         """Random draws are joined by the observed assignment, so that p is never 0."""
         return 0 if self.exact else 1
+
+    def in_words(self) -> str:
+        if self.convolved:
+            return "exact over all assignments, by convolution"
+        if self.exact:
+            return f"exact over all {self.count:,} assignments"
+        blocks = " in Hadamard blocks" if self.sampling == "hadamard" else ""
+        return f"{counted(self.count, 'random draw')}{blocks}, seed {self.seed}"
 
     def stream(self, observed: Signs, *, of_pairs: bool = True) -> Stream:
         if self.seed is None:

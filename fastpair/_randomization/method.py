@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
+from fastpair._base.arrays import Mask
+from fastpair._base.checks import room_for
 from fastpair._base.errors import InputError, quoted
 from fastpair._base.stored import State
 from fastpair._base.typing import (
@@ -15,6 +19,7 @@ from fastpair._base.typing import (
     SEName,
     Statistic,
 )
+from fastpair._core.stack import bits_of_kept
 from fastpair._core.values import Criterion
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimators import REGRESSIONS
@@ -41,6 +46,7 @@ class Method(NamedTuple):
     refine: bool = False
     intervals: tuple[IntervalKind, ...] = ()  # for `solve`: the kind that each outcome gets
     tests: bool = True  # for `solve`: or else only the estimates and intervals are wanted
+    among: Mask | None = None  # if draws are shared: which of the pairs that they cover are here
 
     def on(self, contrasts: Contrasts) -> Method:
         """Settle how many draws there are: all assignments, if they are no more."""
@@ -57,6 +63,20 @@ class Method(NamedTuple):
                 "here are larger: use more draws, or larger_sets='drop'"
             )
         return self._replace(draws=plan.count, seed=plan.seed, sampling=plan.sampling)
+
+    def plan_for(self, pairs: int) -> DrawPlan:
+        """Plan the draws of this many pairs, where all assignments would be listed."""
+        every = 2 ** min(pairs, 64)
+        if self.draws == "exact":
+            return DrawPlan(every, None)
+        return DrawPlan.random(pairs, self.draws, self.seed, self.sampling).or_all(every)
+
+    def sharing(self, contrasts: Contrasts, among: Mask) -> Method:
+        """As `on`, for an experiment that has some of the pairs that the draws cover."""
+        plan = self.plan_for(len(among))
+        if plan.exact or among.all():  # all assignments of more pairs give the same p-values
+            return self.on(contrasts)
+        return self._replace(draws=plan.count, among=among)
 
     def by_convolution(self) -> Method:
         return self._replace(draws=0, seed=None, sampling="independent")
@@ -87,7 +107,14 @@ class Method(NamedTuple):
         return DrawPlan(int(self.draws), self.seed, self.sampling)
 
     def stream(self, contrasts: Contrasts) -> Stream:
-        return self.plan.stream(contrasts.v, of_pairs=contrasts.members is None)
+        if self.among is None or self.seed is None:
+            return self.plan.stream(contrasts.v, of_pairs=contrasts.members is None)
+        width = len(self.among)
+        source, rows, leading, *_ = self.plan.stream(np.ones(width, np.int8))
+        with room_for(rows * (1 + width // 32), "use fewer draws"):
+            return Stream(
+                bits_of_kept(source, width, rows, np.flatnonzero(self.among)), rows, leading
+            )
 
     @property
     def side(self) -> int:

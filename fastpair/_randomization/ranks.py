@@ -10,21 +10,31 @@ from fastpair._core.regression import Regression
 
 
 class SignedRanks:
-    """Ranks of |η⊥| with its signs, for each outcome. Values within `tolerance` tie."""
+    """Ranks of |η⊥| with its signs, for each outcome. Values within `tolerance` tie.
 
-    def __init__(self, regression: Regression, tolerance: Floats) -> None:
-        self.ranks = np.array(
-            [signed_ranks(regression.residual_eta(j), x) for j, x in enumerate(tolerance)]
-        )
-        self.spread = np.maximum(np.sqrt(np.square(self.ranks).sum(axis=1, keepdims=True)), 1)
+    A pair whose residual is NaN is missing, and has no rank.
+    """
+
+    def __init__(self, residuals: Floats, tolerance: Floats) -> None:
+        self.ranks = np.full(residuals.shape, np.nan)
+        is_there = ~np.isnan(residuals)
+        self.pairs = is_there.sum(axis=1, keepdims=True)
+        for j in np.flatnonzero(self.pairs).tolist():
+            self.ranks[j, is_there[j]] = signed_ranks(residuals[j, is_there[j]], tolerance[j])
+        self.spread = np.maximum(np.sqrt(np.nansum(self.ranks**2, axis=1, keepdims=True)), 1)
+
+    @classmethod
+    def of(cls, regression: Regression, tolerance: Floats) -> SignedRanks:
+        residuals = [regression.residual_eta(j) for j in range(len(tolerance))]
+        return cls(np.array(residuals), tolerance)
 
     def scaled(self) -> Floats:
         """An η whose mean is a z score, by which outcomes can be compared."""
-        return np.asarray(self.ranks * (self.ranks.shape[1] / self.spread))
+        return np.asarray(self.ranks * (self.pairs / self.spread))
 
     def positive_sums(self, z: Floats) -> Floats:
         """From outcomes × z scores to sums of the positive ranks, which are multiples of 1/2."""
-        total = np.abs(self.ranks).sum(axis=1, keepdims=True)
+        total = np.nansum(np.abs(self.ranks), axis=1, keepdims=True)
         return np.asarray(np.round(z * self.spread + total) / 2)
 
 

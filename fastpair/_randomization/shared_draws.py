@@ -89,7 +89,14 @@ class _Counter:
     """Cuts the work into tasks, by experiments and by draws, and adds up what they find."""
 
     def __init__(
-        self, trials: Trials, order: Integers, limits: Floats, size: int, runner: Runner, *, by_means: bool
+        self,
+        trials: Trials,
+        order: Integers,
+        limits: Floats,
+        size: int,
+        runner: Runner,
+        *,
+        by_means: bool,
     ) -> None:
         self.trials, self.order, self.limits, self.size = trials, order, limits, size
         self.runner, self.rows, self.by_means = runner, trials.stream.rows, by_means
@@ -118,7 +125,9 @@ class _Counter:
         On one thread that is all of them. On several, a link runs again if what it missed matters.
         """
         seconds = min(self.seconds, self.runner.task_seconds * MAX_LINKS / self.size)
-        links = [slice(start + x.start, start + x.stop) for x in ranges(self.size, seconds, self.runner)]
+        links = [
+            slice(start + x.start, start + x.stop) for x in ranges(self.size, seconds, self.runner)
+        ]
         so_far = self._task(links[0], first).before
         ended: dict[int, tuple[Floats, SharedCounts]] = {}
 

@@ -9,15 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Integers
-from fastpair._base.rounding import error_of_kernel, error_of_residuals, tie_width
+from fastpair._base.arrays import Floats, Integers, Mask, frozen
+from fastpair._base.rounding import EPSILON, error_of_kernel, error_of_residuals, tie_width
+from fastpair._core.columns import largest_of, magnitude_of
+from fastpair._core.engine import CLASSICAL
 from fastpair._core.stack import count_each, fit_stack
 from fastpair._core.tally import observe_stack
 from fastpair._core.values import Criterion, Observed, Side, Stack, StackFits
+from fastpair._model import rule
+from fastpair._model.contrasts import Contrasts
 from fastpair._model.engines import instruction_set
+from fastpair._model.estimand import DIFFERENCE
 from fastpair._model.estimators import ESTIMATORS, REGRESSIONS, STANDARD_ERRORS
+from fastpair._model.regressors import Matrix, Regressors
+from fastpair._model.score_intervals import PairCounts
 from fastpair._randomization.draws import DrawPlan, Stream
 from fastpair._randomization.method import Method
+from fastpair._randomization.ranks import SignedRanks
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.sharp_null import denominator
 
@@ -37,19 +45,16 @@ def stack_of(
         np.full(count, null, float),
         precision,
         np.full(count, magnitude, float),
-        REGRESSIONS.index(estimator.regression),  # type: ignore[arg-type]
+        REGRESSIONS.index(estimator.regression),
         STANDARD_ERRORS[method.se].code,
         estimator.has_population_term,
         *denominator(method),
     )
 
 
-def plan_for(width: int, method: Method) -> DrawPlan:
-    """Plan the draws that a lone experiment of this many pairs has."""
-    every = 2 ** min(width, 64)
-    if method.draws == "exact":
-        return DrawPlan(every, None)
-    return DrawPlan.random(width, method.draws, method.seed, method.sampling).or_all(every)
+def zeros(shape: tuple[int, ...]) -> Floats:
+    """Give the other member of pairs that come as differences. It takes no memory."""
+    return np.ndarray(shape, buffer=bytes(8), strides=(0,) * len(shape))
 
 
 def seconds_for_each(stack: Stack, draws: int) -> float:
@@ -58,7 +63,7 @@ def seconds_for_each(stack: Stack, draws: int) -> float:
     in_M = stack.treated.g.shape[1]
     terms = (1 + in_D * (stack.regression > 0)) * (1 + in_M * (stack.regression > 1))
     each_draw = 3 + terms * (1 + width * (0.016 if stack.test_hc < 0 else 0.4))
-    return 1e-9 * (500 + 10 * width * (1 + in_D + in_M) + draws * each_draw)
+    return float(1e-9 * (500 + 10 * width * (1 + in_D + in_M) + draws * each_draw))
 
 
 def ranges(count: int, seconds: float, runner: Runner) -> list[slice]:
@@ -85,6 +90,51 @@ def fit(stack: Stack, runner: Runner) -> StackFits:
 
 def _fit_range(kernel: str, _: int, stack: Stack, stop: Event | None) -> StackFits:
     return fit_stack(stack, kernel, stop)
+
+
+def contrasts_of(stack: Stack, which: slice, names: tuple[str, ...]) -> tuple[Contrasts, Mask]:
+    """Take out of a stack some experiments that differ only in their outcomes; and their pairs."""
+    (y1, f1, g1), (y0, f0, g0) = stack.treated, stack.control
+    kept = ~np.isnan(y1[which.start] - y0[which.start])
+
+    def both(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:
+        first, second = first.compress(kept, axis=1), second.compress(kept, axis=1)
+        return first, second, np.concatenate([first, second], axis=1)
+
+    def named(columns: Floats, units: Floats, name: str) -> Matrix:
+        return Matrix(columns, [f"{name}[{j}]" for j in range(len(columns))], largest_of(units))
+
+    y1, y0, y = both(y1[which], y0[which])
+    f1, f0, f = both(f1[which.start], f0[which.start])
+    g1, g0, g = both(g1[which.start], g0[which.start])
+    D, M = named(f1 - f0, f, "covariates"), named(rule.levels((g1 + g0) / 2), g, "level_covariates")
+    precision, n = stack.precision[which], y1.shape[1]
+    contrasts = Contrasts(
+        DIFFERENCE,
+        Regressors.of(D, M),
+        y=frozen(y1 - y0),
+        w=np.ones((1, n)),
+        v=frozen(np.ones(n, np.int8)),
+        magnitude=np.maximum(magnitude_of(y, precision), stack.magnitude[which]),
+        precision=precision,
+        outcomes=names,
+        counts=PairCounts.of_pairs(y1, y0) if y0.any() else PairCounts.of_differences(y1),
+    )
+    return contrasts, kept
+
+
+def as_ranks(stack: Stack, which: Mask) -> tuple[Stack, SignedRanks]:
+    """Give the stack whose estimates are the z scores of these experiments' signed ranks."""
+    y = stack.treated.y
+    stack = stack._replace(regression=min(stack.regression, 1))  # ranks are adjusted for D alone
+    residuals = np.full(y.shape, np.nan)
+    fits = fit_stack(stack, instruction_set(), None, residuals)
+    residuals[~which] = np.nan
+    ranks = SignedRanks(residuals, tie_widths(stack, fits))
+    none, count = np.empty((len(y), 0, y.shape[1])), len(y)
+    sides = Side(ranks.scaled(), none, none), Side(zeros(y.shape), none, none)
+    exact = np.zeros(count), np.full(count, EPSILON), np.zeros(count)
+    return Stack(*sides, *exact, 0, CLASSICAL, False, CLASSICAL, False), ranks
 
 
 def tie_widths(stack: Stack, fits: StackFits) -> Floats:
@@ -134,6 +184,6 @@ def own_p_values(trials: Trials, runner: Runner) -> Floats:
 
 
 def _count_range(kernel: str, _: slice, trials: Trials, stop: Event | None) -> Integers:
-    source, rows, *_, mirror = trials.stream
-    rows //= 2 if mirror else 1
-    return count_each(*trials[:3], source, rows, mirror, kernel, stop)
+    stream = trials.stream
+    rows = stream.rows // 2 if stream.mirror else stream.rows
+    return count_each(*trials[:3], stream.source, rows, stream.mirror, kernel, stop)

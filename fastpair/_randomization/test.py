@@ -77,7 +77,7 @@ class _SharpNull(NamedTuple):
 
         ranks = None
         if method.statistic == "signed_rank":
-            ranks = SignedRanks(regression, tolerance=tie_width(noise))
+            ranks = SignedRanks.of(regression, tolerance=tie_width(noise))
             factorization, eta = contrasts.factorizations["C"], ranks.scaled()
             magnitude = noise = np.zeros(len(tau))
             regression = sharp_null(method, factorization, eta, magnitude)

@@ -52,3 +52,11 @@ def is_at_adjusted_floor(p: PerOutcome, adjusted: PerOutcome, draws: int) -> boo
 def written_adjusted_p(p: float, adjusted: float, draws: int) -> Numeral:
     mark = "≤" if is_at_adjusted_floor(p, adjusted, draws) else ""
     return Numeral(mark + numbers.p_value(adjusted))
+
+
+def floor_lines(count: int, draws: int, remedy: str) -> list[str]:
+    """Say that this many p-values are the least that the draws can give."""
+    if not count:
+        return []
+    which = f"{count:,} p-values are at their floor" if count > 1 else "A p-value is at its floor"
+    return [f"{which}, 1/{draws + 1:,}, and may be far smaller: {remedy}."]

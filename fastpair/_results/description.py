@@ -20,6 +20,7 @@ from fastpair._model.estimators import ESTIMATORS, Slopes
 from fastpair._model.regressors import Regressors
 from fastpair._model.sample import Sample
 from fastpair._model.sets import Sets
+from fastpair._results.cells import floor_lines
 from fastpair._trial.units import Coding, Units
 
 NO_SLOPES = Slopes()
@@ -147,15 +148,10 @@ class Description(NamedTuple):
 
     def floor_lines(self, count: int, draws: int) -> list[str]:
         """Say that this many p-values are the least that the draws can give."""
-        if not count:
-            return []
-        which = (
-            f"{count:,} p-values are at their floor" if count > 1 else "A p-value is at its floor"
-        )
         remedy = "use refine=True (--refine)"
         if self.larger_sets:
             remedy = "use more draws, as refine is for pairs"
-        return [f"{which}, 1/{draws + 1:,}, and may be far smaller: {remedy}."]
+        return floor_lines(count, draws, remedy)
 
     def method_of(self, estimator: str) -> str:
         """Say in a word or two what the estimator adjusts for."""

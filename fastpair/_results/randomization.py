@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from fastpair._base.errors import counted
 from fastpair._base.typing import Alternative, EstimatorName, Sampling
 from fastpair._display.table import Cells, Row
 from fastpair._randomization.method import Method
@@ -84,13 +83,7 @@ class RandomizationResult(Result):
         }[self._options.statistic]
 
     def _method_lines(self) -> list[str]:
-        draws = f"exact over all {self.draws:,} assignments"
-        if self._options.plan.convolved:
-            draws = "exact over all assignments, by convolution"
-        if not self.exact:
-            blocks = " in Hadamard blocks" if self.sampling == "hadamard" else ""
-            draws = f"{counted(self.draws, 'random draw')}{blocks}, seed {self.seed}"
         return [
             f"Statistic: {self._statistic_in_words()}.",
-            f"{self.alternative.capitalize()}; {draws}.",
+            f"{self.alternative.capitalize()}; {self._options.plan.in_words()}.",
         ]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import make_case
 
-from fastpair._core.design import orthonormalize
 from fastpair._core.crossings import extreme_ranges
+from fastpair._core.design import orthonormalize
 from fastpair._core.engine import Engine, Walker, fill_signs
 from fastpair._core.regression import Regression
 from fastpair._core.sets import Layout
