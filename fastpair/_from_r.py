@@ -165,6 +165,9 @@ def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
     for outcome, arm, by, level in zip(*labels, strict=True):
         term = f"{outcome}: {arm}" if len(table.outcomes) > 1 else arm
         terms.append(term if by is None else f"{term} ({by} = {level})")
+    if "experiment" in rows:
+        terms = [f"{name}: {term}" for name, term in zip(rows["experiment"], terms, strict=True)]
+    later = {name: rows.pop(name) for name in ("experiment", "cautions") if name in rows}
     estimate, error = np.array(rows["estimate"]), np.array(rows["std.error"])
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = estimand.link(estimate) / (error / estimand.stretch(estimate))
@@ -177,7 +180,7 @@ def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
         "seed": None if table.seed is None else str(table.seed),  # it may not fit a double
     }
     return {
-        "effects": {"term": terms, **rows, "statistic": statistic.tolist()},
+        "effects": {"term": terms, **rows, "statistic": statistic.tolist(), **later},
         "summary": {name: [x] for name, x in summary.items()},
         "estimand": f"The {estimand.in_full}.",
     }
@@ -185,7 +188,7 @@ def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
 
 def _plain(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """Turn labels, which may be of any type, into text."""
-    labels = ("outcome", "treated", "by", "subgroup", "arm", "variable", "level")
+    labels = ("outcome", "treated", "by", "subgroup", "arm", "variable", "level", "experiment")
     texts = {name: [_label(x) for x in columns[name]] for name in columns.keys() & labels}
     return columns | texts
 
@@ -193,6 +196,8 @@ def _plain(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
 def _label(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).upper()
+    if isinstance(value, tuple):
+        return ", ".join(str(_label(x)) for x in value)
     return None if value is None else as_text(value)
 
 

@@ -9,22 +9,36 @@ from fastpair._randomization.draws import as_seed
 from fastpair._randomization.method import Method, default_estimator
 
 if TYPE_CHECKING:
+    from fastpair._columns.table import DataTable
+    from fastpair._trial.roles import Roles
     from fastpair._trial.trial import Trial
+    from fastpair._trial.wide import Wide
+
+Call = Literal["effects", "report"]
 
 
-def trial_and_method(
-    call: Literal["effects", "report"], given: Mapping[str, Any], *, needs_outcome: bool = True
-) -> tuple[Trial, Method]:
-    """Read the frame. `given` holds all the arguments of the call, by name."""
+def frame_and_roles(
+    given: Mapping[str, Any], *, needs_outcome: bool = True
+) -> tuple[DataTable | Wide, Roles]:
+    """`given` holds all the arguments of the call, by name."""
     from fastpair._files.frames import as_table
     from fastpair._trial.roles import Roles
-    from fastpair._trial.trial import read_trial
     from fastpair._trial.wide import Wide
 
     frame, roles = given["frame"], Roles.of(given, each_arm=True, needs_outcome=needs_outcome)
-    trial = read_trial(frame if isinstance(frame, Wide) else as_table(frame), roles)
-    return trial, Method(
-        estimator=given["estimator"] or default_estimator(call, trial.has_covariates),
-        seed=as_seed(given["rng"]),
-        **{name: given[name] for name in ("se", "draws", "sampling", "level", "refine")},
-    )
+    return frame if isinstance(frame, Wide) else as_table(frame), roles
+
+
+def method_for(call: Call, given: Mapping[str, Any], seed: int, trial: Trial) -> Method:
+    options = ("se", "draws", "sampling", "level", "refine", "adjust")
+    estimator = given["estimator"] or default_estimator(call, trial.has_covariates)
+    return Method(estimator=estimator, seed=seed, **{name: given[name] for name in options})
+
+
+def trial_and_method(
+    call: Call, given: Mapping[str, Any], *, needs_outcome: bool = True
+) -> tuple[Trial, Method]:
+    from fastpair._trial.trial import read_trial
+
+    trial = read_trial(*frame_and_roles(given, needs_outcome=needs_outcome))
+    return trial, method_for(call, given, as_seed(given["rng"]), trial)

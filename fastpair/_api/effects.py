@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
-from fastpair._api.arguments import trial_and_method
+from fastpair._api.arguments import frame_and_roles, method_for, trial_and_method
+from fastpair._base.notes import announce
 from fastpair._base.options import DATA, EFFECTS, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
+    Adjust,
     CovariatesByOutcome,
     DrawCount,
     Effect,
@@ -22,6 +25,7 @@ from fastpair._base.typing import (
     SEName,
     Weights,
 )
+from fastpair._randomization.draws import as_seed, check_draws
 from fastpair._randomization.runner import Runner
 from fastpair._results.effects import Effects
 
@@ -63,6 +67,8 @@ def effects(
     exposure: Hashable = None,
     learner: Learner = None,
     observational: bool = False,
+    each: Hashable | list[Any] = None,
+    adjust: Adjust | None = None,
 ) -> Effects:
     """Estimate and test the effect of each arm on each outcome, overall and in subgroups.
 
@@ -101,6 +107,13 @@ def effects(
         As in `Experiment.from_frame`. Each outcome, arm and subgroup has its own learned score.
     observational : bool
         As in `Experiment.from_frame`.
+    each : column name, or list of them, optional
+        Tells apart the experiments of a long table, up to a million. Each gets the rows that it
+        would get alone, so p-values are adjusted within it and not across. Not with `by`.
+    adjust : {"max-T", "holm"}, optional
+        How p-values allow for each other. With "max-T", the outcomes of an arm share their draws
+        even if their gaps differ. By default it is max-T where all rows have the same units, and
+        otherwise Holm's method.
 
     Returns
     -------
@@ -115,14 +128,23 @@ def effects(
     >>> table.tidy()["treated"]
     ['cash', 'meals']
     """
-    from fastpair._effects.answers import answers_to
-    from fastpair._effects.jobs import jobs_of
+    given = dict(locals())
+    from fastpair._effects.each import findings_of_each
     from fastpair._effects.notes import announce_once
+    from fastpair._effects.screens import answers_for
     from fastpair._effects.table import findings_of
+    from fastpair._trial.experiments import Experiments
 
-    trial, method = trial_and_method("effects", locals())
-    jobs = jobs_of(trial, method, "inverted" if inverted else "t")
-    with Runner(jobs.work, workers, executor, progress) as runner:
-        findings = findings_of(answers_to(jobs, runner))
-    announce_once(findings.notes, trial.outcomes.names)
+    check_draws(draws)
+    intervals: Literal["inverted", "t"] = "inverted" if inverted else "t"
+    start_runner = partial(Runner, workers=workers, executor=executor, progress=progress)
+    if each is None:
+        trial, method = trial_and_method("effects", given)
+        findings = findings_of(answers_for(trial, method, intervals, start_runner))
+        announce_once(findings.notes, trial.outcomes.names)
+    else:
+        experiments = Experiments(*frame_and_roles(given))
+        method_of = partial(method_for, "effects", given, as_seed(rng))
+        findings = findings_of_each(experiments, method_of, intervals, start_runner)
+        announce(findings.notes)
     return Effects._of(findings)

@@ -9,8 +9,9 @@ from typing import Any
 from fastpair._api.arguments import trial_and_method
 from fastpair._api.repeat import call_of, rereadable
 from fastpair._base.arrays import Floats
-from fastpair._base.options import BIAS, DATA, INFERENCE, USUAL_WEIGHTS, checked
+from fastpair._base.options import BIAS, DATA, EFFECTS, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
+    Adjust,
     CovariatesByOutcome,
     DrawCount,
     Effect,
@@ -29,7 +30,7 @@ from fastpair._randomization.runner import Runner
 from fastpair._results.report import Report
 
 
-@checked(DATA, INFERENCE, BIAS)
+@checked(DATA, EFFECTS, INFERENCE, BIAS)
 def report(
     frame: Any,
     *,
@@ -69,6 +70,7 @@ def report(
     learner: Learner = None,
     observational: bool = False,
     gamma: float | Sequence[float] | Floats | None = None,
+    adjust: Adjust | None = None,
 ) -> Report:
     """Analyse a trial, and give one answer with the tables, plot and methods for a paper.
 
@@ -98,7 +100,7 @@ def report(
         By default R1 with covariates and C without. Both hold for the sample and the population.
     se, level, draws, rng, workers, executor, progress, sampling, refine : optional
         As in `effects`.
-    exposure, learner : optional
+    exposure, learner, adjust : optional
         As in `effects`.
     observational : bool
         As in `effects`. The report is then that of a matched study, with `Report.hidden_bias`.

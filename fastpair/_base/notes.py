@@ -28,11 +28,12 @@ class Note(NamedTuple):
     text: str
     warns: bool = True  # or else it is advice, which is only printed
     columns: tuple[str, ...] = ()  # those that it is about, where code needs to know
+    outcomes: tuple[str, ...] = ()  # those that it is about, unless that is all
 
 
-def caution(code: str, text: str) -> Note:
+def caution(code: str, text: str, outcomes: Iterable[str] = ()) -> Note:
     """Make a note that is printed with the result, but raises no warning."""
-    return Note(code, text, warns=False)
+    return Note(code, text, warns=False, outcomes=tuple(outcomes))
 
 
 def as_notes(code: str, texts: Iterable[str]) -> list[Note]:
@@ -56,7 +57,7 @@ def once_for_each_kind(noted: Iterable[tuple[str, Note, int]], noun: str, total:
         counts[note.code] += count
     notes = []
     for code, (name, note) in first.items():
-        where = f"in {counts[code]:,} of {counted(total, noun)}, such as {name}"
+        where = f"{counts[code]:,} of {counted(total, noun)} have a note like this: in {name}"
         where = f"in {noun} {name}" if counts[code] == 1 else where
         notes.append(note._replace(text=f"{where}, {note.text}") if total > 1 else note)
     return notes

@@ -235,6 +235,11 @@ ARRAYS = {"nan_policy": Option("what becomes of a pair with NaN", get_args(types
 
 EFFECTS = {
     "by": Option("columns whose levels are subgroups, each taken alone", flag=_COLUMNS),
+    "each": Option("the column, or columns, that tell many experiments apart", flag=_COLUMNS),
+    "adjust": Option(
+        by_default("for many rows", "max-T if all have the same units, or else holm"),
+        get_args(types.Adjust),
+    ),
     "inverted": Option(
         "give randomization intervals, not t intervals", check=_yes_or_no, flag=_SWITCH
     ),

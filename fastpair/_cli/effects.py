@@ -11,8 +11,10 @@ from fastpair._cli.output import FORMATS, as_json, printed
 from fastpair._cli.plot_file import check_plot_flags, save_forest, save_screen
 from fastpair._cli.trial_flags import add_trial_flags, open_trial, take_example
 from fastpair._display import formats
+from fastpair._display.table import Data
 from fastpair._results import screen
 from fastpair._results.effects import Effects
+from fastpair._results.rows import name_of_experiment
 
 PURPOSE = "give a trial's table: each arm's effect on each outcome, overall and in subgroups"
 EXAMPLES = """examples:
@@ -55,5 +57,10 @@ def _written(result: Effects, kind: str) -> str:
         return as_json(result.to_dict())
     if kind == "csv":
         table = result._table()
-        return formats.csv(replace(table, data={**table.data, "reason": result._findings.reasons}))
+        later: Data = {x: table.data[x] for x in ("experiment", "cautions") if x in table.data}
+        if later and isinstance(later["experiment"][0], tuple):
+            later["experiment"] = list(map(name_of_experiment, later["experiment"]))
+        released = {name: x for name, x in table.data.items() if name not in later}
+        data = {**released, "reason": result._findings.reasons, **later}
+        return formats.csv(replace(table, data=data))
     return printed(result, kind)

@@ -77,9 +77,9 @@ class ColumnParser:
         also = f" (as in {listed(others, 3)})" if others else ""
         self.note(
             first,
-            f"has {listed(sorted({x for codes in found.values() for x in codes}))} far outside its "
-            f"other values{also}, taken as data: list what marks a missing value in {NA_VALUES}, "
-            "or give an empty list if nothing does",
+            f"has {listed(sorted({x for codes in found.values() for x in codes}))} "
+            f"{sentinels.FAR_OUTSIDE}{also}, taken as data: list what marks a missing value in "
+            f"{NA_VALUES}, or give an empty list if nothing does",
         )
 
     def _has_labels_for(self, name: Hashable, codes: list[float]) -> bool:

@@ -14,21 +14,30 @@ _NEAR_NINES = [10.0**length - less for length in range(2, 10) for less in (2, 3)
 _FRACTIONS = [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
 _SIZES = np.array([*_RUNS, *_NEAR_NINES, *_FRACTIONS, *np.array(_FRACTIONS, np.float32)])
 CODES = np.concatenate([_SIZES, -_SIZES, [-7, -8, -9, -9.9, -9.99]])
+FAR_OUTSIDE = "far outside its other values"
 ENOUGH_VALUES = 20  # fewer show their range less surely
 BY_CHANCE = 0.005  # well above the share of ordinary columns that seem to have a code
 
 
-def in_rows(values: NDArray[Any]) -> dict[int, list[float]]:
+def in_each_row(values: NDArray[Any]) -> dict[int, list[float]]:
     """Find the rows that have codes far outside their other values, and those codes."""
     if not values.size:
         return {}
-    ends = np.array([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], dtype=float)
-    suspects = np.flatnonzero(np.isin(ends, CODES).any(axis=0)).tolist()
-    found = {i: codes for i in suspects if (codes := _far_codes(values[i].astype(float)))}
+    suspects = np.flatnonzero(np.isin(_ends(values), CODES).any(axis=0)).tolist()
+    return {i: codes for i in suspects if (codes := _far_codes(values[i].astype(float)))}
+
+
+def _ends(values: NDArray[Any]) -> Floats:
+    return np.array([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], dtype=float)
+
+
+def in_rows(values: NDArray[Any]) -> dict[int, list[float]]:
+    """Do the same for rows that are the columns of one table."""
+    found = in_each_row(values)
     if not 0 < len(found) < BY_CHANCE * len(values):
         return found
     # So few of a screen's columns count only if their codes are beyond all the others too.
-    others = np.delete(ends, list(found), axis=1)
+    others = np.delete(_ends(values), list(found), axis=1)
     low, high = np.fmin.reduce(others[0]), np.fmax.reduce(others[1])
     return {i: codes for i, codes in found.items() if codes[0] < low or codes[-1] > high}
 

@@ -167,15 +167,16 @@ cdef class Loader:
                 fates[j] = KEPT
                 rank += 1
 
-    cdef double overlap(self, Py_ssize_t levels) noexcept nogil:
-        """The sum of squared cosines between D, and the intercept with the first columns of M."""
-        cdef Py_ssize_t n = self.n, q, w
-        cdef double total = 0, cosine
-        for q in range(self.design.of_D.rank):
-            for w in range(1 + levels):
-                cosine = dot(self.design.of_D.vectors + q * n, self.design.of_M.vectors + w * n, n)
-                total += cosine * cosine
-        return total
+    cdef void write_cosines(self, double *out) noexcept nogil:
+        """Each vector of D's basis with each of M's, and last with the intercept."""
+        cdef Py_ssize_t n = self.n, w
+        cdef const double *vector = self.design.of_D.vectors
+        for _ in range(self.design.of_D.rank):
+            for w in range(1, self.design.of_M.rank):
+                out[w - 1] = dot(vector, self.design.of_M.vectors + w * n, n)
+            out[self.km] = dot(vector, self.design.of_M.vectors, n)
+            vector += n
+            out += self.km + 1
 
 
 cdef Engine engine_on_bits(Regression regression, Py_ssize_t rows, int64_t most, str kernel, stop):
@@ -190,12 +191,14 @@ def fit_stack(stack, str kernel, stop=None, double[:, ::1] residuals=None):
     cdef Regression regression = loader.regression(stack.hc, stack.population, True)
     cdef Engine fitted = engine_on_bits(regression, 1, 1, kernel, stop)
     cdef Engine null = engine_on_bits(loader.sharp_null, 1, 1, kernel, stop)
+    fitted.block.leverage = loader.values  # which an experiment no longer needs once it is loaded
     cdef bint keeps = residuals is not None
     if keeps and (residuals.shape[0] != loader.count or residuals.shape[1] != loader.width):
         raise ValueError("shapes differ")
-    result = np.full((len(StackFits._fields) - 1, loader.count), NAN)
+    result = np.full((len(StackFits._fields) - 2, loader.count), NAN)
     cdef double[:, ::1] out = result
     cdef int8_t[:, ::1] fates = np.zeros((loader.count, loader.kd + loader.km), np.int8)
+    cdef double[:, :, ::1] cosines = np.zeros((loader.count, loader.kd, loader.km + 1))
     cdef Py_ssize_t j, i, df
     cdef int status = 0
     with nogil:
@@ -217,16 +220,17 @@ def fit_stack(stack, str kernel, stop=None, double[:, ::1] residuals=None):
             out[7, j], out[8, j] = null.block.estimate[0], null.errors()[0]
             out[9, j], out[10, j] = loader.sharp_null.spread(0), loader.null_magnitude
             out[11, j], out[12, j] = largest(loader.sharp_null.eta, loader.n, 1), loader.noise
-            out[13, j], out[14, j] = loader.overlap(0), loader.overlap(loader.design.of_M.rank - 1)
-            out[15, j] = (
-                fitted.refitted or loader.design.of_D.fits_a_pair or loader.design.of_M.fits_a_pair)
+            if regression.model.hc != FP_CLASSICAL:  # a sandwich finds the hat values on its way
+                out[13, j] = largest(fitted.block.leverage, loader.n, 1)
+            if loader.kd:
+                loader.write_cosines(&cosines[j, 0, 0])
             for i in range(loader.kd + loader.km):
                 fates[j, i] = loader.fates[i]
             for i in range(loader.n if keeps else 0):
                 residuals[j, loader.kept[i]] = (
                     loader.sharp_null.outcome.eta[i] * loader.sharp_null.outcome.scale)
     (fitted if fitted.failure is not None else null).check(status)
-    return StackFits(*result, fates.base)
+    return StackFits(*result, fates.base, cosines.base)
 
 
 def count_each(stack, const double[::1] thresholds not None, criterion, source, int64_t rows,

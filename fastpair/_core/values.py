@@ -136,7 +136,7 @@ def _rows(array: Floats, which: slice | Integers) -> Floats:
 
 
 class StackFits(NamedTuple):
-    """For each experiment. If `df` is under 1, all that follow it are NaN."""
+    """For each experiment. If `df` is under 1, what follows it is NaN or 0."""
 
     n: Floats  # the pairs that stay
     columns_D: Floats  # that the regression keeps
@@ -151,10 +151,9 @@ class StackFits(NamedTuple):
     magnitude: Floats  # of the values from which Y − τ₀ was computed
     largest: Floats  # of |Y − τ₀|
     noise: Floats  # the relative rounding error of the bases
-    imbalance: Floats  # the share of the intercept that D explains
-    overlap: Floats  # the sum of squared cosines between D and both M and the intercept
-    is_delicate: Floats  # 1 if a pair may be fitted exactly, else 0
+    leverage: Floats  # the largest hat value, or NaN if the SE is classical
     fates: Signs  # experiments × the columns of D and then M: what R2 does with each
+    cosines: Floats  # experiments × D's basis × M's and last the intercept; 0 for what is dropped
 
 
 class SharedCounts(NamedTuple):

@@ -1,57 +1,91 @@
-"""The two families of rows within which p-values are adjusted."""
+"""The adjustment of p-values within a family: the overall rows, or those of subgroups."""
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpair._base.arrays import Floats, Integers, Mask
+from fastpair._base.multiplicity import false_discovery_rate, holm
 from fastpair._base.notes import Note
-from fastpair._effects.answers import Answers, Solved
-from fastpair._effects.jobs import Job, Place
+from fastpair._randomization.method import Method
+
+# What each row tells its family, beside its p-value. None of these columns is stored.
+WORKING_COLUMNS = (
+    "group",  # how many rows share its draws, itself among them
+    "p.within",  # its p-value, adjusted by max-T within that group
+    "least.sets",  # the least p-value that all its assignments could give
+    "least.draws",  # and that its draws could
+    "draws",  # how many it has
+)
 
 
-def family_of(place: Place) -> str:
-    return "subgroups" if place.subgroup else "overall"
+def least_by_pairs(pairs: Integers | int) -> Floats:
+    """Give the least two-sided p of all assignments. Each ties with its mirror image."""
+    return np.asarray(2 * 0.5 ** np.minimum(pairs, 1000))
 
 
-def adjustment_of(solved: list[Solved]) -> dict[str, str]:
-    """Choose max-T for a family of rows that is one job, and otherwise Holm's steps."""
-    families = [family_of(job.place) for job, _ in solved]
-    counts = {family: families.count(family) for family in ("overall", "subgroups")}
-    for job, _ in solved:  # a convolution takes each outcome alone
-        counts[family_of(job.place)] += job.method.plan.convolved and len(job.place.outcomes) > 1
-    return {family: "max-T" if n == 1 else "Holm" for family, n in counts.items() if n}
+class Families(NamedTuple):
+    """Rows whose p-values are adjusted together lie along the last axis. NaN is no row."""
+
+    columns: dict[str, NDArray[Any]]
+    method: Method
+
+    @property
+    def size(self) -> Integers:
+        return np.asarray((~np.isnan(self.columns["p.randomization"])).sum(axis=-1, keepdims=True))
+
+    @property
+    def has_groups(self) -> Mask:
+        """Whether some rows do not share their draws with all the others."""
+        return np.asarray((self.columns["group"] < self.size).any(axis=-1, keepdims=True))
+
+    @property
+    def by_holm(self) -> Mask:
+        """Unless the user chooses, max-T serves only a family that shares its draws."""
+        if self.method.adjust is None:
+            return self.has_groups
+        return np.full(self.size.shape, self.method.adjust == "holm")
+
+    @property
+    def multiple(self) -> Floats:
+        """That by which a row's least p-value is multiplied."""
+        return np.asarray(self.size / np.where(self.by_holm, 1, self.columns["group"]))
+
+    def adjusted(self) -> dict[str, Floats]:
+        p, by_max_t = self.columns["p.randomization"], self.columns["p.within"] * self.multiple
+        adjusted = np.where(self.by_holm, holm(p), np.minimum(by_max_t, 1))
+        return {"p.adjusted": adjusted, "p.fdr": false_discovery_rate(p)}
+
+    def least(self, *, by_draws: bool = True) -> Floats:
+        """Give the least adjusted p-value that any data could have."""
+        least = np.maximum(self.columns["least.sets"], by_draws * self.columns["least.draws"])
+        return np.asarray(np.fmin.reduce(least * self.multiple, axis=-1, keepdims=True))
+
+    @property
+    def cannot_pass(self) -> Mask:
+        return np.asarray((self.size > 1) & (self.least() > 1 - self.method.level + 1e-12))
 
 
-def on_floors(answers: Answers) -> list[Note]:
+def on_floor(family: Families, name: str, *, has_sets: bool, could_share: bool) -> list[Note]:
     """Warn of a family in which no adjusted p-value can pass, whatever the data."""
-    notes, alpha = [], 1 - answers.jobs.method.level
-    for family, method in adjustment_of(answers.solved).items():
-        jobs = [job for job, _ in answers.solved if family_of(job.place) == family]
-        rows = sum(len(job.place.outcomes) for job in jobs)
-        factor = rows if method == "Holm" else 1
-        least = factor * min(max(_least_by_sets(job), _least_by_draws(job)) for job in jobs)
-        if rows == 1 or least <= alpha + 1e-12:
-            continue
-        remedy = "there are too few pairs for more draws to help"
-        if factor * min(map(_least_by_sets, jobs)) <= alpha:
-            has_sets = any(job.contrasts.members for job in jobs)
-            can_refine = method == "Holm" and not has_sets
-            remedy = (
-                "use refine=True (--refine)" if can_refine else "use more with draws= (--draws)"
-            )
-        text = (
-            f"no adjusted p-value of the {rows:,} {family.removesuffix('s')} rows can be below "
-            f"{min(least, 1):.2g} ({method}), so none can pass at {alpha:.2g}, however large an "
-            f"effect is: {remedy}"
-        )
-        notes.append(Note("floor", text))
-    return notes
-
-
-def _least_by_sets(job: Job) -> float:
-    """Give the least two-sided p of all assignments. In pairs, each ties with its mirror image."""
-    members = job.contrasts.members
-    return 1 / members.sets.count_assignments(2**60) if members else 2 * 0.5 ** len(job.contrasts.v)
-
-
-def _least_by_draws(job: Job) -> float:
-    plan = job.method.plan
-    return 0.0 if plan.exact or job.method.refine else 1 / (plan.count + 1)
+    if not family.cannot_pass.item():
+        return []
+    alpha, by_holm = 1 - family.method.level, family.by_holm.item()
+    remedies = []
+    if by_holm and could_share and not has_sets and family.columns["least.sets"].min() <= alpha:
+        remedies.append("adjust='max-T' (--adjust max-T)")
+    if family.least(by_draws=False).item() <= alpha:
+        can_refine = by_holm and not has_sets
+        remedies.append("refine=True (--refine)" if can_refine else "more with draws= (--draws)")
+        remedy = f"use {' or '.join(remedies)}"
+    else:
+        remedy = ", so try ".join(["there are too few pairs for more draws to help", *remedies])
+    text = (
+        f"no adjusted p-value of the {family.size.item():,} {name.removesuffix('s')} rows can be "
+        f"below {min(family.least().item(), 1):.2g} ({'Holm' if by_holm else 'max-T'}), so none "
+        f"can pass at {alpha:.2g}, however large an effect is: {remedy}"
+    )
+    return [Note("floor", text)]

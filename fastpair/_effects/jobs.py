@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -20,7 +21,8 @@ from fastpair._model.sample import Sample, apply_rule
 from fastpair._randomization.method import IntervalKind, Method
 from fastpair._randomization.solve import draws_to_solve
 from fastpair._results.description import Description
-from fastpair._trial.comparison import Comparison
+from fastpair._trial.arms import CONTROL, TREATED
+from fastpair._trial.comparison import Comparison, outcomes_missing_alike
 from fastpair._trial.trial import Trial
 from fastpair._trial.units import Coding, Units
 
@@ -46,6 +48,7 @@ class Job(NamedTuple):
     units: Integers  # the rows of the user's table that it analyses
     on_subgroups: list[Note]  # in an overall job, of those units that its subgroups leave out
     why_unadjusted: str | None = None  # though the call asked for it
+    among: Mask | None = None  # if it shares draws with jobs that have other pairs: which it has
 
 
 class Gap(NamedTuple):
@@ -71,12 +74,19 @@ class Jobs(NamedTuple):
         return sum(draws_to_solve(job.contrasts, job.method) for job in self.ready)
 
 
-def jobs_of(trial: Trial, method: Method, intervals: Intervals, *, adjusts: bool = True) -> Jobs:
-    """Apply the rule to each arm, subgroup and group of outcomes."""
+def jobs_of(
+    trial: Trial,
+    method: Method,
+    intervals: Intervals,
+    *,
+    adjusts: bool = True,
+    only: Mask | None = None,
+) -> Jobs:
+    """Apply the rule to each arm, subgroup and group of outcomes. `only` is arms × outcomes."""
     found: list[Job | Gap] = []
     errors, subgroups = [], range(len(trial.subgroups))
-    comparisons = 0
-    for outcomes, arm, given in _each_comparison(trial):
+    comparisons, covered = 0, cache(partial(_covered_sets, trial))
+    for outcomes, arm, given, is_whole in _each_comparison(trial, only):
         comparisons += 1
         if isinstance(given, InputError):
             if trial.roles.missing == "raise":
@@ -86,28 +96,51 @@ def jobs_of(trial: Trial, method: Method, intervals: Intervals, *, adjusts: bool
             continue
         units = given if adjusts else given.unadjusted()
         estimand = estimand_of(units, trial.roles.effect, trial.roles.weighting)
-        cutter = _Cutter(trial, method, intervals, estimand)
         for k in subgroups:
+            shared = covered(arm, k) if method.adjust == "max-T" and not is_whole else None
+            cutter = _Cutter(trial, method, intervals, estimand, shared)
             found += cutter.jobs(units.within(trial.subgroups[k].rows), Place(outcomes, arm, k))
-    if len(errors) == comparisons:  # the fault is in the call, not in a row
+    if only is None and len(errors) == comparisons:  # the fault is in the call, not in a row
         raise errors[0]
     ready, gaps = [x for x in found if isinstance(x, Job)], [x for x in found if isinstance(x, Gap)]
     return Jobs(trial, method, intervals, ready, gaps)
 
 
-def _each_comparison(trial: Trial) -> Iterator[tuple[list[int], int, Units | InputError]]:
-    """Yield the units of each arm, for each group of outcomes that are missing alike."""
+def _each_comparison(
+    trial: Trial, only: Mask | None
+) -> Iterator[tuple[list[int], int, Units | InputError, bool]]:
+    """Yield the units of each arm, for each group of outcomes that are missing alike.
+
+    The last item tells whether that group is all the outcomes.
+    """
+    count = len(trial.outcomes.names)
     for arm, arms in enumerate(trial.arms):
+        wanted = list(range(count)) if only is None else np.flatnonzero(only[arm]).tolist()
+        if not wanted:
+            continue
         try:
             comparison = Comparison(trial, arms)
         except InputError as error:
-            yield list(range(len(trial.outcomes.names))), arm, error
+            yield wanted, arm, error, True
             continue
-        for outcomes in comparison.outcomes_missing_alike():
+        for outcomes in outcomes_missing_alike(trial, arms, wanted):
             try:
-                yield outcomes, arm, comparison.units(outcomes)
+                yield outcomes, arm, comparison.units(outcomes), len(outcomes) == count
             except InputError as error:
-                yield outcomes, arm, error
+                yield outcomes, arm, error, True
+
+
+def _covered_sets(trial: Trial, arm: int, subgroup: int) -> Integers:
+    """List the sets that shared draws cover: those in which some outcome can be compared."""
+    rows, codes, sides = trial.subgroups[subgroup].rows, trial.sets.codes, []
+    for code in (TREATED, CONTROL):
+        in_arm = trial.in_arm(trial.arms[arm], code) & (True if rows is None else rows)
+        has = np.zeros((len(trial.outcomes.names), len(trial.sets.levels)), dtype=bool)
+        outcome, row = np.nonzero(~np.isnan(trial.outcomes.values) & in_arm)
+        has[outcome, codes[row]] = True
+        sides.append(has)
+    needs_both = trial.roles.weighting != "totals"
+    return np.flatnonzero((sides[0] & sides[1] if needs_both else sides[0] | sides[1]).any(axis=0))
 
 
 class _Cutter(NamedTuple):
@@ -117,6 +150,7 @@ class _Cutter(NamedTuple):
     method: Method
     intervals: Intervals
     estimand: Estimand
+    covered: Integers | None  # the sets of the draws that they share with other jobs
 
     def jobs(self, units: Units, place: Place) -> list[Job | Gap]:
         """Make one job of all these outcomes, but for any that need their own."""
@@ -180,14 +214,24 @@ class _Cutter(NamedTuple):
             if isinstance(error, LearnerFailed) and not place.subgroup:  # the fault is in the call
                 raise
             return Gap(place, str(error), units.coding)
+        method, among = method._replace(intervals=self._kinds(sample, place)), self._among(sample)
+        contrasts = sample.contrasts
         return Job(
             place,
-            sample.contrasts,
-            method._replace(intervals=self._kinds(sample, place)).on(sample.contrasts),
+            contrasts,
+            method.on(contrasts) if among is None else method.sharing(contrasts, among),
             Description.of_sample(sample, several=True),
             sample.units.row,
             [] if place.subgroup else _on_split_pairs(sample.units, self.trial, self.estimand),
+            among=among,
         )
+
+    def _among(self, sample: Sample) -> Mask | None:
+        """Place its pairs among the covered ones. Larger sets, with members lost, cannot share."""
+        if self.covered is None or sample.contrasts.members:
+            return None
+        among = np.isin(self.covered, self.trial.sets.codes[sample.units.row])
+        return among if among.sum() == len(sample.contrasts.v) else None
 
     def _kinds(self, sample: Sample, place: Place) -> tuple[IntervalKind, ...]:
         """Choose each outcome's interval.

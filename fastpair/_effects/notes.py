@@ -30,8 +30,11 @@ MAX_ALIKE = 3  # notes with one code, beyond which a screen shows only the first
 
 def notes_of(answers: Answers, across: list[Placed]) -> list[Note]:
     """List every caveat of the table. Those `across` compare its rows or its columns."""
-    trial, jobs = answers.jobs.trial, [job for job, _ in answers.solved]
-    summaries = [*_on_lost_units(trial, jobs), *_on_filling(jobs)]
+    trial, jobs = answers.jobs.trial, [job for job, *_ in answers.solved]
+    summaries = [
+        *_on_lost_units(trial, jobs, answers.count_stacked(LOST_UNITS)),
+        *_on_filling(jobs),
+    ]
     return [*trial.notes, *summaries, *notes_on_rows(answers, across)]
 
 
@@ -49,7 +52,7 @@ def notes_on_rows(
     placed += [(x.place, Note("not estimated", f"not estimated: {x.reason}")) for x in answers.gaps]
     placed += [
         (job.place._replace(subgroup=k), note)
-        for job, _ in answers.solved
+        for job, *_ in answers.solved
         for note in job.on_subgroups
         for k in range(len(trial.subgroups))
     ]
@@ -58,12 +61,13 @@ def notes_on_rows(
         alike[note.code][note].append(place)
 
     notes = []
-    for of_code in alike.values():
-        if len(of_code) <= MAX_ALIKE or not is_screen(trial.outcomes.names):
+    for code, of_code in alike.items():
+        count = len(of_code) + answers.count_stacked(code)
+        if count == len(of_code) and (count <= MAX_ALIKE or not is_screen(trial.outcomes.names)):
             notes += [_located(note, places, trial) for note, places in of_code.items()]
         else:
             first = _located(*next(iter(of_code.items())), trial)
-            more = f" (and {len(of_code) - 1:,} more notes like it, for other rows)"
+            more = f" (and {counted(count - 1, 'more note')} like it, for other rows)"
             notes.append(first._replace(text=first.text + more))
     return notes
 
@@ -84,7 +88,7 @@ def _is_worth_saying(note: Note, place: Place, trial: Trial) -> bool:
     return not (by and note.code == LEFT_THE_SAMPLE)  # a subgroup's counts are in the table
 
 
-def _on_lost_units(trial: Trial, jobs: list[Job]) -> list[Note]:
+def _on_lost_units(trial: Trial, jobs: list[Job], stacked: int) -> list[Note]:
     """Sum up who left the overall rows."""
     lost = []
     overall = [x for x in jobs if any(x.about.flow.lacking_units.values()) and not x.place.subgroup]
@@ -92,7 +96,7 @@ def _on_lost_units(trial: Trial, jobs: list[Job]) -> list[Note]:
     for job in overall[:most]:
         where, counts = _label(trial, job.place.outcomes, [job.place.arm], []), _losses(trial, job)
         lost.append(f"{counts} for {where}" if where else counts)
-    if rest := sum(len(job.place.outcomes) for job in overall[most:]):
+    if rest := stacked + sum(len(job.place.outcomes) for job in overall[most:]):
         lost.append(f"and some for {counted(rest, 'more row')}")
     text = (
         f"treated and control units lost to missing values: {'; '.join(lost)}. "

@@ -63,7 +63,7 @@ def _levels_of(solved: list[Solved]) -> Iterator[tuple[tuple[int, int], dict[int
     """Yield the subgroups of each outcome and arm in turn."""
     place: dict[Hashable, int] = {}
     found: dict[tuple[int, int], dict[int, Level]] = defaultdict(dict)
-    for job, x in (one for one in solved if one.job.place.subgroup):
+    for job, x, _ in (one for one in solved if one.job.place.subgroup):
         (outcomes, arm, k), estimand = job.place, job.contrasts.estimand
         sets = np.array([place.setdefault(i, len(place)) for i in job.contrasts.set_ids or ()])
         estimates = estimand.link(x.estimate)

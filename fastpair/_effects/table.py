@@ -4,31 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastpair._base.arrays import Floats, Integers, frozen
-from fastpair._base.multiplicity import false_discovery_rate, holm
+from fastpair._base.arrays import Floats, Integers, Mask, frozen
 from fastpair._base.notes import caution
 from fastpair._base.stored import State
 from fastpair._effects.answers import Answers, Solved
-from fastpair._effects.families import adjustment_of, family_of, on_floors
-from fastpair._effects.jobs import Jobs, Place
+from fastpair._effects.batch import Arrays
+from fastpair._effects.families import WORKING_COLUMNS, Families, least_by_pairs, on_floor
+from fastpair._effects.jobs import Job, Jobs, Place
 from fastpair._effects.notes import Placed, notes_of
 from fastpair._effects.subgroups import compare_subgroups
 from fastpair._model.attrition import Flow
 from fastpair._model.estimand import plain_estimand
 from fastpair._model.estimators import Slopes
+from fastpair._randomization.method import Method
 from fastpair._results.description import Description
 from fastpair._results.findings import Findings
 from fastpair._results.rows import Rows, column_of, empty_columns
 from fastpair._trial.arms import CONTROL, TREATED
 from fastpair._trial.trial import Trial, raw_summary
 from fastpair._trial.units import Coding
-
-Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 # Where each column comes from. The first kind has a value for each outcome of a job.
 OF_OUTCOMES: dict[str, Callable[[Solved], Any]] = {
@@ -41,6 +39,7 @@ OF_OUTCOMES: dict[str, Callable[[Solved], Any]] = {
     "at floor": lambda x: x.answer.at_floor,
     "mean.control": lambda x: (x.job.about.arm_means or {})["control"],
     "interval": lambda x: x.job.method.intervals,
+    "p.within": lambda x: x.answer.p_adjusted,
 }
 OF_JOBS: dict[str, Callable[[Solved], Any]] = {
     "estimator": lambda x: x.job.method.estimator,
@@ -50,55 +49,101 @@ OF_JOBS: dict[str, Callable[[Solved], Any]] = {
     "n.units": lambda x: x.job.about.flow.n_units,
     "adjusted": lambda x: x.job.about.slopes.adjust(x.job.method.estimator),
     "exact": lambda x: x.job.method.seed is None,
+    "group": lambda x: x.group,
+    "draws": lambda x: x.job.method.plan.count,
+    "least.sets": lambda x: _least_by_sets(x.job),
+    "least.draws": lambda x: _least_by_draws(x.job.method),
 }
+
+
+def _least_by_sets(job: Job) -> float:
+    if members := job.contrasts.members:
+        return 1 / members.sets.count_assignments(2**60)
+    return float(least_by_pairs(len(job.contrasts.v)))
+
+
+def _least_by_draws(method: Method) -> float:
+    return 0.0 if method.plan.exact or method.refine else 1 / (method.plan.count + 1)
 
 
 def findings_of(answers: Answers) -> Findings:
     """Gather the rows, the notes and the options of one analysis."""
+    return findings_and_across(answers)[0]
+
+
+def findings_and_across(answers: Answers) -> tuple[Findings, list[Placed]]:
+    """Also give the notes that compare rows or columns, with their places."""
     (trial, method, intervals, *_), solved = answers.jobs, answers.solved
-    rows, across = rows_of_answers(answers)
+    columns = _columns_of(answers)
+    families = _families(columns, method)
+    rows, across = _rows_of(answers, columns)
     is_used = np.zeros(trial.responses.shape[1], dtype=bool)
-    for job, _ in solved:
-        is_used[job.units] = True
-    return Findings(
+    for units in (*(x.job.units for x in solved), *(x.units for x in answers.stacked)):
+        is_used[units] = True
+    about, has_test = _description(answers), ~np.isnan(columns["draws"])
+    could_share = len(trial.outcomes.names) > 1
+    floors = [
+        note
+        for name, (_, family) in families.items()
+        for note in on_floor(family, name, has_sets=about.larger_sets, could_share=could_share)
+    ]
+    by_holm = {name: family.by_holm.item() for name, (_, family) in families.items()}
+    findings = Findings(
         all_rows=rows,
-        about=_description(answers)._replace(
-            notes=(*notes_of(answers, across), *on_floors(answers))
-        ),
+        about=about._replace(notes=(*notes_of(answers, across), *floors)),
         estimator=method.estimator,
         se=method.se,
         level=method.level,
         inverted=intervals != "t",
-        draws=max((job.method.plan.count for job, _ in solved), default=0),
-        seed=None if all(job.method.seed is None for job, _ in solved) else method.seed,
+        draws=int(columns["draws"][has_test].max(initial=0)),
+        seed=None if columns["exact"][has_test].all() else method.seed,
         sampling=method.sampling,
         refine=method.refine,
-        adjustment=adjustment_of(solved),
+        adjustment={name: "Holm" if is_holm else "max-T" for name, is_holm in by_holm.items()},
+        in_groups=tuple(x for x in by_holm if not by_holm[x] and families[x][1].has_groups.item()),
         codings=_codings_if_unlike(answers),
         scores=_scores(answers),
         units_used=int(is_used.sum()),
     )
+    return findings, across
 
 
 def rows_of_answers(answers: Answers) -> tuple[Rows, list[Placed]]:
     """Give a row for each outcome, arm and subgroup, and the notes that compare rows or columns."""
+    return _rows_of(answers, _columns_of(answers))
+
+
+def _columns_of(answers: Answers) -> Arrays:
     trial, solved = answers.jobs.trial, answers.solved
     labels = np.indices(_shape(trial)).reshape(3, -1)
     count = labels.shape[1]
     columns: Arrays = dict(zip(("outcome", "arm", "subgroup"), labels, strict=True))
     columns |= empty_columns(count) | _raw_columns(trial)
+    columns |= {name: np.full(count, np.nan) for name in WORKING_COLUMNS}
     columns["measure"] = column_of(trial.roles.effect, count)
     columns["estimator"] = column_of(answers.jobs.method.estimator, count)
     for gap in answers.gaps:
         columns["reason"][rows_at([gap.place], trial)] = gap.reason
 
-    at = rows_at((job.place for job, _ in solved), trial)
+    at = rows_at((job.place for job, *_ in solved), trial)
     for name, values_of in OF_OUTCOMES.items() if solved else ():
         columns[name][at] = np.concatenate(list(map(values_of, solved)))
-    sizes = [len(job.place.outcomes) for job, _ in solved]
+    sizes = [len(job.place.outcomes) for job, *_ in solved]
     for name, value_of in OF_JOBS.items() if solved else ():
         columns[name][at] = np.repeat(np.array([*map(value_of, solved)], object), sizes)
-    columns |= _adjusted_p_values(answers, columns)
+    for place, found, *_ in answers.stacked:
+        at = rows_at([place], trial)
+        columns["interval"][at] = "t"
+        for name in found.keys() & columns.keys():
+            columns[name][at] = found[name]
+    return columns
+
+
+def _rows_of(answers: Answers, columns: Arrays) -> tuple[Rows, list[Placed]]:
+    trial, solved = answers.jobs.trial, answers.solved
+    for which, family in _families(columns, answers.jobs.method).values():
+        for name, values in family.adjusted().items():
+            columns[name][which] = values
     tests, on_subgroups = compare_subgroups(solved, trial.subgroups)
     columns["p.subgroups"][rows_at((place for place, _ in tests), trial)] = [p for _, p in tests]
 
@@ -108,7 +153,7 @@ def rows_of_answers(answers: Answers) -> tuple[Rows, list[Placed]]:
         control=trial.arms[0].control,
         subgroups=tuple((x.by, x.level) for x in trial.subgroups),
         arm_order=trial.arm_order,
-        columns={name: frozen(x) for name, x in columns.items()},
+        columns={name: frozen(x) for name, x in columns.items() if name not in WORKING_COLUMNS},
     )
     return rows, _on_disagreement(rows, answers.jobs) + on_subgroups
 
@@ -141,25 +186,26 @@ def _raw_columns(trial: Trial) -> Arrays:
     return columns
 
 
-def _adjusted_p_values(answers: Answers, columns: Arrays) -> Arrays:
-    p, is_overall = columns["p.randomization"], columns["subgroup"] == 0
-    adjusted, fdr = np.full((2, len(p)), np.nan)
-    for family, method in adjustment_of(answers.solved).items():
-        rows = is_overall if family == "overall" else ~is_overall
-        fdr[rows] = false_discovery_rate(p[rows])
-        if method == "Holm":
-            adjusted[rows] = holm(p[rows])
-        else:
-            ((job, answer),) = (x for x in answers.solved if family_of(x.job.place) == family)
-            adjusted[rows_at([job.place], answers.jobs.trial)] = answer.p_adjusted
-    return {"p.adjusted": adjusted, "p.fdr": fdr}
+def _families(columns: Arrays, method: Method) -> dict[str, tuple[Mask, Families]]:
+    """Give the rows of each family that has any."""
+    is_overall, found = columns["subgroup"] == 0, {}
+    for name, rows in (("overall", is_overall), ("subgroups", ~is_overall)):
+        if (rows := rows & ~np.isnan(columns["group"])).any():
+            own = {x: columns[x][rows] for x in ("p.randomization", *WORKING_COLUMNS)}
+            found[name] = rows, Families(own, method)
+    return found
+
+
+def disagree(columns: Arrays, level: float, none: float) -> Mask:
+    """Find where the interval excludes no effect and the test does not, or the reverse."""
+    low, high, p = (columns[x] for x in ("conf.low", "conf.high", "p.randomization"))
+    excludes = (low > none) | (high < none)
+    return np.asarray((low <= high) & (p > 0) & (excludes != (p <= 1 - level + 1e-12)))
 
 
 def _on_disagreement(rows: Rows, jobs: Jobs) -> list[Placed]:
-    """Caution where the interval excludes no effect and the test does not, or the reverse."""
     alpha, none = 1 - jobs.method.level, plain_estimand(jobs.trial.roles.effect).no_effect
-    low, high, p = (rows[x] for x in ("conf.low", "conf.high", "p.randomization"))
-    differ = (low <= high) & (p > 0) & (((low > none) | (high < none)) != (p <= alpha + 1e-12))
+    differ = disagree(rows.columns, jobs.method.level, none)
     refined = ", or was not refined" if jobs.method.refine else ""
     words = {
         "t": ("t interval", "for an interval that agrees with p, use inverted=True (--inverted)"),
@@ -180,13 +226,16 @@ def _on_disagreement(rows: Rows, jobs: Jobs) -> list[Placed]:
 
 def _description(answers: Answers) -> Description:
     """Let the first job stand for the table."""
-    trial, every = answers.jobs.trial, [job.about for job, _ in answers.solved]
+    trial, every = answers.jobs.trial, [job.about for job, *_ in answers.solved]
     blank = Description(Flow(0, 0), Coding(), estimand=plain_estimand(trial.roles.effect))
-    asked = (job.about for job, _ in answers.solved if not job.why_unadjusted)
+    asked = (job.about for job, *_ in answers.solved if not job.why_unadjusted)
+    slopes = {x.slopes for x in every}
+    for _, columns, *_ in answers.stacked:
+        slopes.add(Slopes(*(int(columns[f"slopes.{x}"].max(initial=0)) for x in "DM")))
     return next(chain(asked, every), blank)._replace(
         outcomes=trial.outcomes.names,
         larger_sets=any(about.larger_sets for about in every),
-        slopes=Slopes(*map(max, zip(blank.slopes, *{x.slopes for x in every}, strict=True))),
+        slopes=Slopes(*map(max, zip(blank.slopes, *slopes, strict=True))),
     )
 
 
@@ -196,7 +245,7 @@ def _codings_if_unlike(answers: Answers) -> dict[str, State]:
         return {}
     placed = chain(
         ((gap.place, gap.coding) for gap in answers.gaps),
-        ((job.place, job.about.coding) for job, _ in answers.solved),
+        ((job.place, job.about.coding) for job, *_ in answers.solved),
     )
     codings = {j: coding for place, coding in placed if coding for j in place.outcomes}
     return {
@@ -207,7 +256,7 @@ def _codings_if_unlike(answers: Answers) -> dict[str, State]:
 
 def _scores(answers: Answers) -> dict[tuple[Any, ...], Floats]:
     trial, scores = answers.jobs.trial, {}
-    for job, _ in answers.solved:
+    for job, *_ in answers.solved:
         if (score := job.about.coding.learned_score) is not None:
             (outcome,), (by, level, _) = job.contrasts.outcomes, trial.subgroups[job.place.subgroup]
             scores[outcome, trial.arms[job.place.arm].treated, by, level] = score

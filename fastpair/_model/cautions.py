@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def on_noisy_scale(
         f"SDs of the population: for that, report {'; '.join(quoted)}, which allows for the noise "
         "in the SD"
     )
-    return [caution("noisy scale", text)] if quoted else []
+    return [caution("noisy scale", text, compress(contrasts.outcomes, matters))] if quoted else []
 
 
 def has_few_discordant(counts: PairCounts, estimand: Estimand) -> Mask:
@@ -72,19 +73,19 @@ def on_no_width(outcomes: Sequence[str], has_no_width: Mask) -> list[Note]:
         f"the interval for {named(outcomes, has_no_width)} has no width, as the pairs leave no "
         "variation to measure: that is not certainty, so rely on the randomization test"
     )
-    return [caution("no width", text)]
+    return [caution("no width", text, compress(outcomes, has_no_width))]
 
 
 def named(outcomes: Sequence[str], which: Mask) -> str:
     return listed(outcomes[j] for j in np.flatnonzero(which).tolist())
 
 
-def few_discordant(outcomes: str, remedy: str) -> Note:
+def few_discordant(outcomes: Sequence[str], which: Mask, remedy: str) -> Note:
     text = (
-        f"fewer than {MIN_DISCORDANT} pairs are discordant on the 0/1 outcome {outcomes}, so an "
-        f"interval can be far too short: {remedy}"
+        f"fewer than {MIN_DISCORDANT} pairs are discordant on the 0/1 outcome "
+        f"{named(outcomes, which)}, so an interval can be far too short: {remedy}"
     )
-    return caution("few discordant", text)
+    return caution("few discordant", text, compress(outcomes, which))
 
 
 def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:
@@ -100,13 +101,12 @@ def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:
         quoted.append(f"{low:.4g} to {high:.4g}{which}")
     interval = f"{estimand.score_author}'s {100 * level:g}% score interval"
     remedy = f"report {interval}, which is {'; '.join(quoted)}"
-    return [few_discordant(named(names, few), remedy)] if quoted else []
+    return [few_discordant(names, few, remedy)] if quoted else []
 
 
-def is_nearly_all_tied(contrasts: Contrasts) -> Mask:
+def are_nearly_all_tied(y: Floats, w: Floats, magnitude: Floats) -> Mask:
     """Find the outcomes on which all but a few pairs have one difference, or show one effect."""
-    y, w, n = contrasts.y, contrasts.w, len(contrasts.v)
-    few = np.zeros(len(y), dtype=bool)
+    few, n = np.zeros(len(y), dtype=bool), y.shape[1]
     if n * (1 - MIN_TIED) < 1:
         return few
     expected = [np.partition(y, n // 2, axis=1)[:, [n // 2]]]
@@ -115,13 +115,13 @@ def is_nearly_all_tied(contrasts: Contrasts) -> Mask:
         middle = np.count_nonzero(w, axis=1, keepdims=True) // 2
         expected.append(np.take_along_axis(effects, middle, axis=1) * w)
     for usual in expected:
-        others = (np.abs(y - usual) > (ROUNDING * contrasts.magnitude)[:, None]).sum(axis=1)
+        others = (np.abs(y - usual) > (ROUNDING * magnitude)[:, None]).sum(axis=1)
         few |= (others > 0) & (others < MIN_DISCORDANT) & (others <= (1 - MIN_TIED) * n)
     return few
 
 
 def _nearly_all_tied(contrasts: Contrasts) -> list[Note]:
-    few = is_nearly_all_tied(contrasts)
+    few = are_nearly_all_tied(contrasts.y, contrasts.w, contrasts.magnitude)
     if contrasts.counts is not None:  # those have the caution that quotes their score interval
         few &= ~has_few_discordant(contrasts.counts, contrasts.estimand)
     if not np.count_nonzero(few):
@@ -131,20 +131,23 @@ def _nearly_all_tied(contrasts: Contrasts) -> list[Note]:
         f"{named(contrasts.outcomes, few)}, which all show one effect, so an interval can be "
         "far too short: rely on the randomization test of no effect"
     )
-    return [caution("few discordant", text)]
+    return [caution("few discordant", text, compress(contrasts.outcomes, few))]
+
+
+def widening_by(n: int, in_D: int, in_M: int) -> float:
+    """Find by how much covariates that predict nothing widen an interval, or 1 if they are few."""
+    df = n - 1 - in_D - in_M
+    if max(in_D, in_M) < 2 or 8 * (in_D + in_M) < n or df < 1:
+        return 1.0
+    adjusted, plain = critical_values(np.array([df, n - 1.0]), 0.95, "t").tolist()
+    return float(adjusted / plain * math.sqrt(1 + in_D / max(df - 1, 0.5)))
 
 
 def _many_covariates(contrasts: Contrasts, estimator: str) -> list[Note]:
-    """Find by how much covariates that predict nothing would widen the interval, on average."""
-    factorization, n = contrasts.factorizations.of(estimator), len(contrasts.v)
-    df, columns = factorization.df, len(factorization.D) + len(factorization.M)
-    is_few = max(len(factorization.D), len(factorization.M)) < 2 or 8 * columns < n
-    if is_few or df < 1:
+    (D, M, *_), n = contrasts.factorizations.of(estimator), len(contrasts.v)
+    if (widening := widening_by(n, len(D), len(M))) <= MAX_WIDENING:
         return []
-    adjusted, plain = critical_values(np.array([df, n - 1.0]), 0.95, "t").tolist()
-    imbalance = 1 + len(factorization.D) / max(df - 1, 0.5)
-    if (widening := adjusted / plain * math.sqrt(imbalance)) <= MAX_WIDENING:
-        return []
+    columns = len(D) + len(M)
     text = (
         f"{estimator} spends {counted(columns, 'degree')} of freedom on covariates in "
         f"{counted(n, 'pair')}, so unless they predict well its interval is about {widening:.2g} "

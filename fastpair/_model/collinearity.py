@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Signs
+from fastpair._base.arrays import Floats, Integers, Mask, Signs
 from fastpair._base.errors import listed
 from fastpair._base.notes import DROPPED_COVARIATES, Note
 from fastpair._base.rounding import ALIASING
@@ -32,21 +32,38 @@ def costly_level(regressors: Regressors, v: Signs, w: Floats) -> int | None:
     # The inner products of M's basis, the intercept and w, once D is taken out of each.
     columns = np.vstack([full.W, w])
     columns -= columns @ (full.Q * v).T @ (full.Q * v)
-    inner = columns @ columns.T
-    for j, column in enumerate(full.M):
-        share, before = inner[j, j], _precision(inner)
-        if share <= ALIASING**2 or before <= ALIASING**2:  # lm drops it, or D alone is at fault
-            continue
-        inner -= np.outer(inner[j], inner[j]) / share
-        noise_in_slope = 1 / (len(v) * share)
-        if before > (MAX_INFLATION - noise_in_slope) * _precision(inner):
-            return next(i for i, x in enumerate(regressors.M) if np.array_equal(x, column))
-    return None
+    j = first_costly((columns @ columns.T)[None], len(v)).item()
+    if j < 0:
+        return None
+    return next(i for i, x in enumerate(regressors.M) if np.array_equal(x, full.M[j]))
 
 
-def _precision(inner: Floats) -> float:
+def first_costly(inner: Floats, n: int) -> Integers:
+    """Give that column's place, or −1, for each of a stack of those inner products."""
+    found = np.full(len(inner), -1)
+    for j in range(inner.shape[1] - 2):
+        share, before = inner[:, j, j], _precision(inner)
+        counts = (share > ALIASING**2) & (before > ALIASING**2)  # or lm drops it, or D is at fault
+        share = np.where(counts, share, np.inf)
+        inner = inner - inner[:, j, :, None] * inner[:, j, None, :] / share[:, None, None]
+        noise_in_slope = 1 / (n * share)
+        is_costly = counts & (before > (MAX_INFLATION - noise_in_slope) * _precision(inner))
+        found[is_costly & (found < 0)] = j
+    return found
+
+
+def have_costly_levels(cosines: Floats, n: int) -> Mask:
+    """Do the same for experiments whose pairs weigh alike, from the cosines of their bases."""
+    overlap = cosines.transpose(0, 2, 1) @ cosines
+    with_w = [*range(overlap.shape[1]), -1]  # w is the intercept there
+    inner = (np.eye(overlap.shape[1]) - overlap)[:, with_w][:, :, with_w]
+    has_overlap = np.trace(overlap, axis1=1, axis2=2) >= NO_OVERLAP
+    return np.asarray(has_overlap & (first_costly(inner, n) >= 0))
+
+
+def _precision(inner: Floats) -> Floats:
     """Give 1 / the variance of b(Y) / b(w), up to a constant."""
-    return float(inner[-2, -1] ** 2 / max(inner[-2, -2], ALIASING**2))
+    return np.asarray(inner[:, -2, -1] ** 2 / np.maximum(inner[:, -2, -2], ALIASING**2))
 
 
 def without_costly_levels(D: Matrix, M: Matrix, w: Floats) -> tuple[Regressors, Matrix]:

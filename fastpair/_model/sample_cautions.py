@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Mask
+from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.notes import Note, caution
 from fastpair._model.cautions import (
     MIN_DISCORDANT,
     MIN_TIED,
+    are_nearly_all_tied,
     few_discordant,
-    is_nearly_all_tied,
     named,
 )
 from fastpair._model.contrasts import Contrasts
@@ -71,7 +72,7 @@ def _imbalanced(contrasts: Contrasts) -> list[Note]:
     if not 0 < len(Q) < n - 1:
         return []
     sums = Q.sum(axis=1)
-    if sums @ sums / n <= _most_imbalance(n, len(Q)):
+    if sums @ sums / n <= most_imbalance(n, len(Q)):
         return []
     text = (
         "the covariates differ between the arms, within sets, by more than chance explains "
@@ -83,7 +84,7 @@ def _imbalanced(contrasts: Contrasts) -> list[Note]:
 
 
 @lru_cache(256)
-def _most_imbalance(n: int, columns: int) -> float:
+def most_imbalance(n: int, columns: int) -> float:
     """Give the share of the intercept that D explains in all but the rarest assignments."""
     from scipy.special import betaincinv
 
@@ -103,7 +104,21 @@ def _few_discordant_sets(units: Units) -> list[Note]:
         in_every_cluster = units.has_clusters and discordant == len(sizes)  # that is not rare
         few[j] = discordant < MIN_DISCORDANT and not in_every_cluster
     remedy = "rely on the randomization test of no effect"
-    return [few_discordant(named(units.outcomes.names, few), remedy)] if few.any() else []
+    return [few_discordant(units.outcomes.names, few, remedy)] if few.any() else []
+
+
+def are_nearly_constant(y: Floats, set_of_unit: Integers, sets: int) -> Mask:
+    """Find the outcomes of several values, one of which all units have but in a few sets."""
+    is_other = y != np.partition(y, y.shape[1] // 2, axis=1)[:, [y.shape[1] // 2]]
+    few: Mask = is_other.mean(axis=1) <= 1 - MIN_TIED
+    if not few.any():
+        return few
+    outcome, unit = np.nonzero(is_other[few])
+    is_discordant = np.zeros((few.sum(), sets), dtype=bool)
+    is_discordant[outcome, set_of_unit[unit]] = True
+    count = is_discordant.sum(axis=1)
+    few[few] = (count > 0) & (count < min(MIN_DISCORDANT, sets)) & ~two_values(y[few])[0]
+    return few
 
 
 def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
@@ -111,14 +126,9 @@ def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
 
     Weights and unit covariates keep the pairs' differences from tying, so this asks the units.
     """
-    y = units.outcomes.values
-    is_other = y != np.partition(y, len(units) // 2, axis=1)[:, [len(units) // 2]]
-    few = is_other.mean(axis=1) <= 1 - MIN_TIED
-    for j in np.flatnonzero(few).tolist():
-        discordant = len(np.unique(units.set[is_other[j]]))
-        few[j] = 0 < discordant < min(MIN_DISCORDANT, len(contrasts.v))
-    if few.any():  # the others have a caution of their own
-        few &= ~two_values(y)[0] & ~is_nearly_all_tied(contrasts)
+    few = are_nearly_constant(units.outcomes.values, units.set, len(contrasts.v))
+    if few.any():  # those have a caution of their own
+        few &= ~are_nearly_all_tied(contrasts.y, contrasts.w, contrasts.magnitude)
     if not few.any():
         return []
     text = (
@@ -126,34 +136,40 @@ def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
         "as nearly all units have one value, so an interval can be far too short: rely on the "
         "randomization test of no effect"
     )
-    return [caution("few discordant", text)]
+    return [caution("few discordant", text, compress(units.outcomes.names, few))]
 
 
-def _skewed(units: Units, has_size: Mask, means: Floats, contrasts: Contrasts) -> list[Note]:
-    """Caution against a difference in a skewed, positive outcome whose arms are far apart."""
-    treated = units.members.treated
-    arms = means[:, has_size & treated], means[:, has_size & ~treated]
+def are_skewed(treated: Floats, control: Floats, is_never_negative: Mask) -> Mask:
+    """Find the skewed, positive outcomes whose arms are far apart. Each row is an outcome."""
+    arms = treated, control
     first, second = (arm.mean(axis=1) for arm in arms)
     smaller, larger = np.minimum(first, second), np.maximum(first, second)
-    suspect = contrasts.is_never_negative & (smaller > 0) & (larger > MAX_RATIO * smaller)
+    suspect: Mask = is_never_negative & (smaller > 0) & (larger > MAX_RATIO * smaller)
     if not suspect.any():
-        return []
+        return suspect
     relative = np.hstack([x[suspect] / x[suspect].mean(axis=1, keepdims=True) - 1 for x in arms])
     variation = relative.std(axis=1)
     is_skewed = (relative**3).mean(axis=1) > MAX_SKEWNESS * variation**3
     # Small counts are skewed too, but their intervals cover unless they are overdispersed.
-    distinct = 1 + np.count_nonzero(np.diff(np.sort(means[suspect][:, has_size])), axis=1)
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(np.hstack(arms)[suspect])), axis=1)
     is_dispersed = (distinct > 3) & (variation**2 * larger[suspect] > MAX_DISPERSION)
-    is_spread = (2 * distinct > has_size.sum()) | is_dispersed
+    is_spread = (2 * distinct > relative.shape[1]) | is_dispersed
     suspect[suspect] = is_skewed & (variation > MAX_VARIATION) & is_spread
-    if not suspect.any():
+    return suspect
+
+
+def _skewed(units: Units, has_size: Mask, means: Floats, contrasts: Contrasts) -> list[Note]:
+    """Caution against a difference in such an outcome."""
+    treated, is_never_negative = units.members.treated, np.asarray(contrasts.is_never_negative)
+    arms = means[:, has_size & treated], means[:, has_size & ~treated]
+    if not (suspect := are_skewed(*arms, is_never_negative)).any():
         return []
     text = (
         f"the outcome {named(units.outcomes.names, suspect)} is positive and skewed, and if the "
         "effect is proportional to it, an interval for a difference can be too short: use "
         "effect='ratio' (--effect ratio)"
     )
-    return [caution("skewed", text)]
+    return [caution("skewed", text, compress(units.outcomes.names, suspect))]
 
 
 def _unequal_sizes(sizes: Floats, what: str) -> list[Note]:

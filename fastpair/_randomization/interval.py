@@ -115,9 +115,8 @@ def _notes_on_hulls(
     notes = []
     for fault, outcomes in faults.items():
         which = f" for {listed(outcomes)}" if len(hulls) > 1 else ""
-        notes.append(
-            Note(OF_ONE_INTERVAL + fault, f"the interval{which} {fault}: {reasons[fault]}")
-        )
+        text = f"the interval{which} {fault}: {reasons[fault]}"
+        notes.append(Note(OF_ONE_INTERVAL + fault, text, outcomes=tuple(outcomes) if which else ()))
     return notes
 
 

@@ -12,6 +12,7 @@ from fastpair._base.checks import room_for
 from fastpair._base.errors import InputError, quoted
 from fastpair._base.stored import State
 from fastpair._base.typing import (
+    Adjust,
     Alternative,
     DrawCount,
     EstimatorName,
@@ -46,6 +47,7 @@ class Method(NamedTuple):
     refine: bool = False
     intervals: tuple[IntervalKind, ...] = ()  # for `solve`: the kind that each outcome gets
     tests: bool = True  # for `solve`: or else only the estimates and intervals are wanted
+    adjust: Adjust | None = None  # for a table: how its p-values allow for each other
     among: Mask | None = None  # if draws are shared: which of the pairs that they cover are here
 
     def on(self, contrasts: Contrasts) -> Method:
@@ -73,9 +75,9 @@ class Method(NamedTuple):
 
     def sharing(self, contrasts: Contrasts, among: Mask) -> Method:
         """As `on`, for an experiment that has some of the pairs that the draws cover."""
-        plan = self.plan_for(len(among))
-        if plan.exact or among.all():  # all assignments of more pairs give the same p-values
-            return self.on(contrasts)
+        plan, alone = self.plan_for(len(among)), self.on(contrasts)
+        if plan.exact or among.all() or alone.plan.convolved:
+            return alone  # all assignments of more pairs give the same p-values
         return self._replace(draws=plan.count, among=among)
 
     def by_convolution(self) -> Method:

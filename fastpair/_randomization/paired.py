@@ -14,11 +14,11 @@ from fastpair._base.multiplicity import holm
 from fastpair._base.notes import DROPPED_COVARIATES, Note, caution, once_for_each_kind
 from fastpair._base.rounding import EPSILON, precision_shown
 from fastpair._columns.paired_arrays import PairedArrays
+from fastpair._core.columns import LEVERAGE_ONE
 from fastpair._core.values import KEPT, Criterion, Side, Stack, StackFits
-from fastpair._model import estimation
 from fastpair._model.cautions import MIN_DISCORDANT, has_few_discordant
 from fastpair._model.contrasts import Contrasts
-from fastpair._model.estimators import ESTIMATORS, STANDARD_ERRORS
+from fastpair._model.estimators import ESTIMATORS
 from fastpair._randomization import stack as stacks
 from fastpair._randomization.draws import DrawPlan
 from fastpair._randomization.interval import invert_test
@@ -27,13 +27,12 @@ from fastpair._randomization.refinement import MIN_EXTREME_DRAWS
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.score_test import with_score_tests
 from fastpair._randomization.shared_draws import shared_p_values
-from fastpair._randomization.stack import Trials
+from fastpair._randomization.stack import MAX_LISTED_PAIRS, Trials
 from fastpair._randomization.test import Tested, randomization_test
 
 # Tests on one design can share each draw's factors, and threads can split their draws. That pays
 # from so many draws in all, and takes too much memory beyond so many values.
 MIN_DRAWS_TOGETHER, MAX_VALUES_TOGETHER = 10**5, 2**23
-MAX_LISTED_PAIRS = 20  # whose assignments a stack goes through for draws="exact"
 
 
 class Found(NamedTuple):
@@ -219,12 +218,8 @@ class _Tester(NamedTuple):
         note((fits.fates != KEPT).any(axis=1), DROPPED_COVARIATES, text)
         text = "a column is aliased with earlier ones under this assignment, and dropped as lm does"
         note(fits.observed_df > fits.df, "aliased", text)
-        is_sandwich = STANDARD_ERRORS[self.method.se].is_sandwich
-        for j in np.flatnonzero(fits.is_delicate == 1).tolist() if is_sandwich else ():
-            contrasts, _ = self.contrasts(slice(j, j + 1))
-            regression = ESTIMATORS[self.method.estimator].regression
-            found = estimation.leverage_notes(contrasts, [regression], self.method.se)
-            noted += [(name(j), x, 1) for x in found]
+        text = f"a pair's leverage is 1, so {self.method.se} leaves it out, and may be too small"
+        note(fits.leverage > LEVERAGE_ONE, "leverage", text)
         return once_for_each_kind(noted, "test", len(has_df))
 
 

@@ -44,6 +44,14 @@ class Runner:
             raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         self.workers, self.executor = workers, executor
         self.meter = ProgressMeter(total, progress)
+        self.stop: Event | None = None
+
+    @classmethod
+    def in_task(cls, stop: Event | None) -> Runner:
+        """Give one that stays on the thread of another's task, and ends when that is stopped."""
+        runner = cls(1, 1, None, progress=False)
+        runner.stop = stop
+        return runner
 
     def __enter__(self) -> Runner:
         return self
@@ -118,7 +126,7 @@ class Runner:
             _distribute(self.executor, task, jobs, 2 * workers, None, finish)
         elif workers == 1:
             for job in jobs:
-                finish(*job, task(*job, None))
+                finish(*job, task(*job, self.stop))
         else:
             from concurrent.futures import ThreadPoolExecutor
 

@@ -29,6 +29,8 @@ from fastpair._randomization.ranks import SignedRanks
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.sharp_null import denominator
 
+MAX_LISTED_PAIRS = 20  # whose assignments a stack goes through for draws="exact"
+
 
 def stack_of(
     treated: Side,

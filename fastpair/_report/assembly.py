@@ -62,7 +62,7 @@ def report_of(
         analyses = _analyses(trial, method)
         with start_runner(sum(x.work for x in analyses.values())) as runner:
             answers = {name: answers_to(x, runner) for name, x in analyses.items()}
-        (findings, notes), jobs = _gathered(answers), [job for job, _ in answers[MAIN].solved]
+        (findings, notes), jobs = _gathered(answers), [job for job, *_ in answers[MAIN].solved]
         binary = tuple(compress(names, trial.is_binary))
         icc = participants.icc_of(trial, jobs)
         tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)
@@ -138,7 +138,7 @@ def _gathered(answers: dict[str, Answers]) -> tuple[Findings, list[Note]]:
     """Put the rows of all analyses into one table. The other measure adds its own caveats."""
     findings = findings_of(answers[MAIN])
     (trial, *_), solved = answers[MAIN].jobs, answers[MAIN].solved
-    rows = participants.with_analysed(findings.all_rows, trial, [job for job, _ in solved])
+    rows = participants.with_analysed(findings.all_rows, trial, [job for job, *_ in solved])
     notes = [*findings.notes, *on_stray_pairs(trial, solved)]
     for name in (name for name in answers if name != MAIN):
         rows = rows.joined(rows_of_answers(answers[name])[0], name)

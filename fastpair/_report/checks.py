@@ -46,7 +46,7 @@ def on_stray_pairs(trial: Trial, solved: list[Solved]) -> list[Note]:
     if is_screen(trial.outcomes.names):
         return []
     notes = []
-    for job, answer in overall:
+    for job, answer, _ in overall:
         contrasts, estimator = job.contrasts, job.method.estimator
         if not job.about.slopes.adjust(estimator) or answer.df < 3:
             continue

@@ -323,9 +323,12 @@ class Methods:
         tests = len(rows.outcomes) * len(rows.treated)
         if tests > 1 and "overall" in findings.adjustment:
             method, source = names[findings.adjustment["overall"]]
+            across = ""
+            if "overall" in findings.in_groups:
+                across = " among those that share their draws, and Bonferroni's across such groups"
             yield (
                 f"Adjusted p-values allow for all outcomes and arms, by {method} "
-                f"{self._cite(source)}; the intervals are not adjusted."
+                f"{self._cite(source)}{across}; the intervals are not adjusted."
             )
         if rows.subgroups[1:]:
             scale = findings.estimand.on_scale

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastpair._base.arrays import Floats
 from fastpair._base.checks import one_of
-from fastpair._base.errors import listed
+from fastpair._base.errors import counted, listed
 from fastpair._base.notes import texts_of
 from fastpair._base.stored import State
 from fastpair._base.typing import Axes, EstimatorName, Sampling, SEName
@@ -28,10 +28,12 @@ from fastpair._results.cells import (
     written_adjusted_p,
 )
 from fastpair._results.findings import Findings
+from fastpair._results.rows import Rows, name_of_experiment
 from fastpair._trial.units import Coding
 
 OPTIONS = ("estimator", "se", "level", "inverted", "draws", "seed", "sampling", "refine")
 KINDS_OF_COVARIATES = ("covariates", "level_covariates", "unit_covariates")
+ACROSS = "No p-value here allows for the other experiments."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +45,9 @@ class Effects(Tabular):
     "conf.high"; the p-values "p.value" (of the t test), "p.randomization", "p.adjusted", "p.fdr"
     and "p.subgroups"; and "mean.control", "n.pairs" and "n.units". These are NaN in a row that
     could not be estimated. "n.treated", "raw.mean.treated" and "sd.treated", and the same for
-    "control", are unweighted, over all units of the arm that have the outcome.
+    "control", are unweighted, over all units of the arm that have the outcome. With `each`, there
+    are also "experiment", and "cautions", which has the kinds of that row's notes, as in
+    "lost units; skewed".
 
     Attributes
     ----------
@@ -66,7 +70,8 @@ class Effects(Tabular):
     refine : bool
         Whether small p-values were found by tilted draws.
     adjustment : dict of str
-        "max-T" or "Holm", for the "overall" rows and for the "subgroups".
+        "max-T" or "Holm", for the "overall" rows and for the "subgroups". Where experiments
+        differ in that, "max-T or Holm".
     notes : tuple of str
         Every caveat, once, with the reason for each row that is empty.
     """
@@ -111,7 +116,10 @@ class Effects(Tabular):
 
     @property
     def scores(self) -> dict[tuple[Any, ...], Floats]:
-        """The learned score of each row, under the outcome, treated, by and subgroup of `tidy`."""
+        """The learned score of each row, under the outcome, treated, by and subgroup of `tidy`.
+
+        With `each`, the key ends with the experiment, and the scores are for its rows.
+        """
         return dict(self._findings.scores)
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,7 +133,8 @@ class Effects(Tabular):
         """
         findings = self._findings
         estimand, coding, data = findings.estimand, findings.about.coding, findings.data()
-        labels = {name: list(map(plain_label, data[name])) for name in ("treated", "subgroup")}
+        named = data.keys() & {"treated", "subgroup", "experiment"}
+        labels = {name: list(map(plain_label, data[name])) for name in named}
         return {
             "estimand": estimand.in_full,
             "effect": estimand.effect,
@@ -197,13 +206,16 @@ class Effects(Tabular):
 
     def _name_of(self, row: Row, outcomes: int) -> str:
         """Label an overall row in a plot of so many outcomes."""
-        names = [row["outcome"]] if outcomes > 1 else []
+        names = [name_of_experiment(row["experiment"])] if "experiment" in row else []
+        names += [row["outcome"]] if outcomes > 1 else []
         if len(self.treated) > 1 or not names:
             names.append(self._findings.rows.name_of(row["treated"]))
         return ": ".join(names)
 
-    def _table(self) -> Table:
-        about, rows, data = self._findings.about, self._findings.rows, self._findings.data()
+    def _table(self, rows: Rows | None = None) -> Table:
+        """Lay out all rows, or only these of a table of many experiments."""
+        about, rows = self._findings.about, self._findings.rows if rows is None else rows
+        data, has_families = rows.data(), self._findings.has_families
         # All rows of an outcome get the digits of its least SE, so that they line up.
         least = rows.least_by_outcome(np.where(rows["std.error"] > 0, rows["std.error"], np.inf))
         error_of = dict(zip(self.outcomes, least.tolist(), strict=True))
@@ -214,18 +226,25 @@ class Effects(Tabular):
                     (row["outcome"], row["treated"], row["by"]), row["subgroup"]
                 )
 
+        has_cautions, at_floor = (
+            any(data.get("cautions", ())),
+            self._findings.rows["at floor"].sum(),
+        )
+
         def cells(row: Row) -> Cells:
-            found = Cells()
+            found, error = Cells(), error_of[row["outcome"]]
+            if rows.experiments:  # whose scales may differ
+                found["experiment"], error = name_of_experiment(row["experiment"]), row["std.error"]
             if len(self.outcomes) > 1:
                 found["outcome"] = row["outcome"]
-            if len(self.treated) > 1 or len(rows) == 1:
+            if len(self.treated) > 1 or (len(rows) == 1 and not rows.experiments):
                 found["arm"] = rows.name_of(row["treated"])
             if rows.subgroups[1:]:
                 found["subgroup"] = subgroup_of(row)
-            found |= effect_cells(about.estimand, self.level, row, error_of[row["outcome"]])
-            found["SE"] = numbers.to_error([error_of[row["outcome"]]])(row["std.error"])
+            found |= effect_cells(about.estimand, self.level, row, error)
+            found["SE"] = numbers.to_error([error])(row["std.error"])
             found["p"] = numbers.p_value(row["p.randomization"])
-            if len(rows) > 1:
+            if has_families:
                 found["adj. p"] = written_adjusted_p(
                     row["p.randomization"], row["p.adjusted"], self.draws
                 )
@@ -236,6 +255,8 @@ class Effects(Tabular):
                 found["p differ"] = numbers.p_value(row["p.subgroups"] if is_first else math.nan)
             found["sets" if about.larger_sets else "pairs"] = numbers.count(row["n.pairs"])
             found["units"] = numbers.count(row["n.units"])
+            if has_cautions:
+                found["cautions"] = row["cautions"]
             return found
 
         arm = rows.name_of(self.treated[0]) if len(self.treated) == 1 else "each arm"
@@ -244,14 +265,17 @@ class Effects(Tabular):
             data=data,
             cells=cells,
             shown=rows.in_order(range(len(self.outcomes))),
-            nested=("outcome", "arm"),
+            nested=("experiment", "outcome", "arm"),
             lead=[*about.estimand_lines(), *self._covariate_lines()],
-            legend=[*self._legend(), *about.floor_lines(int(rows["at floor"].sum()), self.draws)],
+            legend=[*self._legend(), *about.floor_lines(int(at_floor), self.draws)],
             notes=self.notes,
         )
 
     def _excerpt(self) -> Table:
-        table, findings = self._table(), self._findings
+        findings = self._findings
+        if findings.rows.experiments:
+            return self._of_experiments()
+        table = self._table()
         if not findings.is_screen:
             return table
         rows_each = len(findings.rows) // len(self.outcomes)
@@ -261,6 +285,21 @@ class Effects(Tabular):
             shown=findings.rows.in_order(findings.strongest(count)),
             lead=[*table.lead, findings.counts_line()],
             legend=[screen.shown_line(count), *table.legend],
+        )
+
+    def _of_experiments(self) -> Table:
+        rows = self._findings.rows
+        if len(rows) <= screen.MAX_PRINTED:
+            return self._table()
+        p = rows["p.randomization"]
+        chosen = screen.strongest(p, 1 / (rows["p.value"] + 1e-300))
+        table = self._table(rows.where(np.isin(np.arange(len(rows)), chosen)))
+        what = f"rows in {counted(len(rows.experiments), 'experiment')}"
+        return replace(
+            table,
+            shown=np.searchsorted(sorted(chosen), chosen).tolist(),
+            lead=[*table.lead, screen.counts_line(p, what)],
+            legend=[screen.shown_line(len(chosen), "rows"), *table.legend],
         )
 
     def _covariate_lines(self) -> list[str]:
@@ -291,15 +330,20 @@ class Effects(Tabular):
         ]
         if ESTIMATORS[self._findings.computed_estimator].target == "sample only":
             lines[0] += " They are for this sample, and too short for its population."
-        if len(rows) > 1 and self.adjustment:
+        if rows.experiments:
+            method = self._findings.adjustment_in_words("overall")
+            within = f"adj. p: allows for the rows of its own experiment ({method}). "
+            lines.append(f"{within if self._findings.has_families else ''}{ACROSS}")
+        elif len(rows) > 1 and self.adjustment:
             lines.append(
                 f"adj. p: allows for testing {' and, apart from those, '.join(self._families())}."
             )
         p, adjusted = rows["p.randomization"], rows["p.adjusted"]
         if len(rows) > 1 and is_at_adjusted_floor(p, adjusted, self.draws):
             lines.append(ADJUSTED_FLOOR)
-        means = rows.overall()["mean.control"].reshape(len(self.outcomes), -1)
-        if (np.abs(np.diff(means)) > 1e-9 * np.abs(means[:, 1:])).any():
+        overall = rows.overall()
+        means, is_next_arm = overall["mean.control"], np.diff(overall["arm"]) > 0
+        if (is_next_arm & (np.abs(np.diff(means)) > 1e-9 * np.abs(means[1:]))).any():
             lines.append(
                 "The control mean is weighted as each comparison is, so it differs by arm."
             )
@@ -317,7 +361,8 @@ class Effects(Tabular):
         counts = {"overall": np.sum(tested == 0), "subgroups": np.sum(tested > 0)}
         kinds = {"overall": "overall " if rows.subgroups[1:] else "", "subgroups": "subgroup "}
         return [
-            f"the {counts[family]:,} {kinds[family]}rows ({method})"
-            for family, method in self.adjustment.items()
+            f"the {counts[family]:,} {kinds[family]}rows "
+            f"({self._findings.adjustment_in_words(family)})"
+            for family in self.adjustment
             if counts[family] > 1
         ] or ["one row"]

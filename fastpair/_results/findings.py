@@ -35,6 +35,9 @@ class Findings:
     codings: dict[str, State]  # by outcome, if their covariates differ
     scores: dict[tuple[Any, ...], Floats]  # learned ones, by the labels of a row
     units_used: int | None  # in at least one row
+    in_groups: tuple[
+        str, ...
+    ] = ()  # the families whose max-T is multiplied, as not all share draws
 
     @cached_property
     def rows(self) -> Rows:
@@ -65,6 +68,16 @@ class Findings:
     @property
     def is_screen(self) -> bool:
         return screen.is_screen(self.rows.outcomes)
+
+    @property
+    def has_families(self) -> bool:
+        """Whether there are several rows, within one experiment if there are many."""
+        return len(self.rows) > max(len(self.rows.experiments), 1)
+
+    def adjustment_in_words(self, family: str) -> str:
+        method = self.adjustment.get(family, "Holm")
+        more = " among rows that share draws, and Bonferroni across them"
+        return method + more if family in self.in_groups else method
 
     def data(self) -> Data:
         return self.rows.data()

@@ -203,7 +203,7 @@ class PairedTest(Tabular):
         is_ranks = self._options.statistic == "signed_rank"  # whose sum is not centred
         shown = screen.strongest(p, None if is_ranks else np.ravel(self.statistic))
         counts = screen.counts_line(p, "tests", np.ravel(self.p_adjusted), self._adjustment)
-        legend = [screen.shown_line(len(shown)), *self._legend]
+        legend = [screen.shown_line(len(shown), "tests"), *self._legend]
         return replace(self._table(shown), lead=[counts], legend=legend)
 
 

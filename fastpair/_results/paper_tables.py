@@ -341,7 +341,7 @@ class PaperTables:
         if len(rows.outcomes) * len(rows.treated) > 1 and findings.adjustment:
             lines.append(
                 "Adj. p allows for all outcomes and arms "
-                f"({findings.adjustment.get('overall', 'Holm')})."
+                f"({findings.adjustment_in_words('overall')})."
             )
         who = "were analysed" if self._knows_who_was_analysed else "have the outcome"
         of_arms = f"The arms' own columns are unweighted, over the units that {who}."

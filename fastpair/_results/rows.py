@@ -57,6 +57,9 @@ class Rows:
     subgroups: tuple[tuple[Any, Any], ...]  # the column and the level; first None and None
     arm_order: tuple[int, ...]  # in which the arms are shown
     columns: dict[str, NDArray[Any]]
+    experiments: tuple[
+        Any, ...
+    ] = ()  # with these, there are the columns "experiment" and "cautions"
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name]
@@ -109,7 +112,8 @@ class Rows:
         chosen, rank = list(outcomes), np.full(len(self.outcomes), -1)
         rank[chosen] = np.arange(len(chosen))
         of_rows, of_arms = rank[self["outcome"]], np.argsort(self.arm_order)[self["arm"]]
-        order = np.lexsort((self["subgroup"], of_arms, of_rows))
+        outer = [self["experiment"]] if self.experiments else []
+        order = np.lexsort((self["subgroup"], of_arms, of_rows, *outer))
         return list(order[of_rows[order] >= 0].tolist())
 
     def data(self) -> Data:
@@ -125,6 +129,9 @@ class Rows:
         }
         for name in COUNTS:
             data[name] = as_counts(data[name])
+        if self.experiments:
+            data["experiment"] = [self.experiments[i] for i in self["experiment"].tolist()]
+            data["cautions"] = self["cautions"].tolist()
         return data
 
     @property
@@ -165,3 +172,7 @@ def name_of_arm(label: Any, treated: Sequence[Any], control: Any) -> str:
     if are_plain(treated, control):
         return "control" if label == control else "treated"
     return as_text(label)
+
+
+def name_of_experiment(label: Any) -> str:
+    return ", ".join(map(as_text, label)) if isinstance(label, tuple) else as_text(label)

@@ -51,8 +51,8 @@ def counts_line(p: Floats, what: str, adjusted: Floats | None = None, method: st
     return f"Of {len(p):,} {what}, {', '.join(counts)}."
 
 
-def shown_line(shown: int) -> str:
-    return f"These are the {shown} strongest outcomes; tidy() and the file formats have them all."
+def shown_line(shown: int, what: str = "outcomes") -> str:
+    return f"These are the {shown} strongest {what}; tidy() and the file formats have them all."
 
 
 def plot_qq(ax: Axes | None, p: Floats) -> Axes:

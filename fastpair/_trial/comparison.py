@@ -24,6 +24,16 @@ from fastpair._trial.units import Coding, Columns, Members, Units
 MIN_SHARE_WITHIN_CLUSTERS = 0.1  # of the variance of log weights
 
 
+def outcomes_missing_alike(trial: Trial, arms: Arms, outcomes: list[int]) -> list[list[int]]:
+    """Group outcomes by their covariates and the units that lack them: one design each."""
+    groups = defaultdict(list)
+    missing = np.isnan(trial.outcomes.only(outcomes).values) & ~rows_left_out(trial.sets, arms)
+    for j, pattern in zip(outcomes, np.packbits(missing, axis=1), strict=True):
+        own_score = None if trial.roles.learner is None else j
+        groups[trial.adjustments[j], pattern.tobytes(), own_score].append(j)
+    return list(groups.values())
+
+
 class Comparison:
     """The sets that have this arm and the control. `units` takes their units from the trial."""
 
@@ -38,15 +48,6 @@ class Comparison:
             sizes > MAX_VALUE if trial.roles.missing == "available" else ~(sizes <= MAX_VALUE)
         )
         self._is_suspect = np.ravel(is_suspect.any(axis=1))
-
-    def outcomes_missing_alike(self) -> list[list[int]]:
-        """Group the outcomes by their covariates and the units that lack them: one design each."""
-        trial, groups = self.trial, defaultdict(list)
-        missing = np.isnan(trial.outcomes.values) & ~rows_left_out(trial.sets, self.arms)
-        for j, pattern in enumerate(np.packbits(missing, axis=1)):
-            own_score = None if trial.roles.learner is None else j
-            groups[trial.adjustments[j], pattern.tobytes(), own_score].append(j)
-        return list(groups.values())
 
     def units(self, outcomes: list[int] | None = None) -> Units:
         """Give the units that are analysed, with all outcomes or with these."""

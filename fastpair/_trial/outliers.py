@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Mask
+from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.checks import MAX_VALUE
 from fastpair._base.errors import quoted
 from fastpair._base.notes import Note
@@ -41,13 +41,22 @@ def notes_on_outliers(
 
 
 def lone_outlier(values: Floats) -> int | None:
-    if len(values) < MIN_VALUES:
-        return None
-    far = int(np.abs(values - values.mean()).argmax())
-    others = np.delete(values, far)
-    centre = others.mean()
-    distance, distances = abs(values[far] - centre), np.abs(others - centre)
-    if not 0 < MIN_GAP * distances.max() < distance:  # a lone 1 among 0s is only a rare category
-        return None
-    spread = np.sqrt(np.square(distances / distance).sum() / (len(others) - 1))
-    return far if MIN_SDS * spread < 1 else None
+    far = lone_outliers(values[None]).item()
+    return None if far < 0 else int(far)
+
+
+def lone_outliers(rows: Floats) -> Integers:
+    """Find the place of such a value in each row, or −1."""
+    count = rows.shape[1]
+    if count < MIN_VALUES:
+        return np.full(len(rows), -1)
+    far = np.abs(rows - rows.mean(axis=1, keepdims=True)).argmax(axis=1)
+    is_far = np.arange(count) == far[:, None]
+    others = rows[~is_far].reshape(len(rows), -1)
+    centre = others.mean(axis=1)
+    distance, distances = np.abs(rows[is_far] - centre), np.abs(others - centre[:, None])
+    gap = MIN_GAP * distances.max(axis=1)
+    is_apart = (gap > 0) & (gap < distance)  # a lone 1 among 0s is only a rare category
+    shares = distances[is_apart] / distance[is_apart, None]
+    is_apart[is_apart] = MIN_SDS * np.sqrt(np.square(shares).sum(axis=1) / (count - 2)) < 1
+    return np.where(is_apart, far, -1)

@@ -41,6 +41,7 @@ class Roles:
     learner: Learner = None
     observational: bool = False
     by: Any = None
+    each: Any = None  # the column or columns that tell experiments apart
     baseline: Any = None  # of a report
     needs_outcome: bool = True
     each_arm: bool = False  # whether any number of arms may be set against the control
@@ -114,7 +115,7 @@ class Roles:
 
     def _other_columns(self, table: DataTable) -> Iterator[Any]:
         yield from (self.treatment, self.dose, self.sample_weights, self.exposure)
-        for names in (self.pair, self.cluster, self.by, self.baseline):
+        for names in (self.pair, self.cluster, self.by, self.each, self.baseline):
             yield from table.names_in(names)
         for given in (self.covariates, self.level_covariates, self.unit_covariates):
             for spec in given.values() if isinstance(given, Mapping) else [given]:

@@ -91,13 +91,16 @@ def _is_alone(sets: Factor, row: int) -> bool:
     return bool(sets.codes[row] < 0 or np.count_nonzero(sets.codes == sets.codes[row]) == 1)
 
 
+def is_word_for_totals(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_LABEL.fullmatch(loosely(cell)))
+
+
 def _label(table: DataTable, names: list[Any], row: int) -> str | None:
     """Find a word such as Total in this row, unless it is a usual value of its column."""
     for name in names:
         with suppress(InputError):  # a column that cannot be read may have no role
             cell = table.cell(name, row)
-            is_label = isinstance(cell, str) and _LABEL.fullmatch(loosely(cell))
-            if is_label and table.column(name).values.tolist().count(cell) <= FEW:
+            if is_word_for_totals(cell) and table.column(name).values.tolist().count(cell) <= FEW:
                 return f"{quoted(cell.strip())} in column {quoted(name)}"
     return None
 

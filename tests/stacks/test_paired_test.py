@@ -144,9 +144,7 @@ def test_bad_input_is_named(arrays, options, message):
 def test_slices_with_too_few_pairs_have_nan_and_one_warning():
     x = X[:, 0].copy()
     x[1:, 1] = x[3:, 2] = x[:, 3] = np.nan
-    with pytest.warns(
-        fp.FastpairWarning, match="in 3 of 5 tests, such as y1, .* too few"
-    ) as caught:
+    with pytest.warns(fp.FastpairWarning, match="3 of 5 tests .* in y1, .* too few") as caught:
         found = fp.paired_test(x, covariates=BEFORE[0], nan_policy="omit", **QUICK)
     assert len(caught) == 1
     assert found.n_pairs.tolist() == [24, 1, 3, 0, 24]
@@ -205,7 +203,7 @@ def test_ties_in_short_floats_count():
 
 
 def test_the_result_prints_pickles_and_keeps_its_data():
-    frame = pd.DataFrame(GAPPY.copy(), columns=list("abcd") + ["<b>"])
+    frame = pd.DataFrame(GAPPY.copy(), columns=[*"abcd", "<b>"])
     values = GAPPY.copy()
     found, of_array = (fp.paired_test(x, nan_policy="omit", **QUICK) for x in (frame, values))
     values[:] = 0
@@ -222,7 +220,7 @@ def test_the_result_prints_pickles_and_keeps_its_data():
 def test_covariates_that_are_not_used_as_given_are_named():
     with pytest.warns(fp.FastpairWarning, match="C does not use level_covariates"):
         fp.paired_test(X, level_covariates=BEFORE[0], **QUICK)
-    with pytest.warns(fp.FastpairWarning, match="15 of 15 tests, .* collinear"):
+    with pytest.warns(fp.FastpairWarning, match="15 of 15 tests .* collinear"):
         fp.paired_test(X, covariates=BEFORE[0][:, [0, 0]], **QUICK)
     with pytest.warns(fp.FastpairWarning, match="leverage is 1"):
         fp.paired_test(X[:, 0, 0], covariates=np.arange(24) == 3, se="HC3", **QUICK)
