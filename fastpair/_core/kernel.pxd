@@ -94,6 +94,8 @@ cdef extern from "kernel.h" nogil:
         int lanes
         void (*draw_words)(const fp_draws *, int64_t, Py_ssize_t, Py_ssize_t,
                            uint64_t *) noexcept nogil
+        void (*take_bits)(uint64_t *, const uint64_t *, Py_ssize_t, Py_ssize_t, const Py_ssize_t *,
+                          Py_ssize_t) noexcept nogil
         void (*signs)(const fp_draws *, int64_t, Py_ssize_t, int8_t *) noexcept nogil
         void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, Py_ssize_t,
                          Py_ssize_t, Py_ssize_t, Py_ssize_t) noexcept nogil
@@ -117,6 +119,8 @@ cdef extern from "kernel.h" nogil:
                                   double *) noexcept nogil
         int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double, int, int,
                                      double) noexcept nogil
+        fp_counts (*shortcut_across)(const fp_model *, const fp_block *, double, int, double,
+                                     double *) noexcept nogil
         void (*crossings)(const fp_curve *, const fp_line *, Py_ssize_t, double *,
                           double *) noexcept nogil
         void (*index_bytes)(const fp_draws *, int64_t, Py_ssize_t, const fp_means *) noexcept nogil

@@ -1,25 +1,6 @@
 # Part of stack.pyx: experiments that share each draw, though each has its own gaps.
 
 
-cdef void take_bits(uint64_t *out, const uint64_t *shared, Py_ssize_t draws,
-                    const Py_ssize_t *kept, Py_ssize_t n) noexcept nogil:
-    """Rows of the bits of the `kept` pairs. `shared` has the first word of all draws, and so on."""
-    cdef Py_ssize_t words = (n + 63) // 64, i = 0, run, d
-    cdef const uint64_t *source
-    cdef uint64_t mask, keeps
-    cdef int start, place
-    while i < n:  # a run of neighbours moves together, as far as it lies in one word
-        start, place, run = kept[i] % 64, i % 64, 1
-        while i + run < n and kept[i + run] == kept[i] + run and max(start, place) + run < 64:
-            run += 1
-        source, mask = shared + kept[i] // 64 * draws, ~<uint64_t> 0 >> (64 - run)
-        keeps = ~<uint64_t> 0 if place else 0
-        for d in range(draws):
-            out[d * words] = out[d * words] & keeps | (source[d] >> start & mask) << place
-        i += run
-        out += i % 64 == 0
-
-
 cdef object words_of(Engine engine, int64_t first, Py_ssize_t count):
     """Words × draws."""
     result = np.empty((engine.draws.words, count), np.uint64)
@@ -43,8 +24,27 @@ def bits_of_kept(source, Py_ssize_t width, int64_t rows, const Py_ssize_t[::1] k
     cdef const uint64_t[:, ::1] shared = words_of(engine, 0, rows)
     result = np.zeros((rows, (n + 63) // 64), np.uint64)
     cdef uint64_t[:, ::1] out = result
-    take_bits(&out[0, 0], &shared[0, 0], rows, &kept[0], n)
+    engine.kernel.take_bits(&out[0, 0], &shared[0, 0], rows, rows, &kept[0], n)
     return GivenDraws(result)
+
+
+cdef int count_across(Engine engine, Py_ssize_t draws, int side, bint studentized, double threshold,
+                      double *maxima, fp_counts *found) noexcept nogil:
+    """Count the engine's first draws, which fit one block, and raise their maxima."""
+    cdef fp_model *model = &engine.model
+    if engine.add_up(0, draws, 0):
+        return -1
+    if studentized and model.hc == FP_CLASSICAL:
+        found[0] = engine.kernel.shortcut_across(
+            model, &engine.block, engine.regression.outcome.total, side, threshold, maxima)
+        if found.single >= 0:
+            return engine.poll(200.0 * engine.block.count)
+    if engine.finish(0):
+        return -1
+    found[0] = engine.kernel.tally_across(
+        engine.block.estimate, engine.errors() if studentized else NULL, engine.block.count, side,
+        threshold, model.n - model.kd - model.k, maxima)
+    return 0
 
 
 def count_together(stack, Py_ssize_t size, const double[::1] thresholds not None, criterion, source,
@@ -60,33 +60,32 @@ def count_together(stack, Py_ssize_t size, const double[::1] thresholds not None
     if thresholds.shape[0] != loader.count or size < 1:
         raise ValueError("shapes differ")
     cdef const uint64_t[:, ::1] shared = words_of(of_source, first, count)
-    cdef Engine engine = engine_on_bits(loader.sharp_null, count, count, kernel, stop)
+    cdef Engine engine = engine_on_bits(loader.sharp_null, min(count, FP_BLOCK), kernel, stop)
     cdef double *maxima = <double *> take_zeroed(&loader.arena, (count + FP_PAD) * sizeof(double))
     if maxima == NULL:
         raise MemoryError()
     cdef int64_t[:, ::1] counts = np.zeros((2, loader.count), np.int64)
     cdef bint studentized = criterion.studentized
     cdef int side = criterion.side, status = 0
-    cdef Py_ssize_t j, df, done
-    cdef fp_counts found
+    cdef Py_ssize_t j, done, draws
+    cdef fp_counts found = fp_counts(0, 0)
     with nogil:
         for j in range(loader.count):
             if j % size == 0:
                 memcpy(maxima, &before[0], count * sizeof(double))
-            df = loader.load(j) if status == 0 else 0
-            if df < 1:
+            if status or loader.load(j) < 1:
                 continue
             engine.restart()
-            take_bits(<uint64_t *> engine.draws.given, &shared[0, 0], count, loader.kept, loader.n)
             done = 0
             while done < count and status == 0:
-                status = engine.advance(done, count - done, 0)
-                found = engine.kernel.tally_across(
-                    engine.block.estimate, engine.errors() if studentized else NULL,
-                    engine.block.count, side, thresholds[j], df, maxima + done)
+                draws = min(count - done, engine.block.capacity)
+                engine.kernel.take_bits(<uint64_t *> engine.draws.given, &shared[0, done], count,
+                                        draws, loader.kept, loader.n)
+                status = count_across(engine, draws, side, studentized, thresholds[j],
+                                      maxima + done, &found)
                 counts[0, j] += found.single
                 counts[1, j] += found.family
-                done += engine.block.count
+                done += draws
     engine.check(status)
     return SharedCounts(*counts.base, np.array(<double[:count]> maxima))
 

@@ -12,7 +12,7 @@ from fastpair._core.columns cimport centre, magnitude
 from fastpair._core.design cimport WITH_M, Basis, Design, describe, factorize
 from fastpair._core.engine cimport Engine
 from fastpair._core.kernel cimport (
-    FP_BLOCK, FP_CLASSICAL, FP_PAD, FP_TILE, fp_counts, fp_means, fp_outcome, fp_tallies,
+    FP_BLOCK, FP_CLASSICAL, FP_PAD, FP_TILE, fp_counts, fp_means, fp_model, fp_outcome, fp_tallies,
 )
 from fastpair._core.linalg cimport dot, largest, multiply
 from fastpair._core.regression cimport Regression
@@ -179,18 +179,18 @@ cdef class Loader:
             out += self.km + 1
 
 
-cdef Engine engine_on_bits(Regression regression, Py_ssize_t rows, int64_t most, str kernel, stop):
+cdef Engine engine_on_bits(Regression regression, Py_ssize_t rows, str kernel, stop):
     """An engine whose draws are rows of bits of its own. At first, each is the observed one."""
     bits = np.zeros((rows, (regression.n + 63) // 64), np.uint64)
-    return Engine(regression, GivenDraws(bits), most, kernel, stop)
+    return Engine(regression, GivenDraws(bits), rows, kernel, stop)
 
 
 def fit_stack(stack, str kernel, stop=None, double[:, ::1] residuals=None):
     """The `StackFits`. `residuals` gets what the draws hold fixed, in the places of its pairs."""
     cdef Loader loader = Loader(stack)
     cdef Regression regression = loader.regression(stack.hc, stack.population, True)
-    cdef Engine fitted = engine_on_bits(regression, 1, 1, kernel, stop)
-    cdef Engine null = engine_on_bits(loader.sharp_null, 1, 1, kernel, stop)
+    cdef Engine fitted = engine_on_bits(regression, 1, kernel, stop)
+    cdef Engine null = engine_on_bits(loader.sharp_null, 1, kernel, stop)
     fitted.block.leverage = loader.values  # which an experiment no longer needs once it is loaded
     cdef bint keeps = residuals is not None
     if keeps and (residuals.shape[0] != loader.count or residuals.shape[1] != loader.width):

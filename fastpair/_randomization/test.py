@@ -147,7 +147,8 @@ def randomization_test(
             tilted = _refined(contrasts, method, fixed, refined, plan.seed, runner)
             p[refined], error[refined] = tilted.p_value, tilted.mc_error
             notes += _notes_on_refinement(contrasts.outcomes, tilted, np.flatnonzero(refined))
-    notes += notes_on_underflow(contrasts.outcomes, p)
+    if plan.exact or method.refine:
+        notes += notes_on_underflow(contrasts.outcomes, p)
 
     statistic, drawn = fixed.observed.statistic, found.statistics
     if fixed.ranks is not None:

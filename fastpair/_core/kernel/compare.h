@@ -66,8 +66,7 @@ TARGET static fp_counts tally(const double *statistic, ptrdiff_t count, int side
  * In this form, rounding never reverses the order of two t. */
 INLINE vec on_common_scale(vec t, double df)
 {
-    const vec square = (df + 1) - df * (df + 1) / (df + t * t);
-    return (vec)((bits)square | ((bits)t & ~(uint64_t)INT64_MAX));
+    return with_sign_of((df + 1) - df * (df + 1) / (df + t * t), t);
 }
 
 /* What `studentize` and `tally` do, but `largest` is on that scale. Without `error`, the

@@ -146,6 +146,8 @@ typedef struct {
     int lanes;
     void (*draw_words)(const fp_draws *, int64_t first, ptrdiff_t count, ptrdiff_t word,
                        uint64_t *out);
+    void (*take_bits)(uint64_t *out, const uint64_t *shared, ptrdiff_t stride, ptrdiff_t count,
+                      const ptrdiff_t *kept, ptrdiff_t n);
     void (*signs)(const fp_draws *, int64_t draw, ptrdiff_t n, int8_t *v);
     void (*add_sums)(const fp_draws *, const fp_block *, const fp_term *, ptrdiff_t terms,
                      ptrdiff_t slot, ptrdiff_t from_pair, ptrdiff_t to_pair);
@@ -169,6 +171,8 @@ typedef struct {
                               int side, double threshold, double df, double *largest);
     int64_t (*count_by_shortcut)(const fp_model *, const fp_block *, double total, int side,
                                  int both_sides, double threshold);
+    fp_counts (*shortcut_across)(const fp_model *, const fp_block *, double total, int side,
+                                 double threshold, double *largest);
     void (*crossings)(const fp_curve *observed, const fp_line *, ptrdiff_t count, double *same,
                       double *opposite);
     void (*index_bytes)(const fp_draws *, int64_t first, ptrdiff_t count, const fp_means *);

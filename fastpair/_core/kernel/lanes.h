@@ -33,6 +33,7 @@ INLINE vec choose(bits mask, vec a, vec b) { return (vec)((mask & (bits)a) | (~m
 INLINE vec smaller(vec a, vec b) { return choose((bits)(a < b), a, b); }
 INLINE vec larger(vec a, vec b) { return choose((bits)(a > b), a, b); }
 INLINE vec absolute(vec x) { return (vec)((bits)x & INT64_MAX); }
+INLINE vec with_sign_of(vec size, vec x) { return choose((bits){0} + INT64_MAX, size, x); }
 
 /* -1 where the lowest bit is set, else +1. */
 INLINE vec sign_of(bits x) { return (vec)(x << 63 | (bits)all(1)); }
@@ -106,8 +107,8 @@ INLINE bits among_first(ptrdiff_t d, ptrdiff_t count)
 #include "selfcheck.h"
 
 static const fp_kernel kernel = {
-    LANES, draw_words, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine, flip,
-    catch_up, solve, studentize, close_calls, tally, tally_across, count_by_shortcut, crossings,
-    index_bytes, tally_means, all_words, factor_draws, screen_sums, screen_statistics,
-    tally_screen, add_tables, whiten, whiten_rows, solve_aliased, is_sound,
+    LANES, draw_words, take_bits, signs, add_sums, filter_sums, label_pairs, hadamard_sums, combine,
+    flip, catch_up, solve, studentize, close_calls, tally, tally_across, count_by_shortcut,
+    shortcut_across, crossings, index_bytes, tally_means, all_words, factor_draws, screen_sums,
+    screen_statistics, tally_screen, add_tables, whiten, whiten_rows, solve_aliased, is_sound,
 };

@@ -39,15 +39,16 @@ INLINE int fill_row_tables(row_tables tables, row terms[ROW_GROUPS * ROW_BITS], 
     return groups;
 }
 
-/* The hot loop: adds to each of LANES draws the rows that its bits pick. */
-INLINE void add_picked_rows(row *sum, row_tables tables, int groups, const uint64_t *word)
+/* The hot loop: adds to each of LANES draws the first `parts` of the rows that its bits pick. */
+INLINE void add_picked_rows(row *sum, row_tables tables, int groups, const uint64_t *word,
+                            const int parts)
 {
     UNROLL for (int g = 0; g < ROW_GROUPS; g++) {
         if (g == groups)
             break;
         EACH_LANE {
             const row *picked = &tables[g][(word[lane] >> g * ROW_BITS) % (1 << ROW_BITS)];
-            EACH_IN_TILE sum[lane].part[w] += picked->part[w];
+            UP_TO(w, parts, TILE_VECTORS) sum[lane].part[w] += picked->part[w];
         }
     }
 }

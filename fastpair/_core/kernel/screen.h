@@ -61,7 +61,7 @@ NOINLINE void screen_by_tables(const fp_block *block, const uint64_t *word, ptrd
         for (ptrdiff_t d = 0; d < count; d += LANES) {
             row sum[LANES];
             EACH_LANE EACH_IN_TILE sum[lane].part[w] = from ? sums[d + lane].part[w] : all(0);
-            add_picked_rows(sum, tables, groups, word + d);
+            add_picked_rows(sum, tables, groups, word + d, TILE_VECTORS);
             EACH_LANE EACH_IN_TILE sums[d + lane].part[w] = sum[lane].part[w];
         }
     }

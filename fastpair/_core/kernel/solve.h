@@ -219,7 +219,6 @@ SOLVER(solve_1, 1, 2, 1, 0)
 SOLVER(solve_2, 2, 3, 1, 0)
 SOLVER(solve_3, 3, 4, 1, 0)
 SOLVER(solve_4, 4, 5, 1, 0)
-SOLVER(solve_without_M, model->kd, 1, 1, 0)
 SOLVER(solve_any, model->kd, model->k, 0, 0)
 SOLVER(solve_with_rows, model->kd, model->k, 0, 1)
 
@@ -230,8 +229,7 @@ TARGET static int solve(const fp_model *model, const fp_draws *draws, const fp_b
     static __typeof__(solve_any) *const sized[] = {solve_0, solve_1, solve_2, solve_3, solve_4};
     if (block->set_rows)
         return solve_with_rows(model, draws, block, outcome, outcomes, from_draw, to_draw);
-    __typeof__(solve_any) *solver = model->k == 1 ? solve_without_M : solve_any;
-    if (model->k == model->kd + 1 && model->k <= FP_SMALL)
-        solver = sized[model->kd];
-    return solver(model, draws, block, outcome, outcomes, from_draw, to_draw);
+    const int is_small = model->k == model->kd + 1 && model->k <= FP_SMALL;
+    return (is_small ? sized[model->kd] : solve_any)(model, draws, block, outcome, outcomes,
+                                                     from_draw, to_draw);
 }

@@ -46,6 +46,31 @@ NOINLINE void draw_words(const fp_draws *draws, int64_t first, ptrdiff_t count, 
     }
 }
 
+INLINE void take_runs(uint64_t *out, const uint64_t *shared, ptrdiff_t stride, ptrdiff_t count,
+                      const ptrdiff_t *kept, ptrdiff_t n, const ptrdiff_t words)
+{
+    for (ptrdiff_t i = 0, run; i < n; i += run) { /* neighbours in one word move together */
+        const int from = kept[i] % 64, to = i % 64, room = 64 - (from > to ? from : to);
+        for (run = 1; run < room && i + run < n && kept[i + run] == kept[i] + run;)
+            run++;
+        const uint64_t *restrict source = shared + kept[i] / 64 * stride;
+        const uint64_t mask = UINT64_MAX >> (64 - run), so_far = to ? UINT64_MAX : 0;
+        uint64_t *restrict word = out + i / 64;
+        for (ptrdiff_t d = 0; d < count; d++)
+            word[d * words] = (word[d * words] & so_far) | (source[d] >> from & mask) << to;
+    }
+}
+
+/* Rows of the bits of the n `kept` pairs. In `shared`, the words of a draw are `stride` apart. */
+TARGET static void take_bits(uint64_t *out, const uint64_t *shared, ptrdiff_t stride,
+                             ptrdiff_t count, const ptrdiff_t *kept, ptrdiff_t n)
+{
+    if (n <= 64) /* the compiler then uses vectors */
+        take_runs(out, shared, stride, count, kept, n, 1);
+    else
+        take_runs(out, shared, stride, count, kept, n, (n + 63) / 64);
+}
+
 TARGET static void signs(const fp_draws *draws, int64_t draw, ptrdiff_t n, int8_t *v)
 {
     for (ptrdiff_t word = 0; word < draws->words; word++) {
@@ -159,15 +184,15 @@ NOINLINE void sum_by_tables(const fp_draws *draws, const fp_block *block, const 
 
 /* Adds the rows that LANES draws pick to the first `terms` of their sums. */
 INLINE void add_rows(row_tables tables, int groups, const uint64_t *word, vec *sums, int terms,
-                     int afresh)
+                     int afresh, const int parts)
 {
     vec x[TILE_VECTORS][LANES];
     row sum[LANES];
     EACH_LANE EACH_IN_TILE sum[lane].part[w] = all(0);
-    add_picked_rows(sum, tables, groups, word);
+    add_picked_rows(sum, tables, groups, word, parts);
     EACH_LANE EACH_IN_TILE x[w][lane] = sum[lane].part[w];
-    EACH_IN_TILE transpose(x[w]);
-    UP_TO(t, terms, FP_TILE) sums[t] = (afresh ? all(0) : sums[t]) + x[t / LANES][t % LANES];
+    UP_TO(w, parts, TILE_VECTORS) transpose(x[w]);
+    UP_TO(t, terms, parts * LANES) sums[t] = (afresh ? all(0) : sums[t]) + x[t / LANES][t % LANES];
 }
 
 /* What sum_by_tables does, for many terms on a CPU whose shuffles are narrow. */
@@ -190,8 +215,13 @@ NOINLINE void sum_by_rows(const fp_draws *draws, const fp_block *block, const fp
                     products[i].part[t / LANES][t % LANES] =
                         rounded_term(term[done + t], term[terms - 1 - done - t], steps, from + i);
             const int groups = fill_row_tables(tables, products, pairs);
-            for (ptrdiff_t d = 0; d < vectors; d++)
-                add_rows(tables, groups, word + d * LANES, out + d * stride + done, tile, afresh);
+#define ADD_ROWS(parts) \
+    for (ptrdiff_t d = 0; d < vectors; d++) \
+        add_rows(tables, groups, word + d * LANES, out + d * stride + done, tile, afresh, parts)
+            if (tile <= LANES)
+                ADD_ROWS(1);
+            else
+                ADD_ROWS(TILE_VECTORS);
         }
     }
 }
