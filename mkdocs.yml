@@ -24,6 +24,7 @@ nav:
       - matched.md
       - covariates.md
       - screen.md
+      - from-scipy.md
       - planning.md
       - r.md
       - embedding.md

@@ -52,15 +52,6 @@ def ten_tests(n: int, share: float = 0) -> Call:
 
 
 def cases() -> Iterator[tuple[str, str, Call, Call]]:
-    whole, gappy = (trial(30, outcomes=1000, gaps=x) for x in (0, 0.05))
-    screen = "`effects`: 1,000 outcomes in 30 pairs, 5% of the cells missing, 9,999 draws"
-    yield screen, "the same without gaps", table(gappy), table(whole)
-    yield (
-        "the same, with one covariate",
-        "the same without gaps",
-        table(gappy, "a"),
-        table(whole, "a"),
-    )
     yield (
         "four 0/1 covariates that 2% of the units have, in ten samples",
         "normal covariates",

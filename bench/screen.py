@@ -17,7 +17,6 @@ from harness import Job, duration, machine, number, peak_megabytes, print_table,
 import fastpair as fp
 
 OUTCOMES, PAIRS, DRAWS = 20_000, 50, 9999
-LOOPED = 400  # outcomes that the NumPy loop takes; its time is scaled up
 GENES = [f"gene_{j}" for j in range(OUTCOMES)]
 
 
@@ -98,28 +97,6 @@ def by_mne(data: Any) -> tuple[Any, Any]:
     return p, p
 
 
-def with_gaps(data: Any, *, refine: bool) -> tuple[Any, Any]:
-    roles: Any = {"outcome": GENES, "treatment": "z", "pair": "id", "covariates": ["a", "b"]}
-    options: Any = {"missing": "available", "estimator": "R2", "refine": refine, "workers": 1}
-    rows = fp.effects(data, **roles, **options, draws=DRAWS, rng=1).tidy()
-    return np.array(rows["p.randomization"]), np.array(rows["p.fdr"])
-
-
-def with_gaps_by_numpy(data: Any) -> tuple[Any, Any]:
-    """Neither peer takes gaps, so this is the tuned NumPy test of each outcome's whole pairs."""
-    D, units = differences(data, ["a", "b"]), data[["a", "b"]].to_numpy()
-    M, p = (units[0::2] + units[1::2]) / 2, []
-    for y in differences(data, GENES).T[:LOOPED]:
-        kept = ~np.isnan(y)
-        p.append(screen_baseline.p_values(y[kept, None], D[kept], M[kept] - M[kept].mean(0), DRAWS))
-    return np.ravel(p), np.ravel(p)
-
-
-WITH_GAPS: dict[str, Callable[[Any], tuple[Any, Any]]] = {
-    "fastpair `effects`: R2, refined": partial(with_gaps, refine=True),
-    "fastpair `effects`: R2": partial(with_gaps, refine=False),
-    "a NumPy loop: R2, scaled from 400 outcomes": with_gaps_by_numpy,
-}
 TOOLS: dict[str, Callable[[Any], tuple[Any, Any]]] = {
     "fastpair: R2, max-T, refined": partial(by_fastpair, refine=True),
     "fastpair: R2, max-T": partial(by_fastpair, refine=False),
@@ -130,18 +107,18 @@ TOOLS: dict[str, Callable[[Any], tuple[Any, Any]]] = {
 
 def measure(name: str) -> None:
     """Print one row. It runs in a new process, so that the peak is its own."""
-    data = frame(0.05 * (name in WITH_GAPS))
+    data = frame()
     if name.startswith(("MNE", "nilearn")):
         __import__("mne.stats" if name.startswith("MNE") else "nilearn.mass_univariate")
     start = time.perf_counter()
-    p, adjusted = (TOOLS | WITH_GAPS)[name](data)
-    seconds = duration((time.perf_counter() - start) * OUTCOMES / len(p))
-    found = np.count_nonzero(adjusted <= 0.05) if len(p) == OUTCOMES else ""
+    p, adjusted = TOOLS[name](data)
+    seconds = duration(time.perf_counter() - start)
+    found = np.count_nonzero(adjusted <= 0.05)
     print(name, seconds, f"{peak_megabytes():,.0f} MB", found, f"{p.min():.0e}", sep="\t")
 
 
-def whole_jobs(tools: dict[str, Any]) -> Iterator[list[str]]:
-    for name in tools:
+def whole_jobs() -> Iterator[list[str]]:
+    for name in TOOLS:
         output = subprocess.check_output([sys.executable, __file__, "--alone", name], text=True)
         yield output.rstrip("\n").split("\t")
 
@@ -149,11 +126,7 @@ def whole_jobs(tools: dict[str, Any]) -> Iterator[list[str]]:
 PARTS: dict[str, tuple[list[str], Callable[[], Any]]] = {
     "numpy": (["outcomes of", "fastpair", "NumPy", "ratio"], against_numpy),
     "refine": (["draws", "mean p", "spread over seeds", "time", "in default tests"], refinement),
-    "jobs": (["tool", "time", "peak", "found by max-T", "least p"], partial(whole_jobs, TOOLS)),
-    "gaps": (
-        ["tool", "time", "peak", "found at a false discovery rate of 5%", "least p"],
-        partial(whole_jobs, WITH_GAPS),
-    ),
+    "jobs": (["tool", "time", "peak", "found by max-T", "least p"], whole_jobs),
 }
 
 if __name__ == "__main__":

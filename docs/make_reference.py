@@ -20,10 +20,11 @@ from fastpair import _cli
 FOLDER = Path(__file__).parent
 GENERATED = "<!-- Written by docs/make_reference.py. Change the source, and run that. -->"
 GROUPS = {
-    "Analysing a trial": "report effects Experiment",
+    "Analysing a trial": "report effects paired_test Experiment",
     "Planning a trial": "power match_units pair_units assign",
     "Results": "Report ParticipantFlow BaselineTable Effects Fit Estimate Coefficients "
-    "RandomizationTest Interval HiddenBias Balance Power Sensitivity Pairing Assignment",
+    "PairedTest ConfidenceInterval RandomizationTest Interval HiddenBias Balance Power "
+    "Sensitivity Pairing Assignment",
     "Simulating": "Design Walk Replay Draws Summary Performance simulation.generate "
     "simulation.Population",
     "Examples, errors and kernels": "load_tv load_trial InputError FastpairWarning "
@@ -82,7 +83,8 @@ def reference() -> Iterator[str]:
     yield from ("# Python reference", GENERATED)
     yield (
         "These are the names of `import fastpair as fp`. Any name with an underscore is private. "
-        f"`fp.simulation.SURFACES` is `{fp.simulation.SURFACES}`."
+        f"`fp.simulation.SURFACES` is `{fp.simulation.SURFACES}`. `fp.typing` has the types of "
+        f"the options: {', '.join(f'`{name}`' for name in fp.typing.__all__)}."
     )
     for group, names in GROUPS.items():
         yield f"## {group}"

@@ -16,6 +16,8 @@ from fastpair._base.stored import State
 from fastpair._base.typing import NanPolicy
 from fastpair._columns.alignment import column_names, row_labels
 
+MAX_TESTS = 10_000_000
+
 
 class PairedArrays(NamedTuple):
     """Copies of the user's values. Where a pair is left out of a test, `x` is NaN."""
@@ -68,6 +70,12 @@ def read_arrays(
     n, shape = first.shape[axis], first.shape[:axis] + first.shape[axis + 1 :]
     if not n or 0 in shape:
         raise InputError(f"x is empty: its shape is {first.shape}")
+
+    if (tests := math.prod(shape)) > MAX_TESTS:
+        raise InputError(
+            f"x has {tests:,} slices along axis {axis}, and the limit is {MAX_TESTS:,} tests: "
+            "check the axis, or test them in parts"
+        )
 
     given = {"x": first} if second is None else {"x": first, "y": second}
     values = {name: _by_test(array, axis)[:, 0] for name, array in given.items()}

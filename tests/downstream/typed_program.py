@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from typing_extensions import assert_type
 
 import fastpair as fp
+from fastpair.typing import Alternative, NanPolicy
 
 Numbers = float | NDArray[np.float64]
 
@@ -34,6 +35,20 @@ table = fp.effects(
     weights="totals",
 )
 print(f"{float(test.p_value):.3f}", table.tidy()["estimate"], table.to_pandas())
+
+
+def p_of(x: NDArray[np.float64], y: list[float], side: Alternative, policy: NanPolicy) -> float:
+    return fp.paired_test(x, y, alternative=side, nan_policy=policy).p_value
+
+
+def power_of(trials: NDArray[np.float64]) -> float:
+    p: NDArray[np.float64] = fp.paired_test(trials, axis=1).p_value
+    return float(np.mean(p <= 0.05))
+
+
+def excludes_zero(x: list[float]) -> bool:
+    low, high = fp.paired_test(x).confidence_interval(confidence_level=0.9)
+    return bool(low > 0 or high < 0)
 
 
 def slips() -> None:

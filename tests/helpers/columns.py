@@ -11,6 +11,7 @@ import fastpair as fp
 from fastpair import _cli
 
 COMMANDS = ["analyze --example --format csv", "effects --example --draws 99 --format csv"]
+COMMANDS.append(f"{COMMANDS[-1]} --each sex")
 
 
 def tables():

@@ -138,6 +138,14 @@ def examples():
     found["flow"], found["baseline"] = report.flow, report.baseline
     screen = np.random.default_rng(0).normal([0, 3], size=(30, 2))
     found["refined"] = fp.Experiment(screen).test(draws=999, refine=True, rng=1)
+    screen[3, 1] = np.nan
+    found["paired test"] = fp.paired_test(screen, nan_policy="omit", draws=99, rng=1)
+    found["its intervals"] = found["paired test"].confidence_interval()
+    found["each"] = fp.effects(
+        fp.load_trial(),
+        **{"outcome": ["score", "absent"], "treatment": "arm", "pair": "block", "each": "sex"},
+        **{"cluster": "village", "missing": "available", "adjust": "max-T", "draws": 99, "rng": 1},
+    )
     try:
         replay["R2"]
     except fp.InputError as error:
@@ -147,7 +155,7 @@ def examples():
 
 def names():
     """Functions and classes pickle by name, as in a stored ``functools.partial``."""
-    return {name: getattr(fp, name) for name in fp.__all__ if name != "simulation"}
+    return {name: getattr(fp, name) for name in fp.__all__ if name not in ("simulation", "typing")}
 
 
 def facts(value):
@@ -192,6 +200,8 @@ def computed(value):
 
         curve = value.plot(ax=Figure().subplots()).lines[0].get_xydata()[::40]
         return {"to_dict()": value.to_dict(), "plot()": facts(curve)}
+    if isinstance(value, fp.PairedTest):
+        return {"confidence_interval()": facts(value.confidence_interval())}
     if isinstance(value, fp.Walk):
         return {"fit()": facts(value.fit())["rows"]}
     if isinstance(value, fp.Replay):

@@ -29,6 +29,7 @@ def signature(name, function):
 
 
 def python_surface():
+    yield from (f"fastpair.typing.{name}" for name in fp.typing.__all__)
     for module in (fp, fp.simulation):
         for name in module.__all__:
             value, name = getattr(module, name), f"{module.__name__}.{name}"

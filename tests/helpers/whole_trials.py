@@ -74,6 +74,7 @@ class Setting:
     has_sample_weights: bool
     has_dose: bool
     has_exposure: bool
+    adjust: str | None
 
     @property
     def has_clusters(self) -> bool:
@@ -97,7 +98,11 @@ class Setting:
         """Give the arguments of `report`."""
         options: dict[str, Any] = {"outcome": "y", "treatment": "arm", "pair": "set"}
         options |= {"effect": self.effect, "estimator": self.estimator, "missing": self.missing}
-        options |= {"covariates": list(self.covariates), "weights": self.weights}
+        options |= {
+            "covariates": list(self.covariates),
+            "weights": self.weights,
+            "adjust": self.adjust,
+        }
         chosen: dict[str, tuple[bool, Any]] = {
             "cluster": (self.has_clusters, "arm" if self.design == "nesting" else "cluster"),
             "larger_sets": (self.design.endswith("sets"), "keep"),
@@ -206,5 +211,6 @@ def setting(seed: int) -> Setting:
         has_sample_weights=rng.random() < 0.15,
         has_dose=effect != "ratio" and rng.random() < 0.12,
         has_exposure=outcome in COUNTS and effect != "standardized" and rng.random() < 0.4,
+        adjust=one_of([None, "max-T", "holm"]),
     )
     return replace(drawn, weights="totals") if design == "nesting" else drawn

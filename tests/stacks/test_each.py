@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import whole_trials
 
 import fastpair as fp
 from fastpair._effects import each as each_module
@@ -150,6 +151,18 @@ def test_every_other_option_is_as_alone(options):
     frame.loc[frame.event.isna(), "took"] = np.nan
     found = assert_each_is_as_alone(frame, **{"outcome": "y", "missing": "available"} | options)
     assert np.isfinite(found.tidy()["estimate"]).sum() >= 2
+
+
+@pytest.mark.parametrize("seed", range(EXAMPLES))
+def test_whole_trials_of_any_design_are_as_alone(seed):
+    setting, rng = whole_trials.setting(seed), np.random.default_rng(seed)
+    frame = pd.concat(pd.DataFrame(setting.frame(rng)).assign(study=name) for name in "ab")
+    options = setting.options()
+    if seed % 2:
+        frame["z"] = frame.y.mask(rng.random(len(frame)) < 0.03 * (setting.missing != "raise"))
+        options["outcome"] = ["y", "z"]
+    rows = assert_each_is_as_alone(frame.reset_index(drop=True), **options).to_pandas()
+    assert (rows["p.adjusted"] >= rows["p.randomization"]).sum() == rows.estimate.count() > 0
 
 
 def test_most_experiments_never_become_a_job(monkeypatch):

@@ -26,7 +26,8 @@ paired_report(formula, data, pairs, clusters = NULL, covariates = NULL, ...,
   \item{\dots}{The other options of \code{effects} and \code{report} in Python, by their names.
     The usual ones are \code{control} (the label of the control arm, which is not needed for 0/1,
     for logical values or for an arm called "control"), \code{missing = "available"},
-    \code{weights = "fixed_effects"}, \code{unit_covariates}, \code{by}, \code{effect = "ratio"},
+    \code{weights = "fixed_effects"}, \code{unit_covariates}, \code{by}, \code{each}, \code{adjust},
+    \code{effect = "ratio"},
     \code{learner = "ridge"}, \code{se}, \code{level} and \code{draws}. A column of weights is
     \code{sample_weights}. For the output of a matching, such as MatchIt's, give
     \code{observational = TRUE}, and in a report perhaps \code{gamma}.}

@@ -93,3 +93,13 @@ test_that("an arm called control is the control", {
   trial$arm <- factor(trial$arm, c("drug", "control"))
   expect_equal(coef(paired_effects(y ~ arm, trial, block)), coef(fit_of()))
 })
+
+test_that("each gives every experiment the rows that it has alone", {
+  d <- transform(trial, study = ifelse(block > 8, "late", "early"), block = (block - 1) %% 12)
+  rows <- tidy(fit_of(d, each = study, covariates = ~age, rng = 1))
+  alone <- tidy(fit_of(d[d$study == "late", ], covariates = ~age, rng = 1))
+  expect_equal(rows$experiment, c("early", "late"))
+  expect_equal(rows$term, c("early: drug", "late: drug"))
+  expect_identical(rows$estimate[2], alone$estimate)
+  expect_identical(rows$p.value[2], alone$p.value)
+})
