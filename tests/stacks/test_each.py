@@ -156,7 +156,7 @@ def test_every_other_option_is_as_alone(options):
 @pytest.mark.parametrize("seed", range(EXAMPLES))
 def test_whole_trials_of_any_design_are_as_alone(seed):
     setting, rng = whole_trials.setting(seed), np.random.default_rng(seed)
-    frame = pd.concat(pd.DataFrame(setting.frame(rng)).assign(study=name) for name in "ab")
+    frame = pd.concat(pd.DataFrame(setting.trial(rng)).assign(study=name) for name in "ab")
     options = setting.options()
     if seed % 2:
         frame["z"] = frame.y.mask(rng.random(len(frame)) < 0.03 * (setting.missing != "raise"))
