@@ -22,6 +22,7 @@ from fastpair._files.r import RTable, RValue, column_from
 from fastpair._randomization.draws import as_seed
 from fastpair._results.effects import Effects
 from fastpair._results.hidden_bias import HiddenBias
+from fastpair._results.rows import LATER_COLUMNS
 
 WHOLE_NUMBERS = ("draws", "rng", "workers")  # which R writes as doubles, or glance() as text
 
@@ -165,9 +166,11 @@ def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
     for outcome, arm, by, level in zip(*labels, strict=True):
         term = f"{outcome}: {arm}" if len(table.outcomes) > 1 else arm
         terms.append(term if by is None else f"{term} ({by} = {level})")
+    if "control" in rows:
+        terms = [f"{term} - {name}" for name, term in zip(rows["control"], terms, strict=True)]
     if "experiment" in rows:
         terms = [f"{name}: {term}" for name, term in zip(rows["experiment"], terms, strict=True)]
-    later = {name: rows.pop(name) for name in ("experiment", "cautions") if name in rows}
+    later = {name: rows.pop(name) for name in LATER_COLUMNS if name in rows}
     estimate, error = np.array(rows["estimate"]), np.array(rows["std.error"])
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = estimand.link(estimate) / (error / estimand.stretch(estimate))
@@ -188,7 +191,17 @@ def _numbers(table: Effects, tidy: dict[str, list[Any]]) -> dict[str, Any]:
 
 def _plain(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """Turn labels, which may be of any type, into text."""
-    labels = ("outcome", "treated", "by", "subgroup", "arm", "variable", "level", "experiment")
+    labels = (
+        "outcome",
+        "treated",
+        "by",
+        "subgroup",
+        "arm",
+        "variable",
+        "level",
+        "experiment",
+        "control",
+    )
     texts = {name: [_label(x) for x in columns[name]] for name in columns.keys() & labels}
     return columns | texts
 

@@ -3,6 +3,7 @@
 from fastpair._base.typing import (
     Adjust,
     Alternative,
+    Compare,
     DrawCount,
     Effect,
     EstimatorName,
@@ -20,6 +21,7 @@ from fastpair._base.typing import (
 __all__ = [
     "Adjust",
     "Alternative",
+    "Compare",
     "DrawCount",
     "Effect",
     "EstimatorName",

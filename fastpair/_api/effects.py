@@ -11,6 +11,7 @@ from fastpair._base.notes import announce
 from fastpair._base.options import DATA, EFFECTS, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
     Adjust,
+    Compare,
     CovariatesByOutcome,
     DrawCount,
     Effect,
@@ -69,6 +70,8 @@ def effects(
     observational: bool = False,
     each: Hashable | list[Any] = None,
     adjust: Adjust | None = None,
+    compare: Compare = "control",
+    counts: Hashable = None,
 ) -> Effects:
     """Estimate and test the effect of each arm on each outcome, overall and in subgroups.
 
@@ -114,6 +117,11 @@ def effects(
         How p-values allow for each other. With "max-T", the outcomes of an arm share their draws
         even if their gaps differ. By default it is max-T where all rows have the same units, and
         otherwise Holm's method.
+    compare : {"control", "all"}
+        Whether each arm is compared with the control, or with each earlier arm. The arms are in
+        the order of `treated`, or else of their column, with any control first.
+    counts : column name, optional
+        As in `Experiment.from_frame`.
 
     Returns
     -------

@@ -159,6 +159,7 @@ class Experiment(Stored):
         exposure: Hashable = None,
         learner: Learner = None,
         observational: bool = False,
+        counts: Hashable = None,
     ) -> Experiment:
         """Read one row for each unit, in any order.
 
@@ -222,6 +223,9 @@ class Experiment(Stored):
         observational : bool
             Whether the sets were matched after treatment, as MatchIt does. Rows with no set id are
             then the unmatched, larger sets are kept, and the default `weights` are "treated".
+        counts : column name, optional
+            With `cluster`, the number of like units that each row stands for. The results are
+            those of the repeated rows.
 
         Returns
         -------

@@ -12,15 +12,18 @@ from fastpair._base.checks import as_outcome, check_kept, whole_number
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import warn
 from fastpair._base.options import POWER, UNCHOSEN_TEST, UNCHOSEN_WEIGHTS, checked
-from fastpair._base.typing import Alternative, PlannedTest, PlannedWeights, Rng, SEName
+from fastpair._base.typing import Alternative, Margin, PlannedTest, PlannedWeights, Rng, SEName
+from fastpair._model.estimand import DIFFERENCE, Estimand
+from fastpair._model.margin import Margin as Bounds
 from fastpair._model.sample_size import Plan, least_p
-from fastpair._planning.answers import DesignPlan, from_protocol, protocol_gap
+from fastpair._planning import margins
+from fastpair._planning.answers import GAP, DesignPlan, from_protocol, protocol_gap
 from fastpair._planning.protocol import Assumptions
 from fastpair._planning.randomized import Test
 from fastpair._planning.simulation import Outcomes, learned_from
 from fastpair._randomization.draws import as_seed
 from fastpair._randomization.method import SIDES
-from fastpair._results.power import Power, Size
+from fastpair._results.power import Power, PowerCurves, Size
 
 FEW_SETS = 12  # larger than pairs; from here on, the two tests have about one power
 
@@ -48,6 +51,7 @@ def power(
     attrition: float = 0.0,
     test: PlannedTest = UNCHOSEN_TEST,
     weights: PlannedWeights = UNCHOSEN_WEIGHTS,
+    margin: Margin = None,
 ) -> Power:
     """Find the power of a test, the least effect that it detects, and the pairs needed.
 
@@ -95,6 +99,10 @@ def power(
         The t test of `Experiment.fit`, or the randomization test of `report`.
     weights : {"totals", "clusters"}
         With `cluster_size`: whether the analysis weights each unit equally, or each cluster.
+    margin : float, or two of them, optional
+        As in `report`. The power is then the chance that the interval excludes the margin, and
+        `effect` is no effect by default. The interval is the t interval, or with
+        ``test="randomization"`` and a `base_rate` in pairs of units, the score interval.
 
     Returns
     -------
@@ -147,7 +155,10 @@ def power(
     if not isinstance(source, Design | Experiment):
         n = whole_number(source, "the number of pairs", 2, 10**8)
         if assumed.is_given and eta is None:
-            return _of_protocol(replace(blank, n_pairs=pairs or n), assumed, planned, test, weights)
+            blank = replace(blank, n_pairs=pairs or n)
+            if margin is not None:
+                return _protocol_with_margin(blank, margin, assumed, plan, test, weights)
+            return _of_protocol(blank, assumed, planned, test, weights)
         source = Design(np.empty((n, 0)))
     if assumed.is_given:
         raise InputError(
@@ -157,6 +168,8 @@ def power(
         )
     design = _design_plan(source, planned, sd=sd, eta=eta, pairs=pairs, samples=samples)
     blank = replace(blank, n_pairs=pairs or source.n_pairs)
+    if margin is not None:
+        return _design_with_margin(blank, margin, design)
     return _of_design(blank, source, design, test, weights)
 
 
@@ -165,16 +178,73 @@ def _of_protocol(
 ) -> Power:
     assumed.check(blank.effect)
     result = from_protocol(blank, assumed, planned)
-    changes = {}  # that a report makes to what was left to the defaults
-    if test is UNCHOSEN_TEST:
-        changes["test"] = "randomization"
-    if weights is UNCHOSEN_WEIGHTS and assumed.sizes_vary:
-        changes["weights"] = "clusters"
-    if not changes:
+    if not (changes := _changes_by_report(assumed, test, weights)):
         return result
     reported = replace(assumed, weights=changes.get("weights", assumed.weights))
     other = protocol_gap(result, reported, planned, changes.get("test", test))
     return _with_notes(result, _on_gap(result, other, changes))
+
+
+def _changes_by_report(assumed: Assumptions, test: str, weights: str) -> dict[str, str]:
+    """Give what a report does otherwise than the options that were left to their defaults."""
+    changes = {"test": "randomization"} if test is UNCHOSEN_TEST else {}
+    if weights is UNCHOSEN_WEIGHTS and assumed.sizes_vary:
+        changes["weights"] = "clusters"
+    return changes
+
+
+def _with_margin(blank: Power, given: Margin, estimand: Estimand) -> tuple[Power, Bounds]:
+    margin, side = Bounds.of(given, estimand), SIDES[blank.alternative]
+    if side and [side] != [x for _, x in margin.nulls]:
+        raise InputError(
+            f"the claim is of an effect {margin.in_words()}, so the alternative cannot be "
+            f"{blank.alternative!r}: leave it out, and for one-sided tests at 5% give alpha=0.1"
+        )
+    effect = estimand.no_effect if math.isnan(blank.effect) else blank.effect
+    if np.isnan(estimand.link(np.array(effect))):
+        raise InputError(f"the pilot is of a ratio, so effect must be above 0, and not {effect:g}")
+    return replace(blank, effect=effect, margin=tuple(margin)), margin
+
+
+def _protocol_with_margin(
+    blank: Power, given: Margin, assumed: Assumptions, plan: Plan, test: str, weights: str
+) -> Power:
+    blank, margin = _with_margin(blank, given, DIFFERENCE)
+    assumed.check(blank.effect)
+    variances = assumed.variances(blank.effect)
+    curves = PowerCurves(plan, blank.effect, {"C": variances})
+    blank = replace(blank, sd=variances.of_eta**0.5, _adjusts=False, _curves=curves)
+    if assumed.base_rate is None or assumed.cluster_size is not None:
+        blank = replace(blank, test="t")
+    result = margins.for_protocol(assumed, plan, margin, test).answer(blank)
+    changes = _changes_by_report(assumed, test, weights)
+    reported = replace(assumed, weights=changes.get("weights", assumed.weights))
+    chance = margins.for_protocol(reported, plan, margin, changes.get("test", test)).chances["C"]
+    other = chance(result.effect, result.n_pairs)
+    notes = _on_gap(result, other if abs(other - result["C"].power) > GAP else None, changes)
+    return _with_notes(result, notes + _on_few_sets(result, test))
+
+
+def _design_with_margin(blank: Power, given: Margin, design: DesignPlan) -> Power:
+    test, (blank, margin) = blank.test, _with_margin(blank, given, design.estimand)
+    blank = replace(
+        blank,
+        sd=design.assumed.sd,
+        test="t",
+        _adjusts=design.regressors.slopes.adjust("R2"),
+        _curves=PowerCurves(design.test.plan, blank.effect, design.variances),
+    )
+    result = margins.for_design(design, margin).answer(blank)
+    return _with_notes(result, _on_few_sets(result, test))
+
+
+def _on_few_sets(result: Power, test: str) -> list[str]:
+    text = (
+        f"with a margin these are the figures of the t interval, and with under {FEW_SETS} pairs "
+        "the interval of a report may have much less power"
+    )
+    is_replaced = test == "randomization" and result.test == "t"
+    return [text] if is_replaced and result.n_pairs < FEW_SETS else []
 
 
 def _design_plan(

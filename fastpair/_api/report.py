@@ -12,6 +12,7 @@ from fastpair._base.arrays import Floats
 from fastpair._base.options import BIAS, DATA, EFFECTS, INFERENCE, USUAL_WEIGHTS, checked
 from fastpair._base.typing import (
     Adjust,
+    Compare,
     CovariatesByOutcome,
     DrawCount,
     Effect,
@@ -19,6 +20,7 @@ from fastpair._base.typing import (
     Executor,
     LargerSets,
     Learner,
+    Margin,
     Missing,
     Progress,
     Rng,
@@ -71,6 +73,9 @@ def report(
     observational: bool = False,
     gamma: float | Sequence[float] | Floats | None = None,
     adjust: Adjust | None = None,
+    compare: Compare = "control",
+    counts: Hashable = None,
+    margin: Margin = None,
 ) -> Report:
     """Analyse a trial, and give one answer with the tables, plot and methods for a paper.
 
@@ -100,12 +105,16 @@ def report(
         By default R1 with covariates and C without. Both hold for the sample and the population.
     se, level, draws, rng, workers, executor, progress, sampling, refine : optional
         As in `effects`.
-    exposure, learner, adjust : optional
+    exposure, learner, adjust, compare, counts : optional
         As in `effects`.
     observational : bool
         As in `effects`. The report is then that of a matched study, with `Report.hidden_bias`.
     gamma : float, or list of them, optional
         With `observational`, as in `Experiment.hidden_bias`.
+    margin : float, or two of them, optional
+        For the first outcome, on the scale of its effect. One below no effect asks whether the
+        effect is greater than it, and one above whether it is less: non-inferiority. Two ask
+        both: equivalence.
 
     Returns
     -------
@@ -128,5 +137,12 @@ def report(
     start_runner = partial(Runner, workers=workers, executor=executor, progress=progress)
     call = call_of(report, given | {"estimator": method.estimator, "rng": method.seed})
     return report_of(
-        trial, method, start_runner, labels=labels, title=title, call=call, gamma=given["gamma"]
+        trial,
+        method,
+        start_runner,
+        labels=labels,
+        title=title,
+        call=call,
+        gamma=given["gamma"],
+        margin=given["margin"],
     )

@@ -188,6 +188,9 @@ DATA = {
     "exposure": Option(
         "the column with person-time, for an effect on rates", flag={"metavar": "T"}
     ),
+    "counts": Option(
+        "the column with the number of like units that a row stands for", flag={"metavar": "N"}
+    ),
     "learner": Option(
         "adjust for one score that is learned from the covariates, in up to 1,000 columns",
         ("ridge",),
@@ -240,6 +243,7 @@ EFFECTS = {
         by_default("for many rows", "max-T if all have the same units, or else holm"),
         get_args(types.Adjust),
     ),
+    "compare": Option("each arm with the control, or all with each other", get_args(types.Compare)),
     "inverted": Option(
         "give randomization intervals, not t intervals", check=_yes_or_no, flag=_SWITCH
     ),
@@ -253,7 +257,12 @@ BIAS = {
     ),
 }
 
+MARGIN = Option(
+    "of non-inferiority; two for equivalence", flag={"type": float, "nargs": "+", "metavar": "X"}
+)
+
 REPORT = {
+    "margin": MARGIN,
     "baseline": Option(
         by_default("columns for the table of baseline values", "the covariates"), flag=_COLUMNS
     ),
@@ -321,6 +330,7 @@ POWER = {
     "alpha": Option("the level of the test", check=probability, flag={"type": float}),
     "target": Option("the power to aim for", check=probability, flag={"type": float}),
     "alternative": Option("of the test", get_args(types.Alternative)),
+    "margin": MARGIN,
     "test": Option("randomization is the one that a report runs", get_args(types.PlannedTest)),
     "weights": Option(
         "of the clusters; a report's default is clusters", get_args(types.PlannedWeights)

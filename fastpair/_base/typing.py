@@ -1,6 +1,6 @@
 """The types of the public arguments. They resolve at run time too, for `typing.get_type_hints`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 Covariates: TypeAlias = Iterable[Any] | str | None
@@ -23,6 +23,8 @@ MissingBaseline: TypeAlias = Literal["raise", "available"]
 Odd: TypeAlias = Literal["leave", "join"]
 NanPolicy: TypeAlias = Literal["raise", "omit", "propagate"]
 Adjust: TypeAlias = Literal["max-T", "holm"]
+Compare: TypeAlias = Literal["control", "all"]
+Margin: TypeAlias = float | Sequence[float] | None
 PlannedTest: TypeAlias = Literal["t", "randomization"]
 PlannedWeights: TypeAlias = Literal["totals", "clusters"]
 

@@ -14,7 +14,7 @@ from fastpair._display import formats
 from fastpair._display.table import Data
 from fastpair._results import screen
 from fastpair._results.effects import Effects
-from fastpair._results.rows import name_of_experiment
+from fastpair._results.rows import LATER_COLUMNS, name_of_experiment
 
 PURPOSE = "give a trial's table: each arm's effect on each outcome, overall and in subgroups"
 EXAMPLES = """examples:
@@ -57,8 +57,8 @@ def _written(result: Effects, kind: str) -> str:
         return as_json(result.to_dict())
     if kind == "csv":
         table = result._table()
-        later: Data = {x: table.data[x] for x in ("experiment", "cautions") if x in table.data}
-        if later and isinstance(later["experiment"][0], tuple):
+        later: Data = {x: table.data[x] for x in LATER_COLUMNS if x in table.data}
+        if "experiment" in later and isinstance(later["experiment"][0], tuple):
             later["experiment"] = list(map(name_of_experiment, later["experiment"]))
         released = {name: x for name, x in table.data.items() if name not in later}
         data = {**released, "reason": result._findings.reasons, **later}

@@ -19,7 +19,7 @@ from fastpair._files.example import TV_FILE
 ROLES = ("outcome", "treatment", "pair")
 # The options that name columns.
 _IDS = ("pair", "cluster")
-_ONE_COLUMN = ("treatment", "dose", "sample_weights", "exposure")
+_ONE_COLUMN = ("treatment", "dose", "sample_weights", "exposure", "counts")
 _COVARIATES = ("covariates", "level_covariates", "unit_covariates", "by", "each")
 _LISTS = ("outcome", "baseline", "factors", "numeric", *_COVARIATES)
 

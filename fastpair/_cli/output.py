@@ -15,7 +15,7 @@ FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
 
 def printed(result: Tabular, kind: str) -> str:
     """Write a result in a format for people. The text of a screen is an excerpt."""
-    return formats.PRINTED[kind](result._excerpt() if kind == "text" else result._table())
+    return f"{result!r}\n" if kind == "text" else formats.PRINTED[kind](result._table())
 
 
 def as_json(report: dict[str, Any]) -> str:

@@ -74,7 +74,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _pairs_needed(effect: float | None, plan: dict[str, Any]) -> int:
-    if effect is None:
+    if effect is None and plan["margin"] is None:
         raise InputError("give --effect to find the pairs, or --pairs to find the least effect")
     samples = 2 if plan["test"] == "t" else plan["samples"]  # its pairs come from a formula
     with warnings.catch_warnings():

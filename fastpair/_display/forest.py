@@ -13,7 +13,7 @@ import numpy as np
 from fastpair._base.arrays import Floats
 from fastpair._base.typing import Axes
 from fastpair._display import numbers
-from fastpair._display.axes import GREY, MAIN, finished, literal, prepared_axes
+from fastpair._display.axes import ACCENT, GREY, MAIN, finished, literal, prepared_axes
 from fastpair._display.markup import printable
 from fastpair._display.table import Row
 
@@ -31,6 +31,7 @@ class ForestRow(NamedTuple):
     outcome: str  # which sets its scale
     under: str = ""  # the label of the row that it is a subgroup of
     error: float = math.nan  # which sets its digits
+    margins: tuple[float, ...] = ()  # of non-inferiority or equivalence
 
     @classmethod
     def of(cls, label: str, row: Row, under: str = "") -> ForestRow:
@@ -114,7 +115,12 @@ def _stacked(ax: Axes, heights: list[int]) -> list[Axes]:
 
 def _draw(ax: Axes, rows: Sequence[ForestRow], ratios: bool) -> None:
     drawn = np.array([row[1:4] for row in rows], dtype=float)
-    left, right = _limits(drawn, ratios)
+    margins = list(dict.fromkeys(x for row in rows for x in row.margins))
+    left, right = _limits(np.append(drawn, margins), ratios)
+    for margin in margins:  # beside just the rows that have it
+        own = [place for place, row in enumerate(rows) if row.margins]
+        ax.vlines(margin, own[0] - 0.5, own[-1] + 0.5, color=ACCENT, linewidth=1, linestyle="--")
+        ax.annotate(" margin", (margin, own[0] - 0.5), va="top", color=ACCENT, size=8)
     x, low, high = np.clip(drawn, left, right).T
     is_off_scale = (drawn[:, 0] < left) | (drawn[:, 0] > right)  # as a ratio of 0 is
     x[is_off_scale] = np.nan

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,7 +98,9 @@ class _Table:
 
     def __init__(self, experiments: Experiments, stacked: StackedExperiments | None) -> None:
         self.experiments, self.stacked, whole = experiments, stacked, experiments.whole
-        self.arms = {} if whole is None else {x.treated: i for i, x in enumerate(whole.arms)}
+        self.compares_all = experiments.roles.compare == "all"
+        known = [] if whole is None else [self._key(x.treated, x.control) for x in whole.arms]
+        self.arms = {key: i for i, key in enumerate(known)}  # the places of the comparisons
         self.said = [] if whole is None else [x for x in whole.notes if x.code != "outlier"]
         self.parts: list[tuple[Arrays, dict[str, Mask]]] = []
         self.failures: dict[int, InputError] = {}
@@ -115,13 +117,17 @@ class _Table:
             for code, rows in stacked.codes.items():
                 self.has_kind[code][stacked.columns["experiment"][rows]] = True
 
+    def _key(self, treated: Any, control: Any) -> tuple[Any, Any]:
+        return treated, control if self.compares_all else None
+
     def add(self, i: int, found: _Alone | InputError) -> None:
         if isinstance(found, InputError):
             self.failures[i] = found
             self._hear(i, [Note(NOT_ESTIMATED, f"{NOT_ESTIMATED}: {found}")])
             return
         rows = found.findings.rows
-        arms = np.array([self.arms.setdefault(label, len(self.arms)) for label in rows.treated])
+        keys = map(self._key, rows.treated, rows.controls or repeat(None))
+        arms = np.array([self.arms.setdefault(key, len(self.arms)) for key in keys])
         own = {"arm": arms[rows["arm"]], "experiment": np.full(len(rows), i)}
         kept = {x.code for x in found.findings.notes if x not in self.said}
         codes = {code: x for code, x in found.codes.items() if code in kept}
@@ -217,7 +223,8 @@ class _Table:
         known = () if whole is None else whole.arm_order
         return Rows(
             outcomes=outcomes,
-            treated=tuple(self.arms),
+            treated=tuple(treated for treated, _ in self.arms),
+            controls=tuple(x for _, x in self.arms) if self.compares_all else (),
             control=control,
             subgroups=((None, None),),
             arm_order=(*known, *range(len(known), len(self.arms))),
@@ -228,7 +235,7 @@ class _Table:
     def _failed_rows(self, outcomes: int, first: Findings) -> tuple[Arrays, dict[str, Mask]]:
         """Give an experiment that could not be read a row for each outcome, with the reason."""
         count = outcomes * len(self.failures)
-        arm = 0 if len(self.arms) == 1 else self.arms.setdefault(None, len(self.arms))
+        arm = 0 if len(self.arms) == 1 else self.arms.setdefault((None, None), len(self.arms))
         columns = empty_columns(count) | {
             "outcome": np.arange(count) % outcomes,
             "arm": np.full(count, arm),

@@ -55,6 +55,8 @@ def stack_experiments(
     """Solve what stacks can. `trial` is the whole table."""
     if not can_stack(trial, method) or any(terms.formula for terms in trial.adjustments[0]):
         return None  # a formula may learn from its rows, as a spline does
+    if trial.roles.compare == "all":
+        return None  # which comparisons there are depends on the arms that an experiment has
     is_placed = (experiments.factor.codes >= 0) & (trial.sets.codes >= 0)
     sets = np.full(len(is_placed), -1)
     sets[is_placed] = combinations(experiments.factor.codes[is_placed], trial.sets.codes[is_placed])

@@ -263,7 +263,7 @@ def _on_split_pairs(units: Units, trial: Trial, estimand: Estimand) -> list[Note
         if which.any():
             pairs = counted(len(np.unique(units.set[which])), "pair")
             text = (
-                f"the subgroups of {quoted(by)} leave out {counted(int(which.sum()), 'unit')} in "
+                f"the subgroups of {quoted(by)} leave out {counted(units.total(which), 'unit')} in "
                 f"{pairs}, where the other arm has no unit in the same subgroup"
             )
             notes.append(caution("split pairs", text))

@@ -109,8 +109,9 @@ def _losses(trial: Trial, job: Job) -> str:
     """Count as a report's flow does: of all who were randomized, those who lack the outcome."""
     is_observed = ~np.isnan(trial.responses[job.place.outcomes[0]])
     arms = [trial.in_arm(trial.arms[job.place.arm], code) for code in (TREATED, CONTROL)]
-    lacking = " and ".join(f"{np.sum(x & ~is_observed):,} of {x.sum():,}" for x in arms)
-    others = int(np.sum((arms[0] | arms[1]) & is_observed)) - len(job.units)
+    units_in = trial.units_in
+    lacking = " and ".join(f"{units_in(x & ~is_observed):,} of {units_in(x):,}" for x in arms)
+    others = units_in((arms[0] | arms[1]) & is_observed) - units_in(job.units)
     noun = "partner" if others == job.about.flow.partners else "other unit"
     return f"{lacking} (and {counted(others, noun)})" if others else lacking
 
@@ -150,11 +151,16 @@ def _label(trial: Trial, outcomes: list[int], arms: list[int], subgroups: list[i
     if len(outcomes) < len(trial.outcomes.names):
         parts.append(_some(trial.outcomes.names[j] for j in outcomes))
     if len(arms) < len(trial.arms):
-        parts.append(_some(as_text(trial.arms[i].treated) for i in arms))
+        parts.append(_some(_comparison(trial, i) for i in arms))
     if 0 < len(subgroups) < len(trial.subgroups):
         chosen = [trial.subgroups[k] for k in subgroups]
         parts.append(_some(f"{x.by} = {as_text(x.level)}" if x.by else "all units" for x in chosen))
     return " / ".join(parts)
+
+
+def _comparison(trial: Trial, arm: int) -> str:
+    treated, control = as_text(trial.arms[arm].treated), as_text(trial.arms[arm].control)
+    return f"{treated} against {control}" if trial.roles.compare == "all" else treated
 
 
 def _some(labels: Iterable[str], between: str = ", ") -> str:

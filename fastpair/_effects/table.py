@@ -103,7 +103,7 @@ def findings_and_across(answers: Answers) -> tuple[Findings, list[Placed]]:
         in_groups=tuple(x for x in by_holm if not by_holm[x] and families[x][1].has_groups.item()),
         codings=_codings_if_unlike(answers),
         scores=_scores(answers),
-        units_used=int(is_used.sum()),
+        units_used=trial.units_in(is_used),
     )
     return findings, across
 
@@ -151,6 +151,7 @@ def _rows_of(answers: Answers, columns: Arrays) -> tuple[Rows, list[Placed]]:
         outcomes=trial.outcomes.names,
         treated=tuple(arms.treated for arms in trial.arms),
         control=trial.arms[0].control,
+        controls=tuple(x.control for x in trial.arms) if trial.roles.compare == "all" else (),
         subgroups=tuple((x.by, x.level) for x in trial.subgroups),
         arm_order=trial.arm_order,
         columns={name: frozen(x) for name, x in columns.items() if name not in WORKING_COLUMNS},
@@ -175,7 +176,9 @@ def _raw_columns(trial: Trial) -> Arrays:
         found = [
             [
                 raw_summary(
-                    trial.responses, trial.in_arm(arms, code) & (True if x.rows is None else x.rows)
+                    trial.responses,
+                    trial.in_arm(arms, code) & (True if x.rows is None else x.rows),
+                    trial.counts,
                 )
                 for x in trial.subgroups
             ]
@@ -259,5 +262,7 @@ def _scores(answers: Answers) -> dict[tuple[Any, ...], Floats]:
     for job, *_ in answers.solved:
         if (score := job.about.coding.learned_score) is not None:
             (outcome,), (by, level, _) = job.contrasts.outcomes, trial.subgroups[job.place.subgroup]
-            scores[outcome, trial.arms[job.place.arm].treated, by, level] = score
+            arms = trial.arms[job.place.arm]
+            control = [arms.control] if trial.roles.compare == "all" else []
+            scores[(outcome, arms.treated, by, level, *control)] = score
     return scores

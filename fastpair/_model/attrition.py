@@ -53,7 +53,7 @@ def staying(given: Units, weights: str) -> tuple[Units, Flow, list[Note]]:
     observed = _observed_alike(given)
     weighted = given if observed.all() else given.but(weight=given.weight * observed)
     units = rule.who_stays(weighted, weights)
-    flow, notes = Flow(len(units.set_ids), len(units), units.set_ids, units.dropped_sets), []
+    flow, notes = Flow(len(units.set_ids), units.total(), units.set_ids, units.dropped_sets), []
     if len(units) < len(given) or not rule.member_sizes(given).all():
         had_weight, stayed = given.weight > 0, _by_arm(units)
         before = _by_arm(given, had_weight)
@@ -111,7 +111,7 @@ def with_like_arms(units: Units, sets: Sets) -> tuple[Units, list[Note]]:
 def with_gaps_filled(units: Units) -> tuple[Units, list[Note]]:
     """Take step 3: fill in the covariates."""
     kinds = units.covariates, units.level_covariates, units.unit_covariates
-    filled = {name: int(x.sum()) for kind in kinds for name, x in kind.missing.items() if x.any()}
+    filled = {name: units.total(x) for kind in kinds for name, x in kind.missing.items() if x.any()}
     if not filled:
         return units, []
     f = g = rule.filled(units.covariates, units.weight, units.set)
@@ -149,14 +149,15 @@ def _observed_alike(units: Units) -> Mask:
 
 
 def _by_arm(units: Units, which: Mask | None = None) -> dict[str, int]:
-    is_treated = units.treated if which is None else units.treated[which]
-    treated = int(np.count_nonzero(is_treated))
-    return {"treated": treated, "control": len(is_treated) - treated}
+    among = True if which is None else which
+    return dict(
+        zip(ARMS, (units.total(x & among) for x in (units.treated, ~units.treated)), strict=True)
+    )
 
 
 def _notes_on_losses(given: Units, flow: Flow) -> list[Note]:
     notes = []
-    if given.has_weights and (count := len(given) - sum(flow.given_units.values())):
+    if given.has_weights and (count := given.total() - sum(flow.given_units.values())):
         notes.append(Note(LEFT_THE_SAMPLE, f"left out {counted(count, 'unit')} with the weight 0"))
     if any(flow.lacking_units.values()):
         what = "the outcome" if given.dose is None else "the outcome or the dose"

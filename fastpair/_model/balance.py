@@ -46,14 +46,17 @@ class Baseline(NamedTuple):
             of_arms = _over(of_arms[0], treated), _over(of_arms[1], control)
             means = _over(means, seen)
         arms = units.treated, ~units.treated
+        counts = np.ones(len(units), np.int64) if units.count is None else units.count
         if weights in ("clusters", "treated"):
             spreads = [spread_of(means[:, arm]) for arm in (sets.is_treated, ~sets.is_treated)]
         else:
-            spreads = [spread_of(values.compress(x, axis=1), units.weight[x]) for x in arms]
+            spreads = [
+                spread_of(values.compress(x, axis=1), units.weight[x], counts[x]) for x in arms
+            ]
         overall = np.hypot(*spreads) / 2**0.5
         if weights in ("clusters", "units", "treated"):
             overall = spread_of(means)
-        missing = (np.count_nonzero(lacks & arm, axis=1) for arm in arms)
+        missing = (lacks @ (counts * arm) for arm in arms)
         return cls(None, ArmSummary(*of_arms, spreads[0], spreads[1], *missing), overall)
 
     @classmethod
@@ -99,20 +102,25 @@ def with_gaps(filled: Columns, unfilled: Columns) -> Floats:
     return np.vstack([unfilled.values, filled.values[len(unfilled.values) :]])
 
 
-def spread_of(values: Floats, weights: Floats | None = None) -> Floats:
+def spread_of(
+    values: Floats, weights: Floats | None = None, counts: Integers | None = None
+) -> Floats:
     """Give the standard deviation of each covariate, over the values that are not NaN."""
-    n = values.shape[1]
-    weights = np.ones(n) if weights is None else weights
+    counts = np.ones(values.shape[1], np.int64) if counts is None else counts
+    weights, n = counts.astype(float) if weights is None else weights, counts.sum()
     if np.isnan(values).any():
         known = ~np.isnan(values)
-        each = (spread_of(x[None, at], weights[at]) for x, at in zip(values, known, strict=True))
+        each = (
+            spread_of(x[None, at], weights[at], counts[at])
+            for x, at in zip(values, known, strict=True)
+        )
         return np.concatenate(list(each))
     if n < 2:
         return np.full(len(values), np.nan)
     scaled = centred(values, weights)
     sizes = largest_of(scaled)
     scaled /= np.where(sizes > 0, sizes, 1)[:, None]  # or squares could overflow
-    variances = np.square(scaled, out=scaled) @ weights / weights.mean() / (n - 1)
+    variances = np.square(scaled, out=scaled) @ weights / (weights.sum() / n) / (n - 1)
     return np.asarray(np.sqrt(variances) * sizes)
 
 

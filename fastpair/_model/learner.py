@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpair._base.arrays import Floats, Integers, Mask, frozen
-from fastpair._base.checks import MAX_VALUE
+from fastpair._base.checks import MAX_VALUE, room_for
 from fastpair._base.errors import InputError, LearnerFailed, counted, listed, quoted
 from fastpair._base.notes import Note, caution
 from fastpair._base.rounding import ROUNDING
@@ -67,7 +67,11 @@ def with_learned_score(units: Units, estimand: Estimand) -> tuple[Units, list[No
             "fastpair.effects (fastpair effects), or one outcome at a time"
         )
     name, is_ridge = user_model.name_of(units.learner), isinstance(units.learner, str)
-    score, fold, notes = _by_ridge(units) if is_ridge else _by_model(units, estimand)
+    with room_for(units.total() * len(units.covariates.names), "use no learner with such counts"):
+        each = units.one_by_one()
+    score, fold, notes = _by_ridge(each) if is_ridge else _by_model(each, estimand)
+    if units.count is not None:
+        score, fold = (x[units.count.cumsum() - 1] for x in (score, fold))
 
     columns = Columns(score[None], ("score",))
     if all(user_model.is_constant(score[fold == k]) for k in np.unique(fold)):

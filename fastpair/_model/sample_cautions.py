@@ -107,10 +107,18 @@ def _few_discordant_sets(units: Units) -> list[Note]:
     return [few_discordant(units.outcomes.names, few, remedy)] if few.any() else []
 
 
-def are_nearly_constant(y: Floats, set_of_unit: Integers, sets: int) -> Mask:
+def are_nearly_constant(
+    y: Floats, set_of_unit: Integers, sets: int, counts: Integers | None = None
+) -> Mask:
     """Find the outcomes of several values, one of which all units have but in a few sets."""
-    is_other = y != np.partition(y, y.shape[1] // 2, axis=1)[:, [y.shape[1] // 2]]
-    few: Mask = is_other.mean(axis=1) <= 1 - MIN_TIED
+    if counts is None:
+        usual = np.partition(y, y.shape[1] // 2, axis=1)[:, y.shape[1] // 2]
+    else:
+        usual = np.array(
+            [x[(at := x.argsort())[counts[at].cumsum() > counts.sum() / 2][0]] for x in y]
+        )
+    is_other = y != usual[:, None]
+    few: Mask = np.average(is_other, axis=1, weights=counts) <= 1 - MIN_TIED
     if not few.any():
         return few
     outcome, unit = np.nonzero(is_other[few])
@@ -126,7 +134,7 @@ def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
 
     Weights and unit covariates keep the pairs' differences from tying, so this asks the units.
     """
-    few = are_nearly_constant(units.outcomes.values, units.set, len(contrasts.v))
+    few = are_nearly_constant(units.outcomes.values, units.set, len(contrasts.v), units.count)
     if few.any():  # those have a caution of their own
         few &= ~are_nearly_all_tied(contrasts.y, contrasts.w, contrasts.magnitude)
     if not few.any():

@@ -41,6 +41,12 @@ class Variances(NamedTuple):
         return cls(sd**2 + of_eta, of_delta, len(factorization.D), len(factorization.M))
 
 
+class Spread(NamedTuple):
+    error: float  # the estimate's true SE
+    df: float
+    critical: float  # the multiple of that which an interval reaches, on average
+
+
 class Plan(NamedTuple):
     """A t test of the effect. `level` is of the two-sided interval whose end decides it."""
 
@@ -50,24 +56,30 @@ class Plan(NamedTuple):
     se: str
     staying: float = 1.0  # the share of pairs that are analysed
 
-    def power(self, variances: Variances, effect: float, pairs: float) -> float:
-        from scipy.stats import nct
-
+    def spread(self, variances: Variances, pairs: float) -> Spread | None:
+        """Give None if no degree of freedom is left."""
         n, kind = pairs * self.staying, STANDARD_ERRORS[self.se]
         df = n - variances.K_D - variances.K_M - 1
         if df < 1:
-            return 0.0
-        size = self.side * effect if self.side else abs(effect)
-        if not variances.of_eta:
-            return float(size > 0)
+            return None
         inflation = 1 + variances.K_D / max(df - 1, 1)
-        shift = size / (variances.of_eta * inflation / n) ** 0.5
-        if abs(shift) > 1e9:  # where SciPy's series overflow
-            return float(shift > 0)
-        widening = 1 + variances.of_delta / variances.of_eta
+        widening = 1 + variances.of_delta / variances.of_eta if variances.of_eta else 1.0
         if kind.is_sandwich:  # each leverage is about 1 − df / n
             widening *= (n / df) ** (kind.df_power + kind.leverage_power - 1)
         critical = critical_values(np.array([float(df)]), self.level, "t").item() * widening**0.5
+        return Spread((variances.of_eta * inflation / n) ** 0.5, df, critical)
+
+    def power(self, variances: Variances, effect: float, pairs: float) -> float:
+        from scipy.stats import nct
+
+        if (spread := self.spread(variances, pairs)) is None:
+            return 0.0
+        size, (error, df, critical) = self.side * effect if self.side else abs(effect), spread
+        if not error:
+            return float(size > 0)
+        shift = size / error
+        if abs(shift) > 1e9:  # where SciPy's series overflow
+            return float(shift > 0)
         above, below = np.array(nct.sf(critical, df, [shift, -shift])).tolist()
         if math.isnan(above):  # it lies far out
             return float(shift > 0)

@@ -50,7 +50,7 @@ class PairCounts(NamedTuple):
         sole, y = units.sole_units, units.outcomes.values
         if sole is None or not sets.are_pairs or units.dose or units.unit_covariates.names:
             return None
-        if np.ptp(sizes) > 0 or not two_values(y)[0].any():
+        if units.total() > len(units) or np.ptp(sizes) > 0 or not two_values(y)[0].any():
             return None
         return cls.of_pairs(y[:, sole[0::2]], y[:, sole[1::2]])
 
@@ -83,7 +83,7 @@ class PairCounts(NamedTuple):
         """Give the score statistic of outcome j, or NaN if no two rates differ by so much."""
         _, only, other, low, high = (x.item(j) for x in self[:-1])
         null /= high - low
-        return _score_of_difference(only, other, self.n, null).z if abs(null) < 1 else math.nan
+        return score_of_difference(only, other, self.n, null).z if abs(null) < 1 else math.nan
 
     def z_of_ratio(self, j: int, null: float) -> float:
         both, only, other = (x.item(j) for x in self[:3])
@@ -115,7 +115,7 @@ def two_values(y: Floats) -> tuple[Mask, Floats, Floats]:
     return is_binary, np.where(is_constant, 0, low), np.where(is_constant, 1, high)
 
 
-def _score_of_difference(only: float, other: float, n: int, null: float) -> Score:
+def score_of_difference(only: float, other: float, n: int, null: float) -> Score:
     b, c = (2 * n - only + other) * null - only - other, -other * null * (1 - null)
     variance = n * (2 * _larger_root(2 * n, b, c) + null * (1 - null))
     return Score(only - other - n * null, math.sqrt(max(variance, 0)))
@@ -131,7 +131,7 @@ def _score_of_ratio(both: float, only: float, other: float, n: int, null: float)
 
 def _of_difference(only: float, other: float, n: int, z: float) -> tuple[float, float]:
     def excess(difference: float) -> float:
-        return _score_of_difference(only, other, n, difference).beyond(z)
+        return score_of_difference(only, other, n, difference).beyond(z)
 
     estimate = (only - other) / n
     return _bound(excess, estimate, -1), _bound(excess, estimate, 1)

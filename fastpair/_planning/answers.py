@@ -42,12 +42,11 @@ def from_protocol(blank: Power, assumed: Assumptions, test: Test) -> Power:
         if trials:
             found, needed = trials.chance(effect, n), trials.pairs_needed(effect, needed)
             points = {"C": trials.curve(effect, n, needed)}
-    size = Size(2, 2 * (assumed.cluster_size or 1), has_clusters=assumed.cluster_size is not None)
     return replace(
         blank,
         sd=variances.of_eta**0.5,
         _adjusts=False,
-        _rows=dict.fromkeys(REGRESSIONS, Sensitivity(*found, least, *size.needed(needed))),
+        _rows=dict.fromkeys(REGRESSIONS, Sensitivity(*found, least, *assumed.size.needed(needed))),
         _curves=PowerCurves(plan, effect, {"C": variances}),
         _points=points,
         _is_simulated=False,

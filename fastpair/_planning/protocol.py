@@ -13,6 +13,7 @@ from fastpair._base.errors import InputError
 from fastpair._base.notes import warn
 from fastpair._model.sample_size import Plan, Variances, check_scale, least_effect
 from fastpair._randomization.draws import as_generator
+from fastpair._results.power import Size
 
 MAX_SIZE = 1e12  # of a simulated cluster
 # Of the mean size. A plain gamma has tiny clusters, which a trial would not enrol, and they set
@@ -40,6 +41,10 @@ class Assumptions:
         unless_none = self.unit_sd, self.base_rate, self.cluster_size, self.icc
         unless_zero = self.size_cv, self.pair_correlation, self.attrition
         return any(x is not None for x in unless_none) or any(unless_zero)
+
+    @property
+    def size(self) -> Size:
+        return Size(2, 2 * (self.cluster_size or 1), has_clusters=self.cluster_size is not None)
 
     @property
     def sizes_vary(self) -> bool:

@@ -44,7 +44,7 @@ def with_score_tests(
     if not scored:
         return tested._replace(notes=notes)
     text = f"p for {listed(scored)} is from {estimand.score_author}'s score test, since {why}"
-    p = np.where(is_scored, _p_of(z, method.side), tested.p_value)
+    p = np.where(is_scored, p_of_score(z, method.side), tested.p_value)
     return tested._replace(
         statistic=np.where(is_scored, z, tested.statistic),
         p_value=p,
@@ -56,7 +56,7 @@ def with_score_tests(
     )
 
 
-def _p_of(z: Floats, side: int) -> Floats:
+def p_of_score(z: Floats, side: int) -> Floats:
     from scipy.special import ndtr
 
     return np.asarray(ndtr(-side * z) if side else 2 * ndtr(-np.abs(z)))

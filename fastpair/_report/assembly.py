@@ -19,10 +19,12 @@ from fastpair._effects.jobs import Intervals, Jobs, jobs_of
 from fastpair._effects.notes import announce_once, notes_on_rows
 from fastpair._effects.table import findings_of, rows_of_answers
 from fastpair._model.estimand import plain_estimand
+from fastpair._model.margin import Margin
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
 from fastpair._report.checks import on_design, on_stray_pairs
+from fastpair._report.margins import with_margin
 from fastpair._report.matched import (
     MatchedMethods,
     first_hidden_bias,
@@ -48,6 +50,7 @@ def report_of(
     title: str | None,
     call: str,
     gamma: tuple[float, ...] | None,
+    margin: Any,
 ) -> Report:
     """`start_runner` takes the number of draws that there are to come."""
     named, names = _labels(trial, labels), trial.outcomes.names
@@ -58,11 +61,17 @@ def report_of(
             "gamma= (--gamma) is the hidden bias of an effect in a matched study, so it needs an "
             "outcome and observational=True (--observational)"
         )
+    if margin is not None and not names:
+        raise InputError("margin= (--margin) is for the effect on an outcome, so name one")
+    bounds = None if margin is None else Margin.of(margin, plain_estimand(trial.roles.effect))
     if names:
         analyses = _analyses(trial, method)
         with start_runner(sum(x.work for x in analyses.values())) as runner:
             answers = {name: answers_to(x, runner) for name, x in analyses.items()}
         (findings, notes), jobs = _gathered(answers), [job for job, *_ in answers[MAIN].solved]
+        if bounds:
+            findings, on_margin = with_margin(findings, answers[MAIN], bounds, runner.quiet())
+            notes += on_margin
         binary = tuple(compress(names, trial.is_binary))
         icc = participants.icc_of(trial, jobs)
         tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)

@@ -74,7 +74,8 @@ class Methods:
         sentences = [*self._design(findings), *self._description()]
         if findings is not None:
             sentences += [*self._estimand(findings), *self._gaps(), *self._estimator(findings)]
-            sentences += [*self._inference(findings), *self._multiplicity(findings)]
+            sentences += [*self._inference(findings), *self._margin(findings)]
+            sentences += self._multiplicity(findings)
             sentences += self._assumptions(findings)
         self.paragraph = " ".join(sentences)
         self.references = [REFERENCES[key] for key in sorted(self._cited)]
@@ -135,9 +136,11 @@ class Methods:
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
         roles, rows = self.roles, findings.rows
-        arms = in_series(map(rows.name_of, rows.treated))
+        arms = f"{in_series(map(rows.name_of, rows.treated))} with {rows.name_of(rows.control)}"
+        if rows.controls and len(rows.treated) > 1:
+            arms = f"each of {in_series(map(rows.name_of, rows.arms))} with each earlier one"
         yield (
-            f"We compared {arms} with {rows.name_of(rows.control)} on "
+            f"We compared {arms} on "
             f"{self._labelled(rows.outcomes)}, by {findings.estimand.definition}."
         )
         if OTHER_MEASURE in findings.all_rows["analysis"]:
@@ -310,6 +313,18 @@ class Methods:
                 "effect."
             )
 
+    def _margin(self, findings: Findings) -> Iterator[str]:
+        if (margin := findings.margin) is None:
+            return
+        level, tests = 100 * findings.level, "the larger p of two one-sided tests"
+        if not margin.is_equivalence:
+            tests = "the p of a one-sided test"
+        yield (
+            f"{margin.claim.capitalize()} on {self._labelled(findings.rows.outcomes[:1])} was "
+            f"claimed only if the two-sided {level:g}% interval lay {margin.in_words()}. Beside it "
+            f"stands {tests} against the margin, of the same kind as the interval and not adjusted."
+        )
+
     def _assumptions(self, findings: Findings) -> Iterator[str]:
         """Give none, as a trial's design makes them true."""
         yield from ()
@@ -323,11 +338,11 @@ class Methods:
         tests = len(rows.outcomes) * len(rows.treated)
         if tests > 1 and "overall" in findings.adjustment:
             method, source = names[findings.adjustment["overall"]]
-            across = ""
+            across, compared = "", "comparisons" if rows.controls else "arms"
             if "overall" in findings.in_groups:
                 across = " among those that share their draws, and Bonferroni's across such groups"
             yield (
-                f"Adjusted p-values allow for all outcomes and arms, by {method} "
+                f"Adjusted p-values allow for all outcomes and {compared}, by {method} "
                 f"{self._cite(source)}{across}; the intervals are not adjusted."
             )
         if rows.subgroups[1:]:

@@ -20,6 +20,7 @@ from fastpair._model.estimators import ratio
 from fastpair._results.participants import BEFORE, BaselineTable, ParticipantFlow
 from fastpair._results.rows import ANALYSED, TOTALS, Rows, name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
+from fastpair._trial.counts import units_in
 from fastpair._trial.matched import Matched, weighted_summary
 from fastpair._trial.trial import Trial, raw_summary
 
@@ -37,7 +38,8 @@ def arms_of(trial: Trial) -> list[Arm]:
     """List the control, and then the treated arms in the order in which they are shown."""
     treated, control = [arms.treated for arms in trial.arms], trial.arms[0].control
     found = [(control, -1, trial.in_arm(trial.arms[0], CONTROL))]
-    found += [(treated[i], i, trial.in_arm(trial.arms[i], TREATED)) for i in trial.arm_order]
+    against_it = [i for i in trial.arm_order if trial.arms[i].control == control]
+    found += [(treated[i], i, trial.in_arm(trial.arms[i], TREATED)) for i in against_it]
     return [Arm(x, name_of_arm(x, treated, control), i, rows) for x, i, rows in found]
 
 
@@ -57,11 +59,11 @@ def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> Participan
     def clusters_in(rows: Mask) -> float:
         return math.nan if cluster is None else len(np.unique(cluster[rows & (cluster >= 0)]))
 
-    counts = {}
+    counts: dict[int, list[tuple[float, float, float]]] = {}
     for arm in arms:
-        observed = np.count_nonzero(~np.isnan(trial.responses) & arm.rows, axis=1).tolist()
-        used = analysed[arm.place] & arm.rows
-        found = zip(observed, used.sum(axis=1).tolist(), map(clusters_in, used), strict=True)
+        observed = map(trial.units_in, ~np.isnan(trial.responses) & arm.rows)
+        used = analysed[-1 if trial.roles.compare == "all" else arm.place] & arm.rows
+        found = zip(observed, map(trial.units_in, used), map(clusters_in, used), strict=True)
         counts[arm.place] = list(found) or [(math.nan,) * 3]
     clusters = {arm.place: clusters_in(arm.rows) for arm in arms}
     rows = [
@@ -69,7 +71,7 @@ def flow_of(trial: Trial, jobs: list[Job], labels: dict[str, str]) -> Participan
             "outcome": outcome,
             "arm": arm.label,
             "n.clusters": clusters[arm.place],
-            "n.randomized": int(arm.rows.sum()),
+            "n.randomized": trial.units_in(arm.rows),
             "n.observed": counts[arm.place][j][0],
             "n.analysed": counts[arm.place][j][1],
             "n.clusters.analysed": counts[arm.place][j][2],
@@ -101,15 +103,20 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
             values = np.where(variable.codes < 0, np.nan, variable.codes)
         else:
             values = variable.astype(float)
-        one_each = None if cluster is None or matched else _one_of_each_cluster(values, cluster)
+        one_each = (
+            None
+            if cluster is None or matched
+            else _one_of_each_cluster(values, cluster, trial.counts)
+        )
         own = arms if one_each is None else [x._replace(rows=x.rows & one_each) for x in arms]
+        counts = trial.counts if one_each is None else None
         found: list[Row] = []
         if isinstance(variable, Factor):
             for code in trial.source.declared_order(column, variable):
                 is_level = np.where(variable.codes < 0, np.nan, values == code)
-                found += _described(name, variable.levels[code], is_level, own, matched)
+                found += _described(name, variable.levels[code], is_level, own, matched, counts)
         else:
-            found += _described(name, None, values, own, matched)
+            found += _described(name, None, values, own, matched, counts)
             if zero := trial.source.day_zero(column):
                 days_from[name] = zero.toordinal()
             elif np.isin(values[trial.in_any_arm & (values == values)], (0, 1)).all():
@@ -117,7 +124,7 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
         rows += [row | {"of": "units" if one_each is None else "clusters"} for row in found]
     columns = (*BASELINE_COLUMNS, *([BEFORE] if matched else []))
     data = {key: [row[key] for row in rows] for key in columns}
-    headings = [f"{arm.name} (N={arm.rows.sum():,})" for arm in arms]
+    headings = [f"{arm.name} (N={trial.units_in(arm.rows):,})" for arm in arms]
     is_weighted, has_before = trial.weight is not None, False
     if matched:
         weights = (_weights_of(matched, arm)[arm.rows] for arm in arms)
@@ -132,9 +139,10 @@ def _weights_of(matched: Matched, arm: Arm) -> Floats:
     return np.asarray(np.sum(weights, axis=0) * arm.rows)
 
 
-def _one_of_each_cluster(values: Floats, cluster: Integers) -> Mask | None:
+def _one_of_each_cluster(values: Floats, cluster: Integers, counts: Integers | None) -> Mask | None:
     """Pick a row of each cluster, if the values are a trait of clusters: they vary, but in none."""
     rows = np.flatnonzero(cluster >= 0)
+    rows = rows if counts is None else rows.repeat(np.minimum(counts[rows], 2))
     rows = rows[np.lexsort((values[rows], cluster[rows]))]  # with NaN last in each cluster
     is_first = np.diff(cluster[rows], prepend=-1) > 0
     is_repeat = ~is_first & ~np.isnan(values[rows])
@@ -146,10 +154,15 @@ def _one_of_each_cluster(values: Floats, cluster: Integers) -> Mask | None:
 
 
 def _described(
-    name: str, level: Any, values: Floats, arms: list[Arm], matched: Matched | None
+    name: str,
+    level: Any,
+    values: Floats,
+    arms: list[Arm],
+    matched: Matched | None,
+    counts: Integers | None,
 ) -> Iterator[Row]:
     """Describe a number, or the indicator of a level, in each arm."""
-    found = [[x.item() for x in raw_summary(values[None], arm.rows)] for arm in arms]
+    found = [[x.item() for x in raw_summary(values[None], arm.rows, counts)] for arm in arms]
     for arm, (n, mean, sd) in zip(arms, found, strict=True):
         if matched:
             mean, sd = weighted_summary(values, _weights_of(matched, arm))
@@ -162,8 +175,8 @@ def _described(
             "variable": name,
             "level": level,
             "arm": arm.label,
-            "n": int(n if level is None else np.nansum(values[arm.rows])),
-            "missing": int(arm.rows.sum() - n),
+            "n": int(n) if level is None else units_in(arm.rows & (values == 1), counts),
+            "missing": units_in(arm.rows, counts) - int(n),
             "mean": mean,
             "sd": sd,
             "standardized": math.nan
@@ -183,13 +196,14 @@ def with_analysed(rows: Rows, trial: Trial, jobs: list[Job]) -> Rows:
     for job in jobs:
         at, cells = rows_at([job.place], trial), np.ix_(np.array(job.place.outcomes), job.units)
         values, of_units = trial.responses[cells], trial.arms[job.place.arm].of_rows[job.units]
+        counts = None if trial.counts is None else trial.counts[job.units]
         for arm, code in (("treated", TREATED), ("control", CONTROL)):
-            for name, x in raw_summary(values, of_units == code)._asdict().items():
+            for name, x in raw_summary(values, of_units == code, counts)._asdict().items():
                 columns[f"analysed.{name}.{arm}"][at] = x
             if trial.exposure is not None:
-                events = trial.outcomes.values[cells][:, of_units == code]
-                columns[f"events.{arm}"][at] = events.sum(axis=1)
-                columns[f"exposure.{arm}"][at] = trial.exposure[job.units][of_units == code].sum()
+                units = (of_units == code) * (1 if counts is None else counts)
+                columns[f"events.{arm}"][at] = trial.outcomes.values[cells] @ units
+                columns[f"exposure.{arm}"][at] = trial.exposure[job.units] @ units
     return replace(rows, columns=rows.columns | columns)
 
 
@@ -204,23 +218,22 @@ def icc_of(trial: Trial, jobs: list[Job]) -> dict[str, float]:
     analysed = _analysed(trial, jobs)[-1]
     for name, y, used in zip(found, trial.responses, analysed, strict=True):
         if trial.weight is None and used.any():
-            found[name] = _icc(y[used], dense_ranks(cluster[used]), dense_ranks(arm[used]))
+            counts = np.ones(used.sum()) if trial.counts is None else 1.0 * trial.counts[used]
+            found[name] = _icc(y[used], dense_ranks(cluster[used]), dense_ranks(arm[used]), counts)
     return found
 
 
-def _icc(y: Floats, cluster: Integers, arm: Integers) -> float:
-    sizes, of_arms = np.bincount(cluster), np.bincount(arm)
-    df_between, df_within = len(sizes) - len(of_arms), len(y) - len(sizes)
+def _icc(y: Floats, cluster: Integers, arm: Integers, counts: Floats) -> float:
+    sizes, of_arms, n = np.bincount(cluster, counts), np.bincount(arm, counts), counts.sum()
+    df_between, df_within = len(sizes) - len(of_arms), n - len(sizes)
     if min(df_between, df_within) < 1 or not np.ptp(y):
         return math.nan
     y = (y - y[0]) / np.ptp(y)
-    in_cluster, in_arm = (
-        (np.bincount(cluster, y) / sizes)[cluster],
-        (np.bincount(arm, y) / of_arms)[arm],
-    )
-    between = np.square(in_cluster - in_arm).sum() / df_between
-    within = np.square(y - in_cluster).sum() / df_within
-    usual_size = (len(y) - (sizes[cluster] / of_arms[arm]).sum()) / df_between
+    in_cluster = (np.bincount(cluster, y * counts) / sizes)[cluster]
+    in_arm = (np.bincount(arm, y * counts) / of_arms)[arm]
+    between = np.square(in_cluster - in_arm) @ counts / df_between
+    within = np.square(y - in_cluster) @ counts / df_within
+    usual_size = (n - (sizes[cluster] / of_arms[arm]) @ counts) / df_between
     total = between + (usual_size - 1) * within
     return float((between - within) / total) if total > ROUNDING else math.nan
 

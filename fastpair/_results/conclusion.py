@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import math
 
+from fastpair._base.errors import counted
 from fastpair._display import numbers
 from fastpair._display.table import Row
 from fastpair._model.estimand import Estimand
 from fastpair._model.estimators import ESTIMATORS
+from fastpair._model.margin import Margin
+
+MAX_LISTED = 4  # comparisons in one sentence
 
 
 def conclusion(
@@ -23,20 +27,104 @@ def conclusion(
     """Give a row's estimate with its interval and p. `arms` are the treated and the control."""
     if reason := row.get("reason"):
         return f"The effect of {arms[0]} on {row['outcome']} could not be estimated: {reason}."
+    found = _found(estimand, row, level, of_p).replace("-", minus)
+    return f"{_subject(estimand, row, arms)} was {found}{_how(estimator, [row])}."
+
+
+def conclusion_of_several(
+    estimand: Estimand,
+    rows: dict[str, Row],
+    arms: tuple[str, str],
+    estimator: str,
+    level: float,
+    *,
+    minus: str = "-",
+) -> str:
+    """Give all the comparisons on one outcome, by their names, or else the range of many."""
+    known = {name: row for name, row in rows.items() if not row["reason"]}
+    first = next(iter(rows.values()))
+    if not known:
+        return conclusion(estimand, first, ("any arm", arms[1]), estimator, level)
+    subject, how = _subject(estimand, first, arms), _how(estimator, list(known.values()))
+
+    def of(name: str) -> str:
+        return _found(estimand, known[name], level, "").replace("-", minus) + f" for {name}"
+
+    lacking = [name for name in rows if name not in known]
+    rest = f" It could not be estimated for {_in_series(lacking)}." if lacking else ""
+    if len(known) <= MAX_LISTED:
+        return f"{subject} was {_in_series(list(map(of, known)))}{how}.{rest}"
+    least, *_, most = sorted(known, key=lambda name: known[name]["estimate"])
+    count = sum(row["p.adjusted"] <= 1 - level + 1e-12 for row in known.values())
+    return (
+        f"{subject} ranged from {of(least)} to {of(most)}{how}. Of the {len(known):,} comparisons, "
+        f"{count:,} had an adjusted p ≤ {1 - level:.2g}.{rest}"
+    )
+
+
+def verdict(margin: Margin, rows: dict[str, Row], *, minus: str = "-") -> str:
+    """Claim non-inferiority or equivalence just where the interval excludes the margin."""
+    known = {name: row for name, row in rows.items() if not row["reason"]}
+    shown = [name for name, x in known.items() if margin.holds(x["conf.low"], x["conf.high"])]
+    claim, where = margin.claim.capitalize(), margin.in_words().replace(" -", f" {minus}")
+
+    def p_of(name: str) -> str:
+        return f"({'' if margin.is_equivalence else 'one-sided '}{_p_is(known[name]['p.margin'])})"
+
+    if len(rows) == len(known) == 1:
+        found = (
+            "was shown, as the interval lies"
+            if shown
+            else "was not shown, as the interval does not lie"
+        )
+        return f"{claim} {found} {where} {p_of(next(iter(known)))}."
+    start = f"{claim}, which needs an interval {where}, was"
+    if len(known) > MAX_LISTED:
+        return f"{start} shown in {len(shown):,} of the {len(known):,} comparisons."
+    groups = {"shown": shown, "not shown": [name for name in known if name not in shown]}
+    parts = [
+        f"{word} for {_in_series([f'{name} {p_of(name)}' for name in names])}"
+        for word, names in groups.items()
+        if names
+    ]
+    return f"{start} {', and '.join(parts) or 'not shown'}."
+
+
+def _subject(estimand: Estimand, row: Row, arms: tuple[str, str]) -> str:
+    subject = estimand.subject(row["outcome"], *arms)
+    if estimand.weights == "treated":
+        return f"In the treated, {subject[0].lower()}{subject[1:]}"
+    return subject
+
+
+def _found(estimand: Estimand, row: Row, level: float, of_p: str) -> str:
     error = numbers.error_or_width(row["std.error"], row["conf.low"], row["conf.high"])
     estimate = numbers.to_error([error])(row["estimate"])
     interval = _interval(row["conf.low"], row["conf.high"], error, estimand.no_effect, level)
-    p, least = row["p.randomization"], numbers.LEAST_PAPER_P
-    p_is = f"p < {least}" if p < least else f"p = {numbers.paper_p(p)}"
-    found = f"{estimate}{estimand.unit} ({interval}{p_is}".replace("-", minus)
+    return f"{estimate}{estimand.unit} ({interval}{_p_is(row['p.randomization'])}{of_p})"
+
+
+def _p_is(p: float) -> str:
+    least = numbers.LEAST_PAPER_P
+    return f"p < {least}" if p < least else f"p = {numbers.paper_p(p)}"
+
+
+def _how(estimator: str, rows: list[Row]) -> str:
     scope = " in this sample" if ESTIMATORS[estimator].target == "sample only" else ""
-    how = ", adjusted for the covariates" if row["adjusted"] else ""
-    if why := row.get("why unadjusted"):
-        how = f", not adjusted for the covariates, as {why}"
-    subject = estimand.subject(row["outcome"], *arms)
-    if estimand.weights == "treated":
-        subject = f"In the treated, {subject[0].lower()}{subject[1:]}"
-    return f"{subject} was {found}{of_p}){scope}{how}."
+    whys = [why for row in rows if (why := row.get("why unadjusted"))]
+    adjusted = sum(row["adjusted"] for row in rows)
+    if 0 < adjusted < len(rows):
+        where = f"unless {whys[0]}" if whys else "where they vary"
+        return f"{scope}, adjusted for the covariates {where}"
+    if whys:
+        return f"{scope}, not adjusted for the covariates, as {whys[0]}"
+    return f"{scope}, adjusted for the covariates" if adjusted else scope
+
+
+def _in_series(items: list[str]) -> str:
+    if len(items) > MAX_LISTED:
+        return counted(len(items), "comparison")
+    return " and ".join([", ".join(items[:-1]), items[-1]] if items[1:] else items)
 
 
 def _interval(low: float, high: float, error: float, no_effect: float, level: float) -> str:

@@ -13,11 +13,11 @@ from fastpair._base.errors import counted, listed
 from fastpair._base.notes import texts_of
 from fastpair._base.stored import State
 from fastpair._base.typing import Axes, EstimatorName, Sampling, SEName
-from fastpair._display import numbers
+from fastpair._display import formats, numbers
 from fastpair._display.forest import ForestRow, plot_forest
 from fastpair._display.table import Cells, Row, Table, rows_of
 from fastpair._model.estimators import ESTIMATORS
-from fastpair._results import screen
+from fastpair._results import ranking, screen
 from fastpair._results.base import Tabular, plain_label
 from fastpair._results.cells import (
     ADJUSTED_FLOOR,
@@ -47,14 +47,15 @@ class Effects(Tabular):
     could not be estimated. "n.treated", "raw.mean.treated" and "sd.treated", and the same for
     "control", are unweighted, over all units of the arm that have the outcome. With `each`, there
     are also "experiment", and "cautions", which has the kinds of that row's notes, as in
-    "lost units; skewed".
+    "lost units; skewed". With ``compare="all"``, "control" comes before those.
 
     Attributes
     ----------
     outcomes, treated : tuple
         The names of the outcomes, and the labels of the treated arms.
     control : label
-        The arm that they are compared with.
+        The arm that they are compared with. With ``compare="all"`` it is the first arm, and
+        `treated` has an entry for each comparison.
     estimator, se : str
         Of every row.
     level : float
@@ -118,7 +119,8 @@ class Effects(Tabular):
     def scores(self) -> dict[tuple[Any, ...], Floats]:
         """The learned score of each row, under the outcome, treated, by and subgroup of `tidy`.
 
-        With `each`, the key ends with the experiment, and the scores are for its rows.
+        Then come its control with ``compare="all"``, and with `each` its experiment, for whose
+        rows the scores are.
         """
         return dict(self._findings.scores)
 
@@ -133,7 +135,7 @@ class Effects(Tabular):
         """
         findings = self._findings
         estimand, coding, data = findings.estimand, findings.about.coding, findings.data()
-        named = data.keys() & {"treated", "subgroup", "experiment"}
+        named = data.keys() & {"treated", "subgroup", "experiment", "control"}
         labels = {name: list(map(plain_label, data[name])) for name in named}
         return {
             "estimand": estimand.in_full,
@@ -187,15 +189,17 @@ class Effects(Tabular):
             )
         if outcome is not None:
             drawn = drawn[(j := findings.about.index_of(outcome)) : j + 1]
-        forest = []
+        forest, margins = [], tuple(x for x, _ in findings.margin.nulls) if findings.margin else ()
         for row in rows_of(findings.data(), rows.in_order(drawn)):
             name = self._name_of(row, len(drawn))
-            forest.append(
+            one = (
                 ForestRow.of(subgroup_of(row), row, name) if row["by"] else ForestRow.of(name, row)
             )
+            has_margin = findings.margin and row["outcome"] == self.outcomes[0]
+            forest.append(one._replace(margins=margins) if has_margin else one)
         is_inverted = self.inverted and "score" not in rows["interval"]
         intervals = "randomization intervals" if is_inverted else "intervals"
-        control = rows.name_of(self.control)
+        control = rows.contrast[1]
         return plot_forest(
             ax,
             forest,
@@ -209,11 +213,11 @@ class Effects(Tabular):
         names = [name_of_experiment(row["experiment"])] if "experiment" in row else []
         names += [row["outcome"]] if outcomes > 1 else []
         if len(self.treated) > 1 or not names:
-            names.append(self._findings.rows.name_of(row["treated"]))
+            names.append(self._findings.rows.comparison_of(row))
         return ": ".join(names)
 
     def _table(self, rows: Rows | None = None) -> Table:
-        """Lay out all rows, or only these of a table of many experiments."""
+        """Lay out all rows, or only these."""
         about, rows = self._findings.about, self._findings.rows if rows is None else rows
         data, has_families = rows.data(), self._findings.has_families
         # All rows of an outcome get the digits of its least SE, so that they line up.
@@ -238,7 +242,7 @@ class Effects(Tabular):
             if len(self.outcomes) > 1:
                 found["outcome"] = row["outcome"]
             if len(self.treated) > 1 or (len(rows) == 1 and not rows.experiments):
-                found["arm"] = rows.name_of(row["treated"])
+                found["arm"] = rows.comparison_of(row)
             if rows.subgroups[1:]:
                 found["subgroup"] = subgroup_of(row)
             found |= effect_cells(about.estimand, self.level, row, error)
@@ -259,9 +263,9 @@ class Effects(Tabular):
                 found["cautions"] = row["cautions"]
             return found
 
-        arm = rows.name_of(self.treated[0]) if len(self.treated) == 1 else "each arm"
+        arm, control = rows.contrast
         return Table(
-            title=about.heading(f"{arm} {about.estimand.between} {rows.name_of(self.control)}"),
+            title=about.heading(f"{arm} {about.estimand.between} {control}"),
             data=data,
             cells=cells,
             shown=rows.in_order(range(len(self.outcomes))),
@@ -273,8 +277,8 @@ class Effects(Tabular):
 
     def _excerpt(self) -> Table:
         findings = self._findings
-        if findings.rows.experiments:
-            return self._of_experiments()
+        if findings.rows.experiments or (ranking.is_ranked(findings) and not findings.is_screen):
+            return self._strongest_rows()
         table = self._table()
         if not findings.is_screen:
             return table
@@ -287,18 +291,34 @@ class Effects(Tabular):
             legend=[screen.shown_line(count), *table.legend],
         )
 
-    def _of_experiments(self) -> Table:
+    def __repr__(self) -> str:
+        return "\n".join(map(formats.text, self._printed())).rstrip()
+
+    def _repr_html_(self) -> str:
+        return "".join(map(formats.html, self._printed()))
+
+    def _printed(self) -> list[Table]:
+        findings = self._findings
+        ranked = enumerate(self.outcomes) if ranking.is_ranked(findings) else ()
+        rankings = (ranking.ranking_table(findings, *x) for x in islice(ranked, screen.STRONGEST))
+        return [self._excerpt(), *rankings]
+
+    def _strongest_rows(self) -> Table:
         rows = self._findings.rows
         if len(rows) <= screen.MAX_PRINTED:
             return self._table()
         p = rows["p.randomization"]
         chosen = screen.strongest(p, 1 / (rows["p.value"] + 1e-300))
         table = self._table(rows.where(np.isin(np.arange(len(rows)), chosen)))
-        what = f"rows in {counted(len(rows.experiments), 'experiment')}"
+        counts = self._findings.counts_line()
+        if rows.experiments:
+            counts = screen.counts_line(
+                p, f"rows in {counted(len(rows.experiments), 'experiment')}"
+            )
         return replace(
             table,
             shown=np.searchsorted(sorted(chosen), chosen).tolist(),
-            lead=[*table.lead, screen.counts_line(p, what)],
+            lead=[*table.lead, counts],
             legend=[screen.shown_line(len(chosen), "rows"), *table.legend],
         )
 
@@ -343,7 +363,10 @@ class Effects(Tabular):
             lines.append(ADJUSTED_FLOOR)
         overall = rows.overall()
         means, is_next_arm = overall["mean.control"], np.diff(overall["arm"]) > 0
-        if (is_next_arm & (np.abs(np.diff(means)) > 1e-9 * np.abs(means[1:]))).any():
+        if (
+            not rows.controls
+            and (is_next_arm & (np.abs(np.diff(means)) > 1e-9 * np.abs(means[1:]))).any()
+        ):
             lines.append(
                 "The control mean is weighted as each comparison is, so it differs by arm."
             )

@@ -12,6 +12,7 @@ from fastpair._base.stored import State
 from fastpair._base.typing import EstimatorName, Sampling, SEName
 from fastpair._display.table import Data
 from fastpair._model.estimand import Estimand
+from fastpair._model.margin import Margin
 from fastpair._results import screen
 from fastpair._results.description import Description
 from fastpair._results.rows import MAIN, Rows
@@ -38,6 +39,7 @@ class Findings:
     in_groups: tuple[
         str, ...
     ] = ()  # the families whose max-T is multiplied, as not all share draws
+    margin: Margin | None = None  # of a report's first outcome
 
     @cached_property
     def rows(self) -> Rows:
@@ -96,9 +98,11 @@ class Findings:
 
     def to_state(self) -> State:
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        state["margin"] = self.margin and tuple(self.margin)
         return state | {"all_rows": self.all_rows.to_state(), "about": self.about.to_state()}
 
     @classmethod
     def from_state(cls, state: State) -> Findings:
         rows, about = Rows.from_state(state["all_rows"]), Description.from_state(state["about"])
-        return cls(**{**state, "all_rows": rows, "about": about})
+        margin = Margin(*state["margin"]) if state.get("margin") else None
+        return cls(**{**state, "all_rows": rows, "about": about, "margin": margin})

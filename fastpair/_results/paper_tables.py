@@ -19,7 +19,7 @@ from fastpair._display.table import Cells, Data, Indented, Row, Table, rows_of
 from fastpair._model.attrition import ARMS
 from fastpair._model.estimand import Estimand, plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
-from fastpair._results.conclusion import conclusion
+from fastpair._results.conclusion import conclusion, conclusion_of_several, verdict
 from fastpair._results.findings import Findings
 from fastpair._results.rows import (
     ANALYSED,
@@ -33,7 +33,7 @@ from fastpair._results.rows import (
 )
 
 BOUNDS = ("estimate", "std.error", "conf.low", "conf.high")
-LABELS = ("outcome", "treated", "by", "subgroup")
+LABELS = ("outcome", "treated", "by", "subgroup", "control")
 RATE = ("events", "exposure")
 BLANK = Numeral("")
 
@@ -89,6 +89,9 @@ class PaperTables:
     def data(self) -> Data:
         """Give the main rows, with those of the other analyses beside them."""
         own = self.findings.data()
+        later = {"control": own.pop("control")} if self.rows.controls else {}
+        if self.findings.margin:
+            later["p.margin"] = self.rows["p.margin"].tolist()
         analysed = {name: self.rows[name].tolist() for name in ANALYSED}
         return {
             **own,
@@ -97,6 +100,7 @@ class PaperTables:
             "p.t": own["p.value"],
             **{name: as_counts(x) if ".n." in name else x for name, x in analysed.items()},
             **self._beside(ON_OUTCOME, ON_DOSE),
+            **later,
         }
 
     def _beside(self, *analyses: str) -> Data:
@@ -107,25 +111,32 @@ class PaperTables:
             for name in BOUNDS
         }
 
+    def first_rows(self) -> list[Row]:
+        """Give the overall rows of the first outcome, in the order in which the arms are shown."""
+        rows = self.rows
+        more = {x: rows[x].tolist() for x in ("reason", "adjusted", "why unadjusted", "p.margin")}
+        overall = [i for i in rows.in_order([0]) if not rows["subgroup"][i]]
+        return list(rows_of(self.findings.data() | more, overall))
+
     def first_row(self) -> Row:
-        """Give that of the first arm and the first outcome."""
-        more = {x: self.rows[x].tolist() for x in ("reason", "adjusted", "why unadjusted")}
-        return next(rows_of(self.findings.data() | more, self.rows.in_order([0])))
+        return self.first_rows()[0]
 
     def conclusion(self, *, in_print: bool) -> str:
-        findings, rows, row = self.findings, self.rows, self.first_row()
-        treated = "treatment" if rows.has_plain_arms else rows.name_of(row["treated"])
-        reason = without_advice(row["reason"]) if in_print and row["reason"] else row["reason"]
-        sentence = conclusion(
-            self.estimand,
-            row | {"outcome": self.label(row["outcome"]), "reason": reason},
-            (treated, rows.name_of(rows.control)),
-            findings.about.slopes.simplest(row["estimator"]),
-            findings.level,
-            minus="−" if in_print else "-",
-        )
-        is_assumed = self.observational and not reason
-        return f"{sentence[:-1]}, if there is no hidden bias." if is_assumed else sentence
+        findings, rows, minus = self.findings, self.rows, "−" if in_print else "-"
+        named: dict[str, Row] = {}
+        for row in self.first_rows():
+            reason = without_advice(row["reason"]) if in_print and row["reason"] else row["reason"]
+            own = {"outcome": self.label(row["outcome"]), "reason": reason}
+            named[rows.comparison_of(row)] = row | own
+        first = next(iter(named.values()))
+        options = findings.about.slopes.simplest(first["estimator"]), findings.level
+        if len(named) > 1:
+            text = conclusion_of_several(self.estimand, named, rows.contrast, *options, minus=minus)
+        else:
+            treated, control = rows.contrast
+            arms = "treatment" if rows.has_plain_arms else treated, control
+            text = conclusion(self.estimand, first, arms, *options, minus=minus)
+        return f"{text} {verdict(findings.margin, named, minus=minus)}" if findings.margin else text
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:
         """Give each outcome a row for each arm. A narrow table is for a terminal."""
@@ -138,7 +149,9 @@ class PaperTables:
 
         def line(row: Row, arm: str) -> Cells:
             name = row["outcome"]
-            label = rows.name_of(row["treated"] if arm == "treated" else rows.control)
+            label = rows.name_of(
+                row["treated"] if arm == "treated" else row.get("control", rows.control)
+            )
             cells: Cells = {"outcome": self._heading_of(name), "Arm": label}
             if False in are_binary:
                 cells["n"] = numbers.count(self._arm(row, arm)[0])
@@ -168,7 +181,7 @@ class PaperTables:
             return [*found, own, *(blank | detail for detail in details)]
 
         return Table(
-            title=f"Effects, against {rows.name_of(rows.control)}",
+            title=f"Effects, against {rows.contrast[1]}",
             data=data,
             cells=lines,
             shown=shown,
@@ -187,7 +200,9 @@ class PaperTables:
         names = "outcome", "analysed.n.control", "analysed.mean.control"
         found, last = set(), None
         for i in shown:
-            key = tuple(self.rows[name][i] for name in names)
+            outcome, *analysed = (self.rows[name][i] for name in names)
+            control = self.rows.controls[self.rows["arm"][i]] if self.rows.controls else None
+            key: tuple[Any, ...] = ((outcome, control), *analysed)
             if last is None or key[0] != last[0] or (key != last and not math.isnan(key[1])):
                 found.add(i)
                 last = key
@@ -196,10 +211,13 @@ class PaperTables:
     @cached_property
     def _indices(self) -> dict[tuple[Any, ...], int]:
         data = self.findings.data()
-        return {key: i for i, key in enumerate(zip(*(data[x] for x in LABELS), strict=True))}
+        return {
+            key: i
+            for i, key in enumerate(zip(*(data[x] for x in LABELS if x in data), strict=True))
+        }
 
     def _index(self, row: Row) -> int:
-        return self._indices[tuple(row[name] for name in LABELS)]
+        return self._indices[tuple(row[name] for name in LABELS if name in row)]
 
     @property
     def _knows_who_was_analysed(self) -> bool:
@@ -244,15 +262,17 @@ class PaperTables:
         has_own_p = len({by for by, _ in rows.subgroups}) > 2
         for i in rows.in_order(outcomes):  # each column's test stands on its first row
             if not math.isnan(p := data["p.subgroups"][i]):
-                p_differ[data["outcome"][i], data["treated"][i], data["by"][i]] = p
+                p_differ[data["outcome"][i], rows["arm"][i], data["by"][i]] = p
         first_level = dict(rows.subgroups[::-1])
         effect = self._headings(narrow=narrow)[1]
 
         def cells(row: Row) -> Cells:
             name, by = row["outcome"], row["by"]
-            p = p_differ.get((name, row["treated"], by if has_own_p else None), math.nan)
+            p = p_differ.get(
+                (name, rows["arm"][self._index(row)], by if has_own_p else None), math.nan
+            )
             return {
-                "outcome": f"{self.label(name)}: {rows.name_of(row['treated'])}",
+                "outcome": f"{self.label(name)}: {rows.comparison_of(row)}",
                 "Subgroup": f"{self.label(by)} = {as_text(row['subgroup'])}",
                 "Treated": self._summary(row, "treated", with_n=True),
                 "Control": self._summary(row, "control", with_n=True),
@@ -269,7 +289,7 @@ class PaperTables:
             "Read whether subgroups differ from the last column, and not from their own p-values.",
         ]
         return Table(
-            title=f"Effects in subgroups, against {rows.name_of(rows.control)}",
+            title=f"Effects in subgroups, against {rows.contrast[1]}",
             data=data,
             cells=cells,
             shown=shown,

@@ -15,6 +15,7 @@ from fastpair._display.plots import plot_power
 from fastpair._display.table import Cells, Row, Table
 from fastpair._model.estimand import plain_estimand
 from fastpair._model.estimators import ESTIMATORS
+from fastpair._model.margin import Margin
 from fastpair._model.sample_size import MAX_PAIRS, Plan, Variances, least_p
 from fastpair._results.base import ByEstimator, plain_fields
 
@@ -29,7 +30,8 @@ class Sensitivity(Stored):
         The power at the assumed effect, and its Monte Carlo standard error. The power is NaN if
         no effect was given.
     detectable_effect : float
-        The least effect that has the target power. NaN if none has.
+        The least effect that has the target power, or with a margin the nearest to it. NaN if
+        none has.
     pairs_needed : int or None
         The pairs that give the assumed effect that power. None if no number does.
     clusters_needed, units_needed : int or None
@@ -98,6 +100,8 @@ class Power(ByEstimator[Sensitivity]):
         "t" or "randomization".
     notes : tuple of str
         Every warning about this plan.
+    margin : tuple or None
+        The bounds between which the effect is to be shown to lie. One may be infinite.
     unavailable : dict of str
         Why each absent estimator cannot be had.
     """
@@ -116,6 +120,7 @@ class Power(ByEstimator[Sensitivity]):
     _points: dict[str, dict[int, float]] | None = None  # of the randomization test's curves
     test: str = "t"
     notes: tuple[str, ...] = ()
+    margin: tuple[float, ...] | None = None
 
     _PARTS: ClassVar = {"curves": PowerCurves}
 
@@ -164,6 +169,8 @@ class Power(ByEstimator[Sensitivity]):
         )
 
     def _aim(self) -> str:
+        if self.margin:
+            return f"Power to show {Margin(*self.margin).claim}"
         if math.isnan(self.effect):
             return "The least effect that can be detected"
         return f"Power to detect {plain_estimand(self._kind).indefinite} of {self.effect:g}"
@@ -196,6 +203,13 @@ class Power(ByEstimator[Sensitivity]):
             source = f"unexplained SD {self.sd:.4g}; seed {self.seed}"
         tests = "t-tests" if self.test == "t" else "randomization tests"
         legend = [f"{sides} {tests} at {self.alpha:g}; {source}.", *self.unavailable.values()]
+        if self.margin:
+            kind, where = "t" if self.test == "t" else "score", Margin(*self.margin).in_words()
+            level = 100 * (1 - self.alpha * (1 if is_two_sided else 2))
+            legend[0] = (
+                f"The two-sided {level:g}% {kind} interval must lie {where}. "
+                f"The true {plain_estimand(self._kind).heading} is {self.effect:g}, and {source}."
+            )
         if self._is_below_floor(self.n_pairs):
             legend.append(
                 f"With these pairs, a report gives no p below {self._floor(self.n_pairs):.3g}."
@@ -218,11 +232,13 @@ class Power(ByEstimator[Sensitivity]):
         return least_p(pairs, side=self.alternative != "two-sided")
 
     def _is_below_floor(self, pairs: int) -> bool:
-        return self.test == "randomization" and self.alpha < self._floor(pairs)
+        return self.test == "randomization" and not self.margin and self.alpha < self._floor(pairs)
 
     def _why_no_pairs(self) -> str:
         if self._is_below_floor(MAX_PAIRS):
             return "alpha is too small for a report's usual draws"
+        if self.margin:
+            return f"the effect is not clearly {Margin(*self.margin).in_words()}"
         effect = self.effect - plain_estimand(self._kind).no_effect
         against = {"two-sided": False, "greater": effect < 0, "less": effect > 0}
         if against[self.alternative]:

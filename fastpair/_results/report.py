@@ -15,7 +15,7 @@ from fastpair._display import formats
 from fastpair._display.forest import fit_figure
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, Part
 from fastpair._display.table import Row, Table
-from fastpair._results import screen
+from fastpair._results import ranking, screen
 from fastpair._results.base import Tabular
 from fastpair._results.effects import Effects
 from fastpair._results.hidden_bias import HiddenBias
@@ -37,7 +37,8 @@ class Report(Tabular):
     the "ratio", or of the "difference". Then come "p.t", of the t test, and "analysed.n.treated",
     "analysed.mean.treated" and "analysed.sd.treated", with the same for "control", which describe
     the units in each estimate. With a dose, the four of the "intention_to_treat" and of the
-    "effect_on_dose" come last. Without an outcome it is the table of baseline values.
+    "effect_on_dose" come next. Last are "control" with ``compare="all"``, and "p.margin" with
+    a margin. Without an outcome it is the table of baseline values.
 
     Attributes
     ----------
@@ -95,13 +96,18 @@ class Report(Tabular):
         return float(self._first()["p.randomization"])
 
     @property
+    def p_margin(self) -> float:
+        """Its one-sided p-value against the margin, or the larger of two. NaN without a margin."""
+        return float(self._first().get("p.margin", math.nan))
+
+    @property
     def icc(self) -> dict[str, float]:
         """With clusters, the intracluster correlation of each outcome. NaN with sample weights."""
         return dict(self._tables.icc) if self._tables else {}
 
     @property
     def conclusion(self) -> str:
-        """One sentence that can be quoted, and in an observational study one on hidden bias."""
+        """A sentence that can be quoted, followed by any on a margin or on hidden bias."""
         return self._conclusion(in_print=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -150,7 +156,7 @@ class Report(Tabular):
     def __repr__(self) -> str:
         tables = [self.flow._table(), self.baseline._table()]
         if self._tables:
-            tables = [*_excerpts(self._tables), *self._bias_tables()]
+            tables = [*(self._rankings() or _excerpts(self._tables)), *self._bias_tables()]
         notes = formats.wrapped(f"Note: {note}" for note in self.notes).splitlines()
         if len(notes) > NOTE_LINES:
             rest = f"... The report has {counted(len(self.notes), 'note')}: see .notes, or save it."
@@ -183,6 +189,14 @@ class Report(Tabular):
         found = self._tables.conclusion(in_print=in_print)
         return found if self.hidden_bias is None else f"{found} {self.hidden_bias.conclusion}"
 
+    def _rankings(self) -> list[Table]:
+        """Give one for each outcome, if many arms were all compared."""
+        paper = self._tables
+        if paper is None or not ranking.is_ranked(paper.findings):
+            return []
+        names = {j: paper.label(paper.rows.outcomes[j]) for j in _shown_outcomes(paper)}
+        return [ranking.ranking_table(paper.findings, *x) for x in names.items()]
+
     def _bias_tables(self) -> list[Table]:
         """Give the table of Γ, if there is one, without what the report says elsewhere."""
         return [replace(self.hidden_bias._table(), lead=(), notes=())] if self.hidden_bias else []
@@ -204,7 +218,7 @@ class Report(Tabular):
             if self.baseline._is_matched and find_spec("matplotlib"):
                 parts.append(self._love_plot())
         if paper:
-            parts.append(paper.overall_table(outcomes))
+            parts += [*self._rankings(), paper.overall_table(outcomes)]
             if paper.rows.subgroups[1:]:
                 parts.append(paper.subgroup_table(outcomes))
         if paper and find_spec("matplotlib"):

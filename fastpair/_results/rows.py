@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import as_text
 from fastpair._base.stored import State
-from fastpair._display.table import Data
+from fastpair._display.table import Data, Row
 from fastpair._model.attrition import ARMS
 
 # The analysis that a row is from. A report adds all but the first, for all units alone.
@@ -30,11 +30,13 @@ NUMBERS = (
 # What a report adds of the units that each row analyses, unweighted.
 ANALYSED = tuple(f"analysed.{x}.{arm}" for x in ("n", "mean", "sd") for arm in ARMS)
 TOTALS = tuple(f"{x}.{arm}" for x in ("events", "exposure") for arm in ARMS)
+LATER_COLUMNS = ("control", "experiment", "cautions")  # which options add, after all others
 COUNTS = ("df", "n.pairs", "n.units", "n.treated", "n.control")
 
 # Every column but the labels, with what it holds in a row that has no estimate.
 EMPTY: dict[str, Any] = {
     **dict.fromkeys((*NUMBERS, *ANALYSED, *TOTALS), math.nan),
+    "p.margin": math.nan,
     "analysis": MAIN,
     "estimator": "",
     "measure": "",  # the kind of effect
@@ -57,6 +59,7 @@ class Rows:
     subgroups: tuple[tuple[Any, Any], ...]  # the column and the level; first None and None
     arm_order: tuple[int, ...]  # in which the arms are shown
     columns: dict[str, NDArray[Any]]
+    controls: tuple[Any, ...] = ()  # if all arms are compared, that of each entry of `treated`
     experiments: tuple[
         Any, ...
     ] = ()  # with these, there are the columns "experiment" and "cautions"
@@ -129,6 +132,8 @@ class Rows:
         }
         for name in COUNTS:
             data[name] = as_counts(data[name])
+        if self.controls:
+            data["control"] = [self.controls[i] for i in arms]
         if self.experiments:
             data["experiment"] = [self.experiments[i] for i in self["experiment"].tolist()]
             data["cautions"] = self["cautions"].tolist()
@@ -137,6 +142,25 @@ class Rows:
     @property
     def has_plain_arms(self) -> bool:
         return are_plain(self.treated, self.control)
+
+    @property
+    def arms(self) -> list[Any]:
+        """Every arm once, in the order shown, with the control first."""
+        controls = self.controls or [self.control]
+        return list(dict.fromkeys([controls[0], *(self.treated[i] for i in self.arm_order)]))
+
+    @property
+    def contrast(self) -> tuple[str, str]:
+        """What is compared with what, in words that hold for all rows."""
+        if len(self.treated) == 1:
+            return self.name_of(self.treated[0]), self.name_of(self.control)
+        return "each arm", "each earlier arm" if self.controls else self.name_of(self.control)
+
+    def comparison_of(self, row: Row) -> str:
+        """Name a row's treated arm, and its control too unless all rows have one."""
+        treated = self.name_of(row["treated"])
+        has_own = self.controls and len(self.treated) > 1
+        return f"{treated} against {self.name_of(row['control'])}" if has_own else treated
 
     def name_of(self, arm: Any) -> str:
         return name_of_arm(arm, self.treated, self.control)

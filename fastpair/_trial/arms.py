@@ -146,6 +146,38 @@ class TreatmentColumn:
             _refuse_taken_name(name, taken)
         return found
 
+    def pick_all(self, treated: Any, control: Any) -> list[Arms]:
+        """Set each arm against each earlier one. A control comes first."""
+        chosen = _pools(treated)
+        control = self._usual_control(chosen) if control is None else control
+        if control is None and chosen:
+            control, treated = self._first_and_rest(chosen, isinstance(treated, Mapping))
+        elif control is None:
+            control = min(self.factor.levels, key=lambda x: self.places.get(x, 0), default=None)
+        first = self.pick_each(treated, control)
+        later = first if chosen else sorted(first, key=lambda arms: arms.place)
+        found, has_none = list(later), self.factor.codes < 0
+        for earlier, arms in itertools.combinations(later, 2):
+            is_treated, is_control = arms.of_rows == TREATED, earlier.of_rows == TREATED
+            if (is_treated & is_control).any():
+                raise InputError(
+                    f"{quoted(earlier.treated)} and {quoted(arms.treated)} share an arm, so "
+                    "compare='all' cannot set them against each other"
+                )
+            of_rows = np.where(has_none, np.int8(MISSING), np.int8(OTHER))
+            of_rows[is_treated], of_rows[is_control] = TREATED, CONTROL
+            pools = {x.treated: x.pools[x.treated] for x in (arms, earlier) if x.treated in x.pools}
+            found.append(Arms(of_rows, arms.treated, earlier.treated, arms.place, pools))
+        return found
+
+    def _first_and_rest(self, chosen: list[Pool], are_pools: bool) -> tuple[Any, Any]:
+        """Make the first of the listed arms the control."""
+        if len(chosen) < 2:
+            raise InputError("compare='all' needs two arms or more in treated=, or a control")
+        if are_pools:
+            return dict(chosen[:1]), dict(chosen[1:])
+        return chosen[0].labels[0], [pool.labels[0] for pool in chosen[1:]]
+
     def _usual_control(self, treated: list[Pool]) -> str | None:
         """Find an arm that is called "control", unless it is named as a treated one."""
         called = self._by_label("control")

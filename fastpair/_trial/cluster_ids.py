@@ -30,7 +30,8 @@ def notes_on_ids(trial: Trial, clusters: Factor, arm: Signs) -> list[Note]:
     rows = np.flatnonzero((sets.codes >= 0) & (arm != MISSING) & (clusters.codes >= 0))
     part = combinations(4 * sets.codes[rows] + (arm[rows] - OTHER), clusters.codes[rows])
     first = rows[first_rows(part)]
-    parts = Parts(first, np.bincount(part), clusters.codes[first], sets.codes[first], arm[first])
+    sizes = np.bincount(part, None if trial.counts is None else trial.counts[rows]).astype(np.int64)
+    parts = Parts(first, sizes, clusters.codes[first], sets.codes[first], arm[first])
     is_split = _count_alike(parts.id) > 1
     if not is_split.any():
         return []

@@ -19,7 +19,7 @@ from fastpair._trial.covariates import Adjustment, Terms, of_rows, stacked
 from fastpair._trial.gaps import complete_sets, rows_with_no_id
 from fastpair._trial.selection import ids_of, select_sets
 from fastpair._trial.trial import Trial, rows_left_out
-from fastpair._trial.units import Coding, Columns, Members, Units
+from fastpair._trial.units import Coding, Columns, ControlSD, Members, Units
 
 MIN_SHARE_WITHIN_CLUSTERS = 0.1  # of the variance of log weights
 
@@ -71,14 +71,20 @@ class Comparison:
         if trial.exposure is not None:
             exposure = of_rows(trial.exposure, units.row)
             weight = weight * np.nan_to_num(exposure / (np.nanmax(exposure, initial=0) or 1), nan=1)
+        count = None if trial.counts is None else of_rows(trial.counts, units.row)
         is_standardized = trial.roles.effect == "standardized"
         return units.but(
             outcomes=Columns(values, names),
-            weight=weight,
+            weight=weight if count is None else weight * count,
+            count=count,
             precision=trial.precision[outcomes],
-            control_sd=trial.control_sd.only(outcomes) if is_standardized else None,
+            control_sd=self._control_sd.only(outcomes) if is_standardized else None,
             notes=(*units.notes, *self.notes, *notes),
         )
+
+    @cached_property
+    def _control_sd(self) -> ControlSD:
+        return self.trial.control_sd(self.arms)
 
     @cached_property
     def _other_variables(self) -> list[tuple[Any, Variable]]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpair._base.arrays import Integers
+from fastpair._base.checks import room_for
 from fastpair._base.errors import InputError, as_text, counted, listed
 from fastpair._base.typing import Covariates, CovariatesByOutcome
 from fastpair._columns.factor import Factor
@@ -36,14 +37,16 @@ def stacked(columns: Iterable[tuple[str, NDArray[Any]]], units: int) -> Columns:
 class Terms:
     """The variables behind a covariate specification, and the columns that they make."""
 
-    def __init__(self, reader: VariableReader, spec: Covariates) -> None:
+    def __init__(
+        self, reader: VariableReader, spec: Covariates, counts: Integers | None = None
+    ) -> None:
         if isinstance(spec, Mapping):
             raise InputError(
                 "covariates must be a list of columns or a formula, not a dict: one design has one "
                 "set of them for all its outcomes. fastpair.effects takes a set for each"
             )
         table = reader.table
-        self.formula = None
+        self.formula, self.counts = None, counts
         self.variables: list[tuple[Any, Variable]]
         if is_formula(spec, table):
             self.formula = Formula(spec, reader)
@@ -92,6 +95,12 @@ class Terms:
         return columns._replace(missing={name: x for name, x in missing.items() if x.any()})
 
     def _each_column(self, rows: Integers) -> Iterator[tuple[str, NDArray[Any]]]:
+        if self.formula is not None and self.counts is not None and self.formula.computes:
+            counts = self.counts[rows]  # a spline's knots are quantiles of the units
+            with room_for(counts.sum(), "compute the formula's terms as columns"):
+                for name, column in self.formula.columns(rows.repeat(counts)):
+                    yield name, column[counts.cumsum() - 1]
+            return
         if self.formula is not None:
             yield from self.formula.columns(rows)
             return
@@ -126,21 +135,21 @@ class Adjustment(NamedTuple):
 
 
 def read_adjustments(
-    reader: VariableReader, roles: Roles, outcomes: Sequence[str]
+    reader: VariableReader, roles: Roles, outcomes: Sequence[str], counts: Integers | None
 ) -> list[Adjustment]:
     """Read the covariates of each outcome. Outcomes that have the same ones share an object."""
     table = reader.table
 
     def terms_of(given: CovariatesByOutcome, option: str) -> list[Terms]:
         if not (isinstance(given, Mapping) and roles.each_arm):
-            return [Terms(reader, given)] * len(outcomes)
+            return [Terms(reader, given, counts)] * len(outcomes)
         by_title = {table.spelling(name): spec for name, spec in given.items()}
         if unknown := by_title.keys() - set(outcomes):
             raise InputError(
                 f"{option} has an entry for {listed(sorted(unknown))}, which is not among the "
                 f"outcomes {listed(outcomes)}"
             )
-        read = cache(partial(Terms, reader))
+        read = cache(partial(Terms, reader, counts=counts))
         specs = map(by_title.get, outcomes)
         return [read(x if isinstance(x, str) else tuple(table.names_in(x))) for x in specs]
 

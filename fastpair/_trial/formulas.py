@@ -101,6 +101,11 @@ class Formula:
             return factor.renamed((numbers == 1).tolist())
         return factor.renamed([int(x) if x.is_integer() else x for x in numbers.tolist()])
 
+    @property
+    def computes(self) -> bool:
+        """Whether any term calls a function, which may learn from all the rows."""
+        return any(use.computed for use in self.uses.values())
+
     def columns(self, rows: Integers) -> Iterator[tuple[str, Floats]]:
         """Evaluate each term on the rows that have its variables. It is NaN in the others."""
         missing = {name: is_missing(x)[rows] for name, x in self.variables.items()}

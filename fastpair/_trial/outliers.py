@@ -20,7 +20,10 @@ MIN_SDS, MIN_GAP = 6, 3  # from the others' mean: in their SDs, and in the next 
 
 
 def notes_on_outliers(
-    reader: ColumnParser, covariates: Iterable[tuple[Any, Variable]], used: Mask
+    reader: ColumnParser,
+    covariates: Iterable[tuple[Any, Variable]],
+    used: Mask,
+    counts: Integers | None,
 ) -> list[Note]:
     """Warn of each, since it takes over the slope, and so undoes the adjustment."""
     table, notes = reader.table, []
@@ -28,6 +31,8 @@ def notes_on_outliers(
         if isinstance(variable, Factor):
             continue
         rows = np.flatnonzero(used & (np.abs(variable, dtype=float) <= MAX_VALUE))
+        if counts is not None:  # a value that two units have is not alone
+            rows = rows.repeat(np.minimum(counts[rows], MIN_VALUES))
         i = lone_outlier(variable[rows].astype(float))
         warned_of = reader.sentinels.get(table.spelling(name), ())
         if i is not None and round(float(variable[rows[i]]), 2) not in warned_of:

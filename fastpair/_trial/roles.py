@@ -9,7 +9,15 @@ from typing import Any
 
 from fastpair._base.errors import InputError, quoted
 from fastpair._base.options import USUAL_WEIGHTS
-from fastpair._base.typing import CovariatesByOutcome, Effect, LargerSets, Learner, Missing, Weights
+from fastpair._base.typing import (
+    Compare,
+    CovariatesByOutcome,
+    Effect,
+    LargerSets,
+    Learner,
+    Missing,
+    Weights,
+)
 from fastpair._columns.table import DataTable
 from fastpair._columns.variables import VariableReader
 from fastpair._trial.formula_names import formula_uses, is_formula
@@ -40,6 +48,8 @@ class Roles:
     exposure: Any = None
     learner: Learner = None
     observational: bool = False
+    counts: Any = None
+    compare: Compare = "control"
     by: Any = None
     each: Any = None  # the column or columns that tell experiments apart
     baseline: Any = None  # of a report
@@ -53,12 +63,26 @@ class Roles:
         return cls(**{name: arguments[name] for name in names}, **fixed)
 
     def __post_init__(self) -> None:
-        for name in ("sample_weights", "exposure"):
+        for name in ("sample_weights", "exposure", "counts"):
             if not isinstance(getattr(self, name), Hashable):
                 raise InputError(f"{name} must be the name of a column")
         if self.weights == "units" and self.cluster is None:
             raise InputError(
                 "weights='units' is for pairs of clusters: name the column with cluster="
+            )
+        if self.counts is not None and self.cluster is None:
+            raise InputError(
+                "counts= (--counts) are like units of one cluster, so name the column of clusters "
+                "with cluster= (--cluster). If a row stands for many pairs, repeat it with new ids"
+            )
+        if self.counts is not None and self.observational:
+            raise InputError(
+                "counts= (--counts) cannot go with observational=True: repeat the rows"
+            )
+        if self.compare == "all" and self.observational:
+            raise InputError(
+                "compare='all' (--compare all) cannot go with observational=True, where units were "
+                "matched to the treated of one arm"
             )
         has_unit_covariates = self.unit_covariates is not None
         if isinstance(self.unit_covariates, Sized):
@@ -114,7 +138,7 @@ class Roles:
         return outcomes
 
     def _other_columns(self, table: DataTable) -> Iterator[Any]:
-        yield from (self.treatment, self.dose, self.sample_weights, self.exposure)
+        yield from (self.treatment, self.dose, self.sample_weights, self.exposure, self.counts)
         for names in (self.pair, self.cluster, self.by, self.each, self.baseline):
             yield from table.names_in(names)
         for given in (self.covariates, self.level_covariates, self.unit_covariates):

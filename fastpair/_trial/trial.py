@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Mask
+from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import InputError, counted, listed, quoted
 from fastpair._base.notes import Note, as_notes
 from fastpair._columns import number_formats
@@ -18,6 +18,7 @@ from fastpair._columns.factor import Factor, combinations
 from fastpair._columns.table import DataTable
 from fastpair._columns.variables import FACTORS, Variable, VariableReader
 from fastpair._trial.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
+from fastpair._trial.counts import read_counts, units_in
 from fastpair._trial.covariates import Adjustment, read_adjustments
 from fastpair._trial.matched import (
     Matched,
@@ -56,6 +57,7 @@ class Trial:
     dose: Floats | None
     weight: Floats | None
     exposure: Floats | None
+    counts: Integers | None = None  # of the units that each row stands for
     adjustments: list[Adjustment]  # for each outcome
     baseline: dict[Any, Variable]  # what a report describes
     subgroups: list[Subgroup]  # the first is all units
@@ -78,7 +80,8 @@ class Trial:
     @property
     def arm_order(self) -> tuple[int, ...]:
         """The order in which arms are shown: as they were listed, or as their column declares."""
-        places = [0 if self.roles.treated is not None else arms.place for arms in self.arms]
+        is_in_order = self.roles.treated is not None or self.roles.compare == "all"
+        places = [0 if is_in_order else arms.place for arms in self.arms]
         return tuple(sorted(range(len(places)), key=places.__getitem__))
 
     @cached_property
@@ -105,13 +108,17 @@ class Trial:
         """Find the treated units, or the controls. A row with no pair id is neither."""
         return np.asarray((arms.of_rows == code) & (self.sets.codes >= 0))
 
-    @cached_property
-    def control_sd(self) -> ControlSD:
-        rows = self.in_arm(self.arms[0], CONTROL)
-        n, mean, sd = raw_summary(self.responses, rows)
+    def units_in(self, rows: Mask | Integers) -> int:
+        return units_in(rows, self.counts)
+
+    def control_sd(self, arms: Arms) -> ControlSD:
+        rows = self.in_arm(arms, CONTROL)
+        n, mean, sd = raw_summary(self.responses, rows, self.counts)
         with np.errstate(all="ignore"):  # an outcome may not vary
             squares = np.square((self.responses[:, rows] - mean[:, None]) / sd[:, None])
             influence = np.nan_to_num(squares * (n / (n - 1))[:, None] - 1) / (2 * n[:, None])
+        if self.counts is not None:
+            influence *= self.counts[rows]
         if self.clusters is not None:
             cluster = combinations(self.sets.codes[rows], self.clusters.codes[rows] + 1)
             influence = np.array([np.bincount(cluster, x) for x in influence])
@@ -135,25 +142,30 @@ class RawSummary(NamedTuple):
     sd: Floats
 
 
-def raw_summary(values: Floats, rows: Mask) -> RawSummary:
+def raw_summary(values: Floats, rows: Mask, counts: Integers | None = None) -> RawSummary:
     chosen = values.compress(rows, axis=1)
     known = np.isfinite(chosen)
     chosen[~known] = 0
-    n, size = known.sum(axis=1, dtype=float), np.abs(chosen).max(axis=1, initial=1e-300)
-    mean = chosen.sum(axis=1) / np.where(n > 0, n, np.nan)
-    deviations = (chosen - mean[:, None]) * known / size[:, None]  # or squares could overflow
-    variance = np.square(deviations).sum(axis=1) / np.where(n > 1, n - 1, np.nan)
+    units = known if counts is None else known * counts[rows]
+    n, size = units.sum(axis=1, dtype=float), np.abs(chosen).max(axis=1, initial=1e-300)
+    total = (chosen if counts is None else chosen * units).sum(axis=1)
+    mean = total / np.where(n > 0, n, np.nan)
+    deviations = (chosen - mean[:, None]) / size[:, None]  # or squares could overflow
+    variance = (np.square(deviations) * units).sum(axis=1) / np.where(n > 1, n - 1, np.nan)
     return RawSummary(n, mean, size * np.sqrt(variance))
 
 
 def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     """Read each column that has a role."""
+    counts = None
     if isinstance(frame, Wide):
         reader, roles, sets, only = open_wide(frame, roles)
         arms = [only]
     else:
         reader = roles.reader(frame)
         sets = without_totals(reader, roles, _read_sets(reader, roles))
+        if roles.counts is not None:
+            counts, sets = _without_empty_rows(reader, roles, sets)
         arms = _read_arms(reader, roles)
     table, all_arms, on_roles = reader.table, arms, list[Note]()
     if roles.observational:
@@ -168,18 +180,18 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
     names = roles.outcomes_in(table)
     outcomes, precision = _read_outcomes(reader, roles, names, len(unused))
     dose = None if roles.dose is None else reader.numbers(roles.dose)
-    adjustments = read_adjustments(reader, roles, outcomes.names or [""])
+    adjustments = read_adjustments(reader, roles, outcomes.names or [""], counts)
     covariates = [variable for x in dict.fromkeys(adjustments) for variable in x.variables]
     roles.check(reader, names, [name for name, _ in covariates])
     weight = None if roles.sample_weights is None else reader.numbers(roles.sample_weights)
     exposure = None if roles.exposure is None else _read_exposure(reader, roles, outcomes, unused)
-    on_outliers = notes_on_outliers(reader, covariates, ~unused & (sets.codes >= 0))
+    on_outliers = notes_on_outliers(reader, covariates, ~unused & (sets.codes >= 0), counts)
     compared = [*table.names_in(roles.baseline), *(name for name, _ in covariates)]
     if roles.baseline is not None:
         covariates = [(name, reader.described(name)) for name in table.names_in(roles.baseline)]
     elif not names:  # no analysis will refuse what cannot be described
         covariates = [(name, reader.described(name)) for name, _ in covariates]
-    subgroups = _read_subgroups(reader, roles, unused | (sets.codes < 0))
+    subgroups = _read_subgroups(reader, roles, unused | (sets.codes < 0), counts)
     trial = Trial(
         roles=roles,
         sets=sets,
@@ -191,6 +203,7 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
         dose=dose,
         weight=weight,
         exposure=exposure,
+        counts=counts,
         adjustments=adjustments,
         baseline=dict(covariates),
         subgroups=subgroups,
@@ -227,8 +240,21 @@ def _read_sets(reader: VariableReader, roles: Roles) -> Factor:
     return sets
 
 
+def _without_empty_rows(
+    reader: VariableReader, roles: Roles, sets: Factor
+) -> tuple[Integers, Factor]:
+    """Read the counts. A row that stands for no unit is not there, whatever it holds."""
+    counts = read_counts(roles.reader(reader.table), roles.counts, sets.codes < 0)
+    empty = counts == 0
+    reader.totals = empty if reader.totals is None else empty | reader.totals
+    reader.leave_out(reader.totals)
+    return counts, sets.without_rows(empty)
+
+
 def _read_arms(reader: VariableReader, roles: Roles) -> list[Arms]:
     column = TreatmentColumn(reader, roles.treatment)
+    if roles.compare == "all":
+        return column.pick_all(roles.treated, roles.control)
     if roles.each_arm:
         return column.pick_each(roles.treated, roles.control)
     return [column.pick(roles.treated, roles.control)]
@@ -265,19 +291,21 @@ def _refuse_repeats(titles: tuple[str, ...]) -> None:
         raise InputError(f"{listed(repeated)} is named twice, and would count twice in the table")
 
 
-def _read_subgroups(reader: VariableReader, roles: Roles, unused: Mask) -> list[Subgroup]:
+def _read_subgroups(
+    reader: VariableReader, roles: Roles, unused: Mask, counts: Integers | None
+) -> list[Subgroup]:
     names = reader.table.names_in(roles.by)
     _refuse_repeats(tuple(map(reader.table.spelling, names)))
     reader.leave_out(unused)
-    levels = [x for name in names for x in _subgroups(reader, name, unused, roles.missing)]
+    levels = [x for name in names for x in _subgroups(reader, name, unused, roles.missing, counts)]
     return [Subgroup(None, None, None), *levels]
 
 
 def _subgroups(
-    reader: VariableReader, name: Hashable, unused: Mask, missing: str
+    reader: VariableReader, name: Hashable, unused: Mask, missing: str, counts: Integers | None
 ) -> list[Subgroup]:
     factor = reader.categories(name)
-    count, rows = len(factor.levels), int((factor.codes >= 0).sum())
+    count, rows = len(factor.levels), units_in(factor.codes >= 0, counts)
     is_numbers = all(number_formats.is_number(str(x)) for x in factor.levels)
     looks_measured = is_numbers and (count > MAX_NUMBERED_SUBGROUPS or 2 * count > rows)
     if count > MAX_SUBGROUPS or (looks_measured and count and not reader.is_factor(name)):

@@ -14,6 +14,7 @@ import numpy as np
 from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.notes import Note
 from fastpair._base.typing import Learner
+from fastpair._trial.counts import units_in
 
 
 class Columns(NamedTuple):
@@ -78,6 +79,7 @@ class Units:
     member: Integers  # its place among `members`
     members: Members
     weight: Floats
+    count: Integers | None = None  # of like units in each entry; it is a factor of the weight
     outcomes: Columns
     precision: Floats  # for each outcome, the relative rounding error with which it came
     control_sd: ControlSD | None = None  # if effects are standardized
@@ -131,6 +133,24 @@ class Units:
         units[self.member] = np.arange(len(self))
         return units if units.min(initial=0) >= 0 else None
 
+    def total(self, which: Mask | None = None) -> int:
+        """Count all units, or these."""
+        return units_in(np.ones(len(self), bool) if which is None else which, self.count)
+
+    def one_by_one(self) -> Units:
+        """Repeat each entry by its count, for a learner. The covariates have no gaps by then."""
+        if self.count is None:
+            return self
+        at = np.arange(len(self)).repeat(self.count)
+        columns = {x: getattr(self, x) for x in ("outcomes", "dose", "covariates")}
+        return self.but(
+            **{name: x and Columns(x.values[:, at], x.names) for name, x in columns.items()},
+            row=self.row[at],
+            member=self.member[at],
+            weight=(self.weight / self.count)[at],
+            count=None,
+        )
+
     def within(self, rows: Mask | None) -> Units:
         """Keep the units in these rows of the table. Their members stay, as under the weight 0."""
         if rows is None:
@@ -168,6 +188,7 @@ class Units:
             member=(members.cumsum() - 1)[self.member[units]],
             members=Members(of_member, old.treated[members], old.row[members], ids),
             weight=self.weight[units],
+            count=None if self.count is None else self.count[units],
             outcomes=self.outcomes.of_units(units),
             dose=self.dose and self.dose.of_units(units),
             covariates=covariates,

@@ -1,7 +1,7 @@
 # Which column is what: from the arguments of a call to the options that Python takes.
 
 IDS <- c(pairs = "pair", blocks = "pair", clusters = "cluster")
-ONE_COLUMN <- c("dose", "sample_weights", "exposure")
+ONE_COLUMN <- c("dose", "sample_weights", "exposure", "counts")
 ADJUSTING <- c("by", "each", "covariates", "level_covariates", "unit_covariates")
 DESCRIBING <- c("baseline", "factors", "numeric")  # which leave a column free for a role
 

@@ -1,0 +1,56 @@
+"""The tests of a report's first outcome against a margin."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastpair._base.arrays import frozen
+from fastpair._base.notes import Note
+from fastpair._effects.answers import Answers, Solved
+from fastpair._effects.table import rows_at
+from fastpair._model.estimators import two_sided_p
+from fastpair._model.margin import Margin
+from fastpair._randomization.runner import Runner
+from fastpair._randomization.score_test import p_of_score, with_score_tests
+from fastpair._randomization.test import randomization_test
+from fastpair._results.findings import Findings
+
+
+def with_margin(
+    findings: Findings, answers: Answers, margin: Margin, runner: Runner
+) -> tuple[Findings, list[Note]]:
+    """Add the column "p.margin" to the overall rows of the first outcome."""
+    rows, notes = findings.all_rows, list[Note]()
+    p = np.full(len(rows), np.nan)
+    for solved in answers.solved:
+        place = solved.job.place
+        if place.outcomes[0] == 0 and not place.subgroup:
+            tests = [_one_sided(solved, null, side, runner, notes) for null, side in margin.nulls]
+            p[rows_at([place], answers.jobs.trial)[0]] = np.max(tests)
+    rows = replace(rows, columns=rows.columns | {"p.margin": frozen(p)})
+    return replace(findings, all_rows=rows, margin=margin), list(dict.fromkeys(notes))
+
+
+def _one_sided(solved: Solved, null: float, side: int, runner: Runner, notes: list[Note]) -> float:
+    """Use the test that the row's own interval inverts."""
+    (job, answer, _), contrasts = solved, solved.job.contrasts.of_outcome(0)
+    estimand, kind = contrasts.estimand, job.method.intervals[0]
+    if kind == "score" and contrasts.counts:
+        z = estimand.score_statistic(contrasts.counts, 0, null)
+        is_impossible = np.isnan(z)  # as no two rates differ by so much
+        return 0.0 if is_impossible else p_of_score(np.array(z), side).item()
+    if kind == "t":
+        estimate = answer.estimate[:1]
+        error = answer.std_error[:1] / estimand.stretch(estimate)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = side * (estimand.link(estimate) - estimand.link(np.array(null))) / error
+        tail = two_sided_p(t, answer.df, "t").item() / 2
+        return float(tail if t.item() > 0 else 1 - tail)
+    lowers_dose = estimand.dose is not None and contrasts.w.sum() < 0  # which reverses the sides
+    method = job.method._replace(alternative="greater" if (side > 0) != lowers_dose else "less")
+    tested = randomization_test(contrasts, method, np.array([null]), runner)
+    tested = with_score_tests(tested, contrasts, method, np.array([null]), is_adjusted=True)
+    notes += [x for x in tested.notes if x.code in ("no constant effect", "rough p")]
+    return float(tested.p_value.item())
