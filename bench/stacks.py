@@ -116,6 +116,16 @@ def untidy_screens() -> Iterator[Race]:
     yield "`paired_test` of 19,200 outcomes in float32; in float64", short, long
 
 
+def all_arms() -> Iterator[Race]:
+    rng, (item, system) = np.random.default_rng(0), np.divmod(np.arange(50 * 2000), 50)
+    frame = pd.DataFrame({"item": item, "system": system, "y": rng.normal(system / 50)})
+    roles: Any = {"outcome": "y", "treatment": "system", "pair": "item", "draws": 9999, **RUN}
+    every, first = (
+        Job(partial(fp.effects, frame, control=0, compare=x, **roles)) for x in ("all", "control")
+    )
+    yield '`compare="all"`: 50 systems on 2,000 items; each against the first', every, first
+
+
 def raced(races: Callable[[], Iterator[Race]]) -> Iterator[list[str]]:
     for work, ours, theirs in races():
         mine, other, ratio = race(ours, theirs)
@@ -152,6 +162,7 @@ PARTS: dict[str, tuple[list[str], Callable[[], Any]]] = {
     "numpy": (RACE, partial(raced, against_numpy)),
     "peers": (RACE, partial(raced, against_peers)),
     "screens": (RACE, partial(raced, untidy_screens)),
+    "arms": (RACE, partial(raced, all_arms)),
     "growth": (["experiments", "time", "memory beyond the input"], growth),
 }
 

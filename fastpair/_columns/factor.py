@@ -50,7 +50,9 @@ class Factor(NamedTuple):
 
     def without_rows(self, rows: Mask) -> Factor:
         """Make these rows missing, and drop the levels that no other has."""
-        return Factor(np.where(rows, -1, self.codes), self.levels).of_rows(np.arange(len(rows)))
+        kept, codes = self.of_rows(~rows), np.full(len(rows), -1)
+        codes[~rows] = kept.codes
+        return Factor(codes, kept.levels)
 
     def counts(self) -> Integers:
         return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fastpair._randomization import stack as stacks
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.solve import Answer, draws_to_solve, solve
+from fastpair._randomization.test import at_floor, plain_p_values
 
 
 class Solved(NamedTuple):
@@ -70,20 +71,48 @@ def answers_to(jobs: Jobs, runner: Runner) -> Answers:
 
 def solve_each(jobs: Jobs, runner: Runner) -> Answers:
     """Solve each job by itself. One that fails leaves a gap, and stops no other."""
-    solved, gaps = [], list(jobs.gaps)
-    for job in jobs.ready:
-        end = runner.meter.done + draws_to_solve(job.contrasts, job.method)
+    solved, gaps, known = [], list(jobs.gaps), _p_values_of_alike(jobs.ready, runner)
+    for i, job in enumerate(jobs.ready):
+        method = job.method._replace(tests=False) if i in known else job.method
+        end = runner.meter.done + draws_to_solve(job.contrasts, method)
         try:
-            answer = solve(job.contrasts, job.method, runner)
+            answer = solve(job.contrasts, method, runner)
         except InputError as error:
             gaps.append(Gap(job.place, str(error), job.about.coding))
         else:
+            if (p := known.get(i)) is not None:
+                floor = at_floor(p, False, method.plan)
+                answer = answer._replace(p_value=p, p_adjusted=p, at_floor=floor)
             if job.method.plan.convolved:  # which takes each outcome alone
                 solved.append(Solved(job, answer._replace(p_adjusted=answer.p_value), 1))
             else:
                 solved.append(Solved(job, answer, len(job.place.outcomes)))
         runner.meter.advance(end - runner.meter.done)
     return Answers(jobs, solved, gaps)
+
+
+def _p_values_of_alike(jobs: list[Job], runner: Runner) -> dict[int, Floats]:
+    """Test, as outcomes of one design, the unadjusted jobs of one outcome that have the same draws.
+
+    They then share the work of reading the bits, which with many arms is most of it.
+    """
+    alike, found = defaultdict(list), dict[int, Floats]()
+    for i, (_, contrasts, method, *_) in enumerate(jobs):
+        is_plain = (method.estimator, method.se, method.refine) == ("C", "classical", False)
+        is_drawn = method.tests and not method.plan.exact and "score" not in method.intervals
+        if is_plain and is_drawn and method.among is None and not contrasts.members:
+            alike[len(contrasts.v), len(contrasts.y)].append(i)
+    for places in (x for (_, outcomes), x in alike.items() if outcomes == 1 < len(x)):
+        first, every = jobs[places[0]], [jobs[i].contrasts for i in places]
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(x, name) for x in every])
+            for name in ("y", "magnitude", "precision")
+        }
+        together, none = first.contrasts._replace(**joined), np.zeros(len(places))
+        p = plain_p_values(together, first.method, none, runner.quiet())
+        found.update(zip(places, p[:, None], strict=True))
+        runner.meter.advance(len(places) * first.method.plan.count)
+    return found
 
 
 def _with_max_t(solved: list[Solved], method: Method, runner: Runner) -> list[Solved]:

@@ -82,9 +82,6 @@ def _codes(batch: Batch, fits: StackFits, in_D: Floats) -> dict[str, Mask]:
     treated, control = batch.stack.treated.y, batch.stack.control.y
     n, counts = treated.shape[1], PairCounts.of_pairs(treated, control)
     few = cautions.are_nearly_all_tied(treated - control, np.ones((1, n)), fits.magnitude)
-    few |= sample_cautions.are_nearly_constant(
-        np.hstack([treated, control]), np.arange(2 * n) % n, n
-    )
     is_never_negative = np.minimum(treated, control).min(axis=1) >= 0
     codes = {
         "few discordant": few | cautions.has_few_discordant(counts, DIFFERENCE) if counts else few,

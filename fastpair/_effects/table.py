@@ -25,7 +25,7 @@ from fastpair._results.description import Description
 from fastpair._results.findings import Findings
 from fastpair._results.rows import Rows, column_of, empty_columns
 from fastpair._trial.arms import CONTROL, TREATED
-from fastpair._trial.trial import Trial, raw_summary
+from fastpair._trial.trial import RawSummary, Trial, raw_summary
 from fastpair._trial.units import Coding
 
 # Where each column comes from. The first kind has a value for each outcome of a job.
@@ -172,18 +172,14 @@ def rows_at(places: Iterable[Place], trial: Trial) -> Integers:
 def _raw_columns(trial: Trial) -> Arrays:
     """Describe each arm as it was observed: unweighted, and with the units that later leave."""
     columns: Arrays = {}
+    known: dict[Any, list[RawSummary]] = {}  # by label, as an arm may be in many comparisons
     for arm, code in (("treated", TREATED), ("control", CONTROL)):
-        found = [
-            [
-                raw_summary(
-                    trial.responses,
-                    trial.in_arm(arms, code) & (True if x.rows is None else x.rows),
-                    trial.counts,
-                )
-                for x in trial.subgroups
-            ]
-            for arms in trial.arms
-        ]
+        for arms in trial.arms:
+            if (label := getattr(arms, arm)) not in known:
+                rows = trial.in_arm(arms, code)
+                parts = (rows if x.rows is None else rows & x.rows for x in trial.subgroups)
+                known[label] = [raw_summary(trial.responses, x, trial.counts) for x in parts]
+        found = [known[getattr(arms, arm)] for arms in trial.arms]
         n, mean, sd = np.transpose(found, (2, 3, 0, 1)).reshape(3, -1)
         columns |= {f"n.{arm}": n, f"raw.mean.{arm}": mean, f"sd.{arm}": sd}
     return columns

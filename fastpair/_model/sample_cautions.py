@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Integers, Mask
+from fastpair._base.arrays import Floats, Mask
 from fastpair._base.notes import Note, caution
 from fastpair._model.cautions import (
     MIN_DISCORDANT,
@@ -107,36 +107,27 @@ def _few_discordant_sets(units: Units) -> list[Note]:
     return [few_discordant(units.outcomes.names, few, remedy)] if few.any() else []
 
 
-def are_nearly_constant(
-    y: Floats, set_of_unit: Integers, sets: int, counts: Integers | None = None
-) -> Mask:
-    """Find the outcomes of several values, one of which all units have but in a few sets."""
-    if counts is None:
-        usual = np.partition(y, y.shape[1] // 2, axis=1)[:, y.shape[1] // 2]
-    else:
-        usual = np.array(
-            [x[(at := x.argsort())[counts[at].cumsum() > counts.sum() / 2][0]] for x in y]
-        )
-    is_other = y != usual[:, None]
-    few: Mask = np.average(is_other, axis=1, weights=counts) <= 1 - MIN_TIED
-    if not few.any():
-        return few
-    outcome, unit = np.nonzero(is_other[few])
-    is_discordant = np.zeros((few.sum(), sets), dtype=bool)
-    is_discordant[outcome, set_of_unit[unit]] = True
-    count = is_discordant.sum(axis=1)
-    few[few] = (count > 0) & (count < min(MIN_DISCORDANT, sets)) & ~two_values(y[few])[0]
-    return few
-
-
 def _nearly_constant(units: Units, contrasts: Contrasts) -> list[Note]:
     """Caution against an outcome of several values, if nearly all units have one of them.
 
     Weights and unit covariates keep the pairs' differences from tying, so this asks the units.
     """
-    few = are_nearly_constant(units.outcomes.values, units.set, len(contrasts.v), units.count)
-    if few.any():  # those have a caution of their own
-        few &= ~are_nearly_all_tied(contrasts.y, contrasts.w, contrasts.magnitude)
+    y, counts = units.outcomes.values, units.count
+    if counts is None:
+        usual = np.partition(y, len(units) // 2, axis=1)[:, len(units) // 2]
+    else:
+        orders = y.argsort(axis=1)
+        middle = (counts[orders].cumsum(axis=1) > counts.sum() / 2).argmax(axis=1)
+        usual = np.array([x[order[i]] for x, order, i in zip(y, orders, middle, strict=True)])
+    is_other = y != usual[:, None]
+    few = np.average(is_other, axis=1, weights=counts) <= 1 - MIN_TIED
+    for j in np.flatnonzero(few).tolist():
+        discordant = len(np.unique(units.set[is_other[j]]))
+        few[j] = 0 < discordant < min(MIN_DISCORDANT, len(contrasts.v))
+    if few.any():  # the others have a caution of their own
+        few &= ~two_values(y)[0] & ~are_nearly_all_tied(
+            contrasts.y, contrasts.w, contrasts.magnitude
+        )
     if not few.any():
         return []
     text = (

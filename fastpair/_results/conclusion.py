@@ -27,7 +27,7 @@ def conclusion(
     """Give a row's estimate with its interval and p. `arms` are the treated and the control."""
     if reason := row.get("reason"):
         return f"The effect of {arms[0]} on {row['outcome']} could not be estimated: {reason}."
-    found = _found(estimand, row, level, of_p).replace("-", minus)
+    found = _found(estimand, row, level, _error_of(row), of_p).replace("-", minus)
     return f"{_subject(estimand, row, arms)} was {found}{_how(estimator, [row])}."
 
 
@@ -47,8 +47,10 @@ def conclusion_of_several(
         return conclusion(estimand, first, ("any arm", arms[1]), estimator, level)
     subject, how = _subject(estimand, first, arms), _how(estimator, list(known.values()))
 
+    error = min((x for x in map(_error_of, known.values()) if x > 0), default=0)  # sets all digits
+
     def of(name: str) -> str:
-        return _found(estimand, known[name], level, "").replace("-", minus) + f" for {name}"
+        return _found(estimand, known[name], level, error).replace("-", minus) + f" for {name}"
 
     lacking = [name for name in rows if name not in known]
     rest = f" It could not be estimated for {_in_series(lacking)}." if lacking else ""
@@ -97,8 +99,11 @@ def _subject(estimand: Estimand, row: Row, arms: tuple[str, str]) -> str:
     return subject
 
 
-def _found(estimand: Estimand, row: Row, level: float, of_p: str) -> str:
-    error = numbers.error_or_width(row["std.error"], row["conf.low"], row["conf.high"])
+def _error_of(row: Row) -> float:
+    return numbers.error_or_width(row["std.error"], row["conf.low"], row["conf.high"])
+
+
+def _found(estimand: Estimand, row: Row, level: float, error: float, of_p: str = "") -> str:
     estimate = numbers.to_error([error])(row["estimate"])
     interval = _interval(row["conf.low"], row["conf.high"], error, estimand.no_effect, level)
     return f"{estimate}{estimand.unit} ({interval}{_p_is(row['p.randomization'])}{of_p})"

@@ -147,6 +147,8 @@ class PaperTables:
         has_other = OTHER_MEASURE in self.analyses and True in are_binary
         unadjusted, main, beside = self._headings(narrow=narrow)
 
+        is_clear = narrow and not rows.controls  # which line is the control
+
         def line(row: Row, arm: str) -> Cells:
             name = row["outcome"]
             label = rows.name_of(
@@ -165,7 +167,7 @@ class PaperTables:
                 found[beside] = self._effect(row, OTHER_MEASURE)
             found |= self._p_cells(row, tests=len(rows.outcomes) * len(rows.treated))
             if arm == "control":
-                found = {**dict.fromkeys(found, BLANK), main: "" if narrow else "reference"}
+                found = {**dict.fromkeys(found, BLANK), main: "" if is_clear else "reference"}
             return cells | found
 
         def lines(row: Row) -> list[Cells]:

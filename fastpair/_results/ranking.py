@@ -37,6 +37,10 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
     if findings.estimand.effect != "difference":  # whose SE is not in the outcome's units
         written = partial(numbers.significant, digits=3)
 
+    legend = [f"An arm beats another if it is higher, with an adjusted p ≤ {alpha:.2g}."]
+    if any(note.code == "floor" and " overall " in note.text for note in findings.notes):
+        legend.append("No adjusted p can be that small here, as a note explains.")
+
     def cells(row: Row) -> Cells:
         return {"arm": row["arm"], "mean": written(row["mean"]), "beats": row["beats"]}
 
@@ -48,9 +52,7 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
             "beats": [_named(x, names) for x in beats],
         },
         cells=cells,
-        legend=[
-            f"An arm beats another if its effect is upwards, with an adjusted p ≤ {alpha:.2g}."
-        ],
+        legend=legend,
     )
 
 

@@ -32,6 +32,9 @@ class ArmCounts(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Factor, arm: Signs, clusters: Factor | None) -> ArmCounts:
+        if len(rows := np.flatnonzero(arm != OTHER)) < len(arm):  # few, if there are many arms
+            pairs, arm = pairs._replace(codes=pairs.codes[rows]), arm[rows]
+            clusters = clusters and clusters._replace(codes=clusters.codes[rows])
         size = len(pairs.levels) + 1  # the rows with no pair come first
         cells = np.multiply(TREATED - np.maximum(arm, MISSING), size, dtype=np.int64)
         cells += pairs.codes
