@@ -112,7 +112,7 @@ class Methods:
         for name, pooled in pools.items():
             yield f"The arms {in_series(map(as_text, pooled))} were pooled as {as_text(name)}."
         if roles.counts is not None:
-            yield f"Each row of the data stood for as many units as {self._name(roles.counts)} gave."
+            yield f"Each row stood for as many like units as {self._name(roles.counts)} gave."
         if roles.na_values is not None:
             given = (
                 roles.na_values if isinstance(roles.na_values, Mapping) else {None: roles.na_values}

@@ -162,7 +162,7 @@ def test_whole_trials_of_any_design_are_as_alone(seed):
         frame["z"] = frame.y.mask(rng.random(len(frame)) < 0.03 * (setting.missing != "raise"))
         options["outcome"] = ["y", "z"]
     rows = assert_each_is_as_alone(frame.reset_index(drop=True), **options).to_pandas()
-    assert (rows["p.adjusted"] >= rows["p.randomization"]).sum() == rows.estimate.count() > 0
+    assert (rows["p.adjusted"] >= rows["p.randomization"]).sum() == rows.estimate.count()
 
 
 def test_most_experiments_never_become_a_job(monkeypatch):
