@@ -52,7 +52,7 @@ class Families(NamedTuple):
     @property
     def multiple(self) -> Floats:
         """That by which a row's least p-value is multiplied."""
-        return np.asarray(self.size / np.where(self.by_holm, 1, self.columns["group"]))
+        return np.maximum(self.size / np.where(self.by_holm, 1, self.columns["group"]), 1)
 
     def adjusted(self) -> dict[str, Floats]:
         p, by_max_t = self.columns["p.randomization"], self.columns["p.within"] * self.multiple

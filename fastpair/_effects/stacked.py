@@ -48,6 +48,7 @@ def can_stack(trial: Trial, method: Method) -> bool:
         all(x is None for x in beyond)
         and (roles.effect, roles.weighting) == ("difference", "clusters")
         and len(trial.subgroups) == len(set(trial.adjustments)) == 1
+        and not roles.observational
         and not any(arms.pools for arms in trial.arms)
         and draws_for_each(method) <= MAX_DRAWS
     )

@@ -46,7 +46,8 @@ class Found(NamedTuple):
 def stack_of_arrays(arrays: PairedArrays, method: Method, null: Floats | float = 0.0) -> Stack:
     x, y, D, M = arrays[:4]
     regression = ESTIMATORS[method.estimator].regression
-    D, M = D[:, : 0 if regression == "C" else None], M[:, : None if regression == "R2" else 0]
+    D = D[:, :0] if regression == "C" else D
+    M = M if regression == "R2" else M[:, :0]
     if len(D) < len(x) or len(M) < len(x):
         D, M = (np.broadcast_to(z, (len(x), *z.shape[1:])) for z in (D, M))
     precision = np.full(len(x), arrays.precision)
@@ -247,4 +248,4 @@ def _score_interval(contrasts: Contrasts, method: Method) -> tuple[float, float]
     low, high = contrasts.estimand.score_interval(contrasts.counts, 0, level)
     if method.side and method.level < 0.5:
         low, high = high, low
-    return -np.inf if method.side < 0 else low, np.inf if method.side > 0 else high
+    return {-1: (-np.inf, high), 0: (low, high), 1: (low, np.inf)}[method.side]

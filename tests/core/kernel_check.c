@@ -85,6 +85,12 @@ static int check(const fp_kernel *kernel, const char *name)
             extreme += fabs(block.estimate[d] / block.error[d]) >= 1;
         if (kernel->count_by_shortcut(&model, &block, outcome.total, 0, 0, 1) != extreme)
             return fprintf(stderr, "the shortcut miscounts\n"), 1;
+        double *maxima = memset(room[8], 0, 2 * DRAWS * sizeof(double));
+        if (kernel->shortcut_across(&model, &block, outcome.total, 0, 1, maxima).single != extreme ||
+            kernel->tally_across(block.estimate, block.error, DRAWS, 0, 1, N - KD - K,
+                                 maxima + DRAWS).single != extreme)
+            return fprintf(stderr, "shared draws are miscounted\n"), 1;
+        hash = digest(digest(hash, maxima), maxima + DRAWS);
         for (model.hc = FP_CLASSICAL; model.hc <= 3; model.hc++) {
             if (kernel->solve(&model, &draws, &block, &outcome, 1, 0, DRAWS))
                 return fprintf(stderr, "a sound draw was distrusted\n"), 1;

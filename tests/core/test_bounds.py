@@ -9,6 +9,7 @@ from fastpair._core.design import orthonormalize
 from fastpair._core.engine import Engine, Walker, fill_signs
 from fastpair._core.regression import Regression
 from fastpair._core.sets import Layout
+from fastpair._core.stack import bits_of_kept, count_together, fit_stack
 from fastpair._core.tally import tally
 from fastpair._core.values import (
     Criterion,
@@ -16,6 +17,8 @@ from fastpair._core.values import (
     HadamardDraws,
     ObservedCurve,
     RandomDraws,
+    Side,
+    Stack,
     Tolerance,
 )
 
@@ -44,7 +47,27 @@ def fill_a_set(source):
 
 
 SHAPES = ValueError, "shapes differ"
+
+
+def stack(**changes):
+    side = Side(np.ones((3, 5)), np.ones((3, 1, 5)), np.ones((3, 0, 5)))
+    return Stack(side, side, *np.ones((3, 3)), 1, -1, False, -1, False)._replace(**changes)
+
+
+def together(thresholds=3, source=None):
+    source = source or RandomDraws(1)
+    return count_together(
+        stack(), 3, np.ones(thresholds), TWO_SIDED, source, 0, np.ones(9), "portable"
+    )
+
+
 CASES = {
+    "a stack's nulls": (lambda: fit_stack(stack(null=np.ones(2)), "portable"), *SHAPES),
+    "its regression": (lambda: fit_stack(stack(regression=3), "portable"), *SHAPES),
+    "its residuals": (lambda: fit_stack(stack(), "portable", None, np.ones((3, 4))), *SHAPES),
+    "its thresholds": (lambda: together(2), *SHAPES),
+    "its draws": (lambda: together(source=ONE_DRAW), ValueError, "no such draws"),
+    "kept pairs": (lambda: bits_of_kept(RandomDraws(1), 5, 9, np.array([1, 5])), *SHAPES),
     "short eta": (lambda: regression(eta=np.ones((1, 39))), *SHAPES),
     "two deltas": (lambda: regression(delta=np.ones((2, 40))), *SHAPES),
     "no magnitude": (lambda: regression(magnitude=np.zeros(0)), *SHAPES),
@@ -81,6 +104,7 @@ CASES = {
 def test_the_unchanged_arguments_are_accepted():
     assert count(np.zeros(1)).single.tolist() == [1]
     fill_a_set(RandomDraws(1))
+    assert len(together().single) == 3
 
 
 @pytest.mark.parametrize(("call", "error", "message"), CASES.values(), ids=CASES)
