@@ -98,7 +98,6 @@ def paired_test(
     """
     given = {"covariates": covariates, "level_covariates": level_covariates}
     arrays = read_arrays(x, y, given, axis, nan_policy)
-    count, width = arrays.x.shape
     method = Method(
         estimator or default_estimator("report", has_covariates=bool(arrays.D.size)),
         se,
@@ -111,11 +110,10 @@ def paired_test(
     )
     nulls = _nulls(null, arrays)
     notes = as_notes("order", null_order_notes(null, arrays.names or ()))
-    notes += _notes_on_arguments(arrays, method)
-    work = count * min(method.plan_for(width).count, 2**53)
-    with Runner(work, workers, executor, progress) as runner:
+    notes += _notes_on_arguments(arrays, method, nulls)
+    with Runner(0, workers, executor, progress) as runner:  # whose total depends on the route
         found = test_arrays(arrays, method, nulls, runner, keep=keep, chosen=estimator is not None)
-        runner.meter.advance(work - runner.meter.done)
+        runner.meter.advance(max(runner.meter.total - runner.meter.done, 0))
     found.tested.notes.extend(notes)
     announce(found.tested.notes)
     return PairedTest._of(arrays, found, nulls)
@@ -130,11 +128,18 @@ def _nulls(null: ArrayLike, arrays: PairedArrays) -> Floats:
     return as_nulls(given.ravel(), len(arrays.x))
 
 
-def _notes_on_arguments(arrays: PairedArrays, method: Method) -> list[Note]:
+def _notes_on_arguments(arrays: PairedArrays, method: Method, nulls: Floats) -> list[Note]:
     notes, (count, _) = [], arrays.x.shape
     if arrays.M.size and ESTIMATORS[method.estimator].regression != "R2":
         text = f"{method.estimator} does not use level_covariates: choose estimator='R2P' or 'R2'"
         notes.append(Note("unused levels", text))
+    first = arrays.x[0]
+    if arrays.y is None and not (np.abs(first - np.sign(first)) > 0).any() and (first == 0).any():
+        text = (
+            "the differences are all -1, 0 or 1: if they are of a 0/1 outcome, pass x and y, as "
+            "only then do an interval and a null other than 0 get the score test that it needs"
+        )
+        notes.append(Note("events", text, warns=bool(nulls.any())))
     if count > 1 and arrays.D.shape[:2] == (1, count):
         text = (
             f"each test is adjusted for all {count:,} columns of covariates: to give each test "

@@ -193,8 +193,10 @@ def _changes_by_report(assumed: Assumptions, test: str, weights: str) -> dict[st
     return changes
 
 
-def _with_margin(blank: Power, given: Margin, estimand: Estimand) -> tuple[Power, Bounds]:
-    margin, side = Bounds.of(given, estimand), SIDES[blank.alternative]
+def _with_margin(
+    blank: Power, given: Margin, estimand: Estimand, *, is_binary: bool
+) -> tuple[Power, Bounds]:
+    margin, side = Bounds.of(given, estimand, is_binary=is_binary), SIDES[blank.alternative]
     if side and [side] != [x for _, x in margin.nulls]:
         raise InputError(
             f"the claim is of an effect {margin.in_words()}, so the alternative cannot be "
@@ -209,7 +211,7 @@ def _with_margin(blank: Power, given: Margin, estimand: Estimand) -> tuple[Power
 def _protocol_with_margin(
     blank: Power, given: Margin, assumed: Assumptions, plan: Plan, test: str, weights: str
 ) -> Power:
-    blank, margin = _with_margin(blank, given, DIFFERENCE)
+    blank, margin = _with_margin(blank, given, DIFFERENCE, is_binary=assumed.base_rate is not None)
     assumed.check(blank.effect)
     variances = assumed.variances(blank.effect)
     curves = PowerCurves(plan, blank.effect, {"C": variances})
@@ -226,7 +228,8 @@ def _protocol_with_margin(
 
 
 def _design_with_margin(blank: Power, given: Margin, design: DesignPlan) -> Power:
-    test, (blank, margin) = blank.test, _with_margin(blank, given, design.estimand)
+    test = blank.test
+    blank, margin = _with_margin(blank, given, design.estimand, is_binary=design.step == 1)
     blank = replace(
         blank,
         sd=design.assumed.sd,
@@ -234,8 +237,10 @@ def _design_with_margin(blank: Power, given: Margin, design: DesignPlan) -> Powe
         _adjusts=design.regressors.slopes.adjust("R2"),
         _curves=PowerCurves(design.test.plan, blank.effect, design.variances),
     )
-    result = margins.for_design(design, margin).answer(blank)
-    return _with_notes(result, _on_few_sets(result, test))
+    result = margins.for_design(design, margin, test).answer(blank)
+    is_too_small = test == "t" and least_p(result.n_pairs, 0) > 1 - design.test.plan.level
+    notes = _on_gap(result, 0.0, {"test": "randomization"}) if is_too_small else []
+    return _with_notes(result, notes + _on_few_sets(result, test))
 
 
 def _on_few_sets(result: Power, test: str) -> list[str]:

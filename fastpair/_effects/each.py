@@ -34,6 +34,7 @@ from fastpair._trial.trial import Trial
 from fastpair._trial.units import Coding
 
 NOT_ESTIMATED = "not estimated"
+KIND_WORDS = 8
 
 
 class _Alone(NamedTuple):
@@ -101,7 +102,9 @@ class _Table:
         self.compares_all = experiments.roles.compare == "all"
         known = [] if whole is None else [self._key(x.treated, x.control) for x in whole.arms]
         self.arms = {key: i for i, key in enumerate(known)}  # the places of the comparisons
-        self.said = [] if whole is None else [x for x in whole.notes if x.code != "outlier"]
+        notes = [] if whole is None else [x for x in whole.notes if x.code != "outlier"]
+        self.on_sentinels = [x for x in notes if FAR_OUTSIDE in x.text]  # if no experiment has any
+        self.said = [x for x in notes if x not in self.on_sentinels]
         self.parts: list[tuple[Arrays, dict[str, Mask]]] = []
         self.failures: dict[int, InputError] = {}
         self.first: Findings | None = None
@@ -154,8 +157,9 @@ class _Table:
     def _hear(self, i: int, notes: Iterable[Note]) -> None:
         for note in notes:
             kind = note.code
-            if kind == "reading":  # which has many kinds, told apart by their words
-                kind += re.sub(r"'[^']*'|[-\d.,]+", "", note.text)
+            if kind in ("reading", NOT_ESTIMATED):  # which have kinds, told apart by their words
+                words = re.sub(r"^for .*?, (?=not estimated)|'[^']*'|[-\d.,]+", "", note.text)
+                kind += " ".join(words.split()[:KIND_WORDS])
             self.has_kind[kind][i] = True
             if kind not in self.words or i < self.words[kind][0]:
                 self.words[kind] = i, note._replace(code=kind)
@@ -197,8 +201,8 @@ class _Table:
             for kind, (i, note) in self.words.items()
             if (count := int(self.has_kind[kind].sum()))
         ]
-        has_sentinels = any(FAR_OUTSIDE in kind for kind in self.words)
-        said = [x for x in self.said if not (has_sentinels and FAR_OUTSIDE in x.text)]
+        has_sentinels = any(FAR_OUTSIDE in note.text for _, note in self.words.values())
+        said = self.said if has_sentinels else self.said + self.on_sentinels
         return (
             *self.experiments.notes,
             *said,

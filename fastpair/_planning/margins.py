@@ -14,7 +14,7 @@ import numpy as np
 from fastpair._model.estimand import DIFFERENCE, Estimand
 from fastpair._model.estimators import REGRESSIONS, critical_values
 from fastpair._model.margin import Margin
-from fastpair._model.sample_size import MAX_PAIRS, Plan, Variances, least_effect
+from fastpair._model.sample_size import MAX_PAIRS, Plan, Variances, least_effect, least_p
 from fastpair._model.score_intervals import score_of_difference
 from fastpair._planning.answers import DesignPlan
 from fastpair._planning.protocol import Assumptions
@@ -26,12 +26,17 @@ MAX_TERMS = 300  # of a sum over counts of pairs; a longer one is sampled evenly
 Chance = Callable[[float, int], float]  # of an effect, with so many pairs
 
 
-def by_t(plan: Plan, variances: Callable[[float], Variances], margin: Margin) -> Chance:
-    """For the t interval. The margin and the effect are on the scale of that interval."""
+def by_t(plan: Plan, variances: Callable[[float], Variances], margin: Margin, test: str) -> Chance:
+    """For the t interval, on whose scale the margin and the effect are.
+
+    It stands for the inverted interval too, but that has no bounds with very few pairs.
+    """
 
     def chance(effect: float, pairs: int) -> float:
         from scipy.special import chdtri, ndtr
 
+        if test == "randomization" and least_p(pairs, 0) > 1 - plan.level:
+            return 0.0
         spread = plan.spread(variances(effect), pairs)
         if spread is None or not spread.error:
             return float(spread is not None and margin.holds(effect, effect))
@@ -79,12 +84,11 @@ def on_scale(margin: Margin, estimand: Estimand) -> Margin:
 
 
 def for_protocol(assumed: Assumptions, plan: Plan, margin: Margin, test: str) -> MarginPlan:
-    """Plan for the t interval, which with a margin stands for the inverted one too."""
     is_scored = assumed.base_rate is not None and assumed.cluster_size is None
     if is_scored and test == "randomization":
         chance = by_score(plan, assumed, margin)
     else:
-        chance = by_t(plan._replace(staying=assumed.staying), assumed.variances, margin)
+        chance = by_t(plan._replace(staying=assumed.staying), assumed.variances, margin, test)
 
     def is_possible(effect: float) -> bool:
         is_a_rate = assumed.base_rate is None or 0 <= assumed.rates(effect)[1] <= 1
@@ -94,10 +98,11 @@ def for_protocol(assumed: Assumptions, plan: Plan, margin: Margin, test: str) ->
     return MarginPlan(chances, margin, DIFFERENCE, assumed.size, is_possible)
 
 
-def for_design(design: DesignPlan, margin: Margin) -> MarginPlan:
+def for_design(design: DesignPlan, margin: Margin, test: str) -> MarginPlan:
     margin, plan = on_scale(margin, design.estimand), design.test.plan
     chances = {
-        name: by_t(plan, partial(_the_same, x), margin) for name, x in design.variances.items()
+        name: by_t(plan, partial(_the_same, x), margin, test)
+        for name, x in design.variances.items()
     }
     return MarginPlan(chances, margin, design.estimand, design.size)
 

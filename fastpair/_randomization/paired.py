@@ -83,12 +83,25 @@ def test_arrays(
     return found._replace(tested=found.tested._replace(notes=notes))
 
 
+def _contrasts(arrays: PairedArrays, stack: Stack, which: slice) -> tuple[Contrasts, Mask]:
+    """Differences alone are never taken for events: counts can differ by 0 and 1 too."""
+    names = tuple(map(arrays.name, range(which.start, which.stop)))
+    contrasts, kept = stacks.contrasts_of(stack, which, names)
+    return contrasts._replace(counts=None) if arrays.y is None else contrasts, kept
+
+
 def _events_of_one(arrays: PairedArrays, stack: Stack) -> Contrasts | None:
     """Give the contrasts of a lone test, if its outcome is 0/1."""
     x = arrays.x
-    if len(x) > 1 or arrays.has_gaps or x.shape[1] < 2 or x.item(0) not in (-1, 0, 1):
+    if (
+        len(x) > 1
+        or arrays.has_gaps
+        or x.shape[1] < 2
+        or arrays.y is None
+        or x.item(0) not in (0, 1)
+    ):
         return None
-    contrasts, _ = stacks.contrasts_of(stack, slice(0, 1), (arrays.name(0),))
+    contrasts, _ = _contrasts(arrays, stack, slice(0, 1))
     counts = contrasts.counts
     return contrasts if counts and (counts.low.item(), counts.high.item()) == (0, 1) else None
 
@@ -124,10 +137,10 @@ class _Tester(NamedTuple):
         return is_long or self.keep
 
     def contrasts(self, which: slice) -> tuple[Contrasts, Mask]:
-        names = tuple(map(self.arrays.name, range(which.start, which.stop)))
-        return stacks.contrasts_of(self.stack, which, names)
+        return _contrasts(self.arrays, self.stack, which)
 
     def together(self, contrasts: Contrasts, method: Method) -> Found:
+        self.runner.meter.total = method.plan.count  # each of which serves all tests
         tested = self._test(contrasts, method, self.stack.null, self.runner)
         is_holm = tested.scored or method.plan.convolved
         return Found(self.fits, tested, self.method, method.plan, "Holm" if is_holm else "max-T")
@@ -146,6 +159,7 @@ class _Tester(NamedTuple):
             alone = self.fits.df > 0
         else:
             plan = self.method.plan_for(width)
+            self.runner.meter.total = count * plan.count
             columns = self._on_shared_draws(plan)
             alone = self._needs_more(columns[1], plan)
         statistic, p, adjusted = columns
@@ -185,7 +199,7 @@ class _Tester(NamedTuple):
         needs = np.full(len(p), self.keep)
         if self.method.refine and not plan.exact:
             needs |= np.round(p * (plan.count + 1)) - 1 < MIN_EXTREME_DRAWS
-        if self.stack.null.any():
+        if self.arrays.y is not None and self.stack.null.any():
             sizes = np.abs(self.stack.treated.y - self.stack.control.y)
             is_between = (sizes > 0) & (sizes < np.fmax.reduce(sizes, axis=1, keepdims=True))
             needs |= (self.stack.null != 0) & ~is_between.any(axis=1)
@@ -230,7 +244,7 @@ def intervals(
     """Give the lower and the upper bounds, each from the draws that its test had."""
     stack, bounds, noted = stack_of_arrays(arrays, method), np.full((2, len(has_test)), np.nan), []
     for j in np.flatnonzero(has_test).tolist():
-        contrasts, kept = stacks.contrasts_of(stack, slice(j, j + 1), (arrays.name(j),))
+        contrasts, kept = _contrasts(arrays, stack, slice(j, j + 1))
         if contrasts.counts and not _is_adjusted(contrasts, method):
             bounds[:, j] = _score_interval(contrasts, method)
         else:

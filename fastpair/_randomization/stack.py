@@ -120,7 +120,7 @@ def contrasts_of(stack: Stack, which: slice, names: tuple[str, ...]) -> tuple[Co
         magnitude=np.maximum(magnitude_of(y, precision), stack.magnitude[which]),
         precision=precision,
         outcomes=names,
-        counts=PairCounts.of_pairs(y1, y0) if y0.any() else PairCounts.of_differences(y1),
+        counts=PairCounts.of_pairs(y1, y0),
     )
     return contrasts, kept
 

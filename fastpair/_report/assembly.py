@@ -63,7 +63,10 @@ def report_of(
         )
     if margin is not None and not names:
         raise InputError("margin= (--margin) is for the effect on an outcome, so name one")
-    bounds = None if margin is None else Margin.of(margin, plain_estimand(trial.roles.effect))
+    bounds = None
+    if margin is not None:
+        is_binary = trial.is_binary[0] and trial.dose is None
+        bounds = Margin.of(margin, plain_estimand(trial.roles.effect), is_binary=is_binary)
     if names:
         analyses = _analyses(trial, method)
         with start_runner(sum(x.work for x in analyses.values())) as runner:

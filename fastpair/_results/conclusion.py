@@ -79,8 +79,8 @@ def verdict(margin: Margin, rows: dict[str, Row], *, minus: str = "-") -> str:
             if shown
             else "was not shown, as the interval does not lie"
         )
-        return f"{claim} {found} {where} {p_of(next(iter(known)))}."
-    start = f"{claim}, which needs an interval {where}, was"
+        return f"{claim}{margin.direction} {found} {where} {p_of(next(iter(known)))}."
+    start = f"{claim}{margin.direction} needs an interval {where}. It was"
     if len(known) > MAX_LISTED:
         return f"{start} shown in {len(shown):,} of the {len(known):,} comparisons."
     groups = {"shown": shown, "not shown": [name for name in known if name not in shown]}

@@ -74,7 +74,8 @@ class Effects(Tabular):
         "max-T" or "Holm", for the "overall" rows and for the "subgroups". Where experiments
         differ in that, "max-T or Holm".
     notes : tuple of str
-        Every caveat, once, with the reason for each row that is empty.
+        Every caveat, once, with the reason for each row that is empty. With `each`, there is one
+        example of each kind.
     """
 
     outcomes: tuple[str, ...]
@@ -354,6 +355,8 @@ class Effects(Tabular):
             method = self._findings.adjustment_in_words("overall")
             within = f"adj. p: allows for the rows of its own experiment ({method}). "
             lines.append(f"{within if self._findings.has_families else ''}{ACROSS}")
+            if any(rows["reason"]):
+                lines.append("to_dict() and the command's CSV have the reason for each empty row.")
         elif len(rows) > 1 and self.adjustment:
             lines.append(
                 f"adj. p: allows for testing {' and, apart from those, '.join(self._families())}."

@@ -137,7 +137,8 @@ class PairedTest(Tabular):
     ) -> ConfidenceInterval:
         """Find the constant effects that the test does not reject, on the same draws.
 
-        An unadjusted outcome of two values, such as 0 and 1, gets Tango's score interval.
+        Where x and y have two values, such as 0 and 1, and there is no covariate, it is
+        Tango's score interval.
 
         Parameters
         ----------
@@ -224,6 +225,8 @@ def _legend_of(found: Found, null: Floats) -> tuple[str, ...]:
         f"Statistic: {statistic.get(method.statistic, 'the sum of the positive ranks')}.",
         f"{method.alternative.capitalize()}; {plan.in_words()}.",
     ]
+    if method.statistic == "signed_rank":
+        lines.append("The estimate is a mean, but ranks test the centre, which outliers move less.")
     if len(tested.scored) == len(null):
         lines = [f"It tests that the mean of x − y is {value}; {method.alternative}."]
     if refined := int(np.count_nonzero(tested.refined)):

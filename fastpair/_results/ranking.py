@@ -31,13 +31,18 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
     means[treated], means[control] = rows["raw.mean.treated"], rows["raw.mean.control"]
     gain = (rows["estimate"] - findings.estimand.no_effect) * (rows["p.adjusted"] <= alpha + 1e-12)
     beats[treated, control], beats[control, treated] = gain > 0, gain < 0
-    order = np.argsort(-means, kind="stable")
+    # Means over different units need not compare, though each estimate is within pairs.
+    are_alike = (rows["n.units"] == rows["n.treated"] + rows["n.control"]).all()
+    wins = np.zeros(len(arms)) if are_alike else beats.sum(axis=1) - beats.sum(axis=0)
+    order = np.lexsort((-means, -wins))
     names, beats = [rows.name_of(arms[i]) for i in order], beats[np.ix_(order, order)]
     written = numbers.to_error([np.fmin.reduce(rows["std.error"])])
     if findings.estimand.effect != "difference":  # whose SE is not in the outcome's units
         written = partial(numbers.significant, digits=3)
 
     legend = [f"An arm beats another if it is higher, with an adjusted p ≤ {alpha:.2g}."]
+    if not are_alike:
+        legend.append("The means are over different pairs, so wins less losses come before them.")
     if any(note.code == "floor" and " overall " in note.text for note in findings.notes):
         legend.append("No adjusted p can be that small here, as a note explains.")
 
@@ -45,7 +50,7 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
         return {"arm": row["arm"], "mean": written(row["mean"]), "beats": row["beats"]}
 
     return Table(
-        title=f"The arms in order of their mean {name}",
+        title=f"The arms in order of their {'mean' if are_alike else 'wins on'} {name}",
         data={
             "arm": names,
             "mean": means[order].tolist(),

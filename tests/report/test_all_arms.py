@@ -106,6 +106,14 @@ def test_many_arms_are_ranked_with_those_that_they_beat(cli, tmp_path):
         assert beats["s0"] == beats["s1"] == []
 
 
+def test_an_arm_that_had_only_the_easy_items_is_not_ranked_first():
+    frame = systems({f"s{j}": 2 * j for j in range(7)}, items=100)
+    frame = frame.assign(y=frame.y + frame.item)[(frame.arm != "s0") | (frame.item >= 60)]
+    text = repr(fp.effects(frame, compare="all", missing="available", **ROLES))
+    ranked = text.partition("in order of their wins on y")[2].splitlines()
+    assert [x[:2] for x in ranked if x.startswith("s")] == [f"s{j}" for j in range(6, -1, -1)]
+
+
 def test_the_first_sentence_gives_every_arm_or_their_range():
     report = fp.report(FOUR, control="d", **ROLES)
     for arm, estimate in zip(*(report.tidy()[x] for x in ("treated", "estimate")), strict=True):

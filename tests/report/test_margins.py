@@ -23,7 +23,7 @@ def test_39_of_40_cured_against_40_does_not_show_non_inferiority():
     report = fp.report(frame_of(control=[1] * 40, new=[0] + [1] * 39), margin=-0.1, **ROLES)
     assert report.p_margin == pytest.approx(0.0569, abs=5e-5)
     assert report.low < -0.1
-    assert "Non-inferiority was not shown" in report.conclusion
+    assert "Non-inferiority, if higher is better, was not shown" in report.conclusion
     assert "above the margin of -0.1" in report.methods
 
 
@@ -95,6 +95,22 @@ def test_a_screen_has_the_t_test_as_it_has_t_intervals():
 def test_what_is_no_margin_is_refused(options):
     with pytest.raises(fp.InputError, match="margin"):
         fp.report(frame_of(control=CONTROL, new=NEW), **ROLES | options)
+
+
+def test_a_margin_in_percentage_points_is_refused():
+    with pytest.raises(fp.InputError, match="percentage points"):
+        fp.report(frame_of(control=[1] * 40, new=[0, 1] * 20), margin=-10, **ROLES)
+    with pytest.raises(fp.InputError, match="percentage points"):
+        fp.power(200, base_rate=0.85, margin=-10)
+
+
+@pytest.mark.parametrize("spread", ["sd", "unit_sd"])
+def test_too_few_pairs_for_an_interval_have_no_power(spread):
+    with pytest.warns(fp.FastpairWarning, match=r"power of 0\.000"):
+        fp.power(5, margin=-10, **{spread: 1})
+    with pytest.warns(fp.FastpairWarning, match="t interval"):
+        found = fp.power(5, margin=-10, test="randomization", **{spread: 1})["C"]
+    assert (found.power, found.pairs_needed) == (0, 6)
 
 
 def test_the_power_of_non_inferiority_is_that_of_a_one_sided_t_test(R):

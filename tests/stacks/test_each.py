@@ -203,6 +203,16 @@ def test_there_is_one_warning_for_each_kind_with_its_count():
     assert (repr(opened), opened.to_markdown()) == (repr(found), found.to_markdown())
 
 
+def test_each_reason_and_each_odd_code_is_traced_to_its_experiment():
+    frame = long_table(3, 6, untidy=False, gaps=0)
+    first = frame.groupby("study").head(1).sort_values("study").index
+    frame.loc[first[1:4], "y"] = [-999, np.inf, np.nan]
+    found = quiet_effects(frame, each="study", outcome="y")
+    assert found.tidy()["cautions"][1:4] == ["reading", "not estimated", "not estimated"]
+    for study, words in (("s01", "has -999"), ("s02", "is inf"), ("s03", "has no value")):
+        assert sum(f"in experiment '{study}'" in x and words in x for x in found.notes) == 1
+
+
 def test_several_columns_name_an_experiment_in_any_frame_and_the_command(cli, tmp_path):
     frame = long_table(5, 6, untidy=False, gaps=0)
     frame["year"] = 2020 + frame.study.str[-1].astype(int) % 2

@@ -195,6 +195,25 @@ def test_a_shifted_null_of_events_gets_the_score_test_with_gaps_too():
     np.testing.assert_allclose(at_bound.p_value, 0.05, rtol=1e-6)
 
 
+def test_differences_of_0_and_1_are_not_taken_for_events():
+    d = np.array([1.0] * 10 + [0, 0])
+    with pytest.warns(fp.FastpairWarning, match="one effect"):
+        bounds = [
+            fp.paired_test(*x).confidence_interval()
+            for x in ([d], [d + X[:12, 0, 0], X[:12, 0, 0]])
+        ]
+    assert bounds[0] == pytest.approx(bounds[1])
+    with pytest.warns(fp.FastpairWarning, match="pass x and y"):
+        fp.paired_test(d, null=0.5)
+
+
+@pytest.mark.parametrize("x", [X, GAPPY, X[:, 0, 0]])
+def test_progress_counts_the_work_that_is_done(x):
+    calls = []
+    fp.paired_test(x, nan_policy="omit", progress=lambda *x: calls.append(x))
+    assert calls[-1][0] == calls[-1][1] in (99_999, 5 * 99_999)
+
+
 def test_ties_in_short_floats_count():
     x, y = np.random.default_rng(3).integers(360, 372, (2, 14, 40)) / 10
     x[0, ::2] = np.nan

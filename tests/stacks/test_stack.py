@@ -19,7 +19,7 @@ def untidy_stack(tests, n, seed, gaps=0.15):
     rng = np.random.default_rng(seed)
     y, D, M = (rng.normal(size=(tests, n, *k)) for k in ((), (2,), (2,)))
     y += 0.5 * rng.normal(size=(tests, 1))
-    y[::3] = y[::3].round()
+    y[::3] = 2 * y[::3].round()
     y[1] = 0
     D[2, :, 0], M[2, :, 0] = 0, 5
     D[3, :, 1] = 2 * D[3, :, 0]
