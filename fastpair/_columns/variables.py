@@ -98,7 +98,7 @@ class VariableReader(ColumnParser):
             return column.labelled(factor)
         if column.kind is Kind.CELLS:  # 1.0 is 1, as it would be in a frame
             factor = factor.renamed(
-                [number_formats.POINT_ZERO.sub(r"\1", x) for x in factor.levels]
+                [number_formats.POINT_ZERO.sub(r"\1", as_text(x)) for x in factor.levels]
             )
         merged = merge_spellings(factor, None)
         if len(merged.levels) == len(factor.levels):
