@@ -1,4 +1,4 @@
-"""The bounds on hidden bias: bench/run hidden_bias [speed] [level]"""
+"""The bounds on hidden bias: bench/run hidden_bias [speed] [level] [sweep]"""
 
 import sys
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sweep
 from harness import Job, duration, machine, number, print_table, race
 from numpy.typing import NDArray
 
@@ -108,5 +109,6 @@ def level() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("speed", "level"):
-        {"speed": speed, "level": level}[part]()
+    parts = {"speed": speed, "level": level, "sweep": sweep.report_matched}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -14,7 +14,7 @@ from harness import print_table
 import fastpair as fp
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
-from whole_trials import OUTCOMES, Setting, setting
+from whole_trials import FIRST_MATCHED, OUTCOMES, Setting, setting
 
 SETTINGS, LEAST_COVERAGE = 200, 0.92
 BLOCK, MOST_RUNS = 100, 600  # a setting gets another block of runs while it looks doubtful
@@ -22,6 +22,7 @@ BLOCK, MOST_RUNS = 100, 600  # a setting gets another block of runs while it loo
 ON_COVERAGE = {"few discordant", "no width", "skewed", "unequal sizes", "noisy scale", "weak dose"}
 # Those that only tell what was done.
 FACTS = {"lost units", "left the sample", "filled covariates", "incomplete pairs", "dropped sets"}
+FACTS |= {"no hidden bias", "unmatched"}
 
 
 class Tally(NamedTuple):
@@ -100,6 +101,10 @@ def report_intervals(seeds: range = range(SETTINGS)) -> None:
             for code, count in notes.most_common()
         ),
     )
+
+
+def report_matched() -> None:
+    report_intervals(range(FIRST_MATCHED, FIRST_MATCHED + 60))
 
 
 def report() -> None:

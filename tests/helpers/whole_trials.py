@@ -2,7 +2,8 @@
 
 A `Setting` mixes a design, a kind of outcome and the options of `report`. It makes any number of
 trials, and knows their true effect. Effects do not depend on the size of a cluster or a set, and
-values go missing at random, so every choice of weights aims at that one effect.
+values go missing at random, so every choice of weights aims at that one effect. Seeds from
+`FIRST_MATCHED` on give observational studies, which have unmatched rows but no hidden bias.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ DESIGNS = (
 )
 CLUSTERED = ("clusters", "cluster sets", "nesting")
 COMPLIANCE = 0.7
+FIRST_MATCHED = 1000
 
 
 def _ordinal(cuts: list[float]) -> Callable[[Array, Array, Rng], Array]:
@@ -75,6 +77,8 @@ class Setting:
     has_dose: bool
     has_exposure: bool
     adjust: str | None
+    observational: bool = False
+    gamma: tuple[float, ...] | None = None
 
     @property
     def has_clusters(self) -> bool:
@@ -105,7 +109,9 @@ class Setting:
         }
         chosen: dict[str, tuple[bool, Any]] = {
             "cluster": (self.has_clusters, "arm" if self.design == "nesting" else "cluster"),
-            "larger_sets": (self.design.endswith("sets"), "keep"),
+            "larger_sets": (self.design.endswith("sets") and not self.observational, "keep"),
+            "observational": (self.observational, True),
+            "gamma": (self.gamma is not None, self.gamma),
             "unit_covariates": (self.has_unit_covariates, ["x"]),
             "learner": (self.learner is not None, self._learner()),
             "sample_weights": (self.has_sample_weights, "weight"),
@@ -157,12 +163,22 @@ class Setting:
             share = 0.08 if self.missing == "available" else 0.1 * self.sets / count
             frame[name] = np.where(rng.random(count) < share, np.nan, frame[name])
         order = rng.permutation(count)
-        return {name: column[order] for name, column in frame.items()}
+        frame = {name: column[order] for name, column in frame.items()}
+        return self._with_unmatched(frame) if self.observational else frame
+
+    def _with_unmatched(self, frame: dict[str, Array]) -> dict[str, Array]:
+        """Add a third as many controls again, which are in no set and differ in everything."""
+        some = np.flatnonzero(frame["arm"] == "control")[::3]
+        more = {name: column[some] for name, column in frame.items()}
+        more |= {"set": np.full(len(some), np.nan), "x": more["x"] + 2, "y": more["y"] + 7.5}
+        return {name: np.concatenate([column, more[name]]) for name, column in frame.items()}
 
     def _arms_of_a_set(self, rng: Rng) -> list[str]:
         if self.design == "three arms":
             return ["control", "drug", "other drug"]
         more = rng.integers(3) if self.design.endswith("sets") else 0
+        if self.observational:  # as in full matching, one member is alone in its arm
+            return ["control", "drug", *[str(rng.choice(["control", "control", "drug"]))] * more]
         return ["control", "drug", *rng.choice(["control", "control", "drug"], more).tolist()]
 
     def _latent(self, x: Array, rest: Array) -> Array:
@@ -213,4 +229,10 @@ def setting(seed: int) -> Setting:
         has_exposure=outcome in COUNTS and effect != "standardized" and rng.random() < 0.4,
         adjust=one_of([None, "max-T", "holm"]),
     )
+    if seed >= FIRST_MATCHED:
+        is_usual = drawn.weights == "clusters" and (
+            drawn.has_clusters or not drawn.has_sample_weights
+        )
+        weights = "treated" if is_usual else drawn.weights
+        drawn = replace(drawn, observational=True, weights=weights, gamma=one_of([None, (1, 2.5)]))
     return replace(drawn, weights="totals") if design == "nesting" else drawn

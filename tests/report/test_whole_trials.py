@@ -6,12 +6,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from whole_trials import setting
+from whole_trials import FIRST_MATCHED, setting
 
 import fastpair as fp
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
 SEEDS = range(120)
+MATCHED = range(FIRST_MATCHED, FIRST_MATCHED + 60)
 QUICK = {"draws": 39, "rng": 1}
 
 
@@ -126,7 +127,33 @@ def test_the_words_agree_with_what_was_computed(seed):
     assert not re.search(r"\bnan\b|\bNone\b", f"{report}{table}{report.methods}")
 
 
-@pytest.mark.parametrize("seed", SEEDS[::2])
+@pytest.mark.parametrize("seed", MATCHED)
+def test_a_matched_study_is_its_matched_rows_with_their_hidden_bias(seed):
+    _, frame, options = made(seed, baseline=["x", "sex"], draws=399, treated="drug")
+    report, matched = fp.report(frame, **options), frame.dropna(subset="set")
+    assert report.flow.tidy()["n.unmatched"] == [len(frame) - len(matched), 0]
+    assert not re.search(r"[Rr]andom|\bnan\b|\bNone\b", f"{report}{report.methods}{report.notes}")
+
+    as_a_trial = options | {"observational": False, "gamma": None, "larger_sets": "keep"}
+    pd.testing.assert_frame_equal(report.to_pandas(), fp.report(matched, **as_a_trial).to_pandas())
+    if np.isnan(report.estimate):
+        assert report.hidden_bias is None
+        return
+    if "were left unadjusted" in report.methods or options["estimator"] == "C":
+        options |= {"covariates": None, "learner": None}
+        matched = (
+            analysed(matched, made(seed)[2], "drug") if options["missing"] == "drop" else matched
+        )
+    roles = {
+        x: options[x] for x in options.keys() - {*QUICK, "baseline", "estimator", "gamma", "adjust"}
+    }
+    experiment = fp.Experiment.from_frame(matched, **roles, control="control")
+    bias = experiment.hidden_bias(options.get("gamma"), draws=399, rng=1)
+    assert report.hidden_bias.p_value == pytest.approx(bias.p_value, rel=1e-9)
+    assert ((bias.low <= bias.null) & (bias.null <= bias.high))[bias.p_value > 0.05].all()
+
+
+@pytest.mark.parametrize("seed", [*SEEDS[::2], *MATCHED[::3]])
 def test_the_call_to_repeat_it_gives_the_same_numbers(seed, tmp_path):
     _, frame, options = made(seed, rng=None, by="sex" if seed % 3 == 0 else None)
     report = fp.report(frame, **options)
@@ -171,7 +198,7 @@ def spoiled(frame, rng):
     ][rng.choice(4, p=[0.7, 0.1, 0.1, 0.1])]()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *MATCHED])
 def test_every_failure_is_an_input_error(seed, tmp_path):
     _, frame, options = made(seed, by="sex" if seed % 4 == 0 else None, baseline=["x", "rare"])
     rng, answers = np.random.default_rng(seed), []
