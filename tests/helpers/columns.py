@@ -27,6 +27,9 @@ def tables():
     roles = {"outcome": "posttest", "treatment": "treated", "pair": "pair"}
     gaps = fp.Experiment.from_frame(tv, **roles, covariates=["pretest"], missing="available")
     yield "Balance.tidy() with gaps", list(gaps.balance().tidy())
+    matched = fp.report(fp.load_tv(), **roles, observational=True)
+    for part in (matched.flow, matched.baseline, matched.hidden_bias):
+        yield f"{type(part).__name__}.tidy() of a matched study", list(part.tidy())
     for command in COMMANDS:
         with (
             contextlib.redirect_stdout(io.StringIO()) as out,

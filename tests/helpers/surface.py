@@ -73,6 +73,8 @@ def draws():
     yield f"simulated eta of seed 1: {fp.simulation.generate(20, rng=1).eta[:3].round(6).tolist()}"
     y = np.arange(50.0) % 7 - 2.5
     yield f"p-value of seed 1: {fp.Experiment(y).test(rng=1).p_value}"
+    bias = fp.Experiment(y).hidden_bias(1.2, rng=1)
+    yield f"p-value of seed 1 under hidden bias: {bias.p_value.item()}"
     for size in (2, 3):
         sets = fp.match_units(np.repeat(np.arange(8.0), size), size=size)
         arms = fp.assign(sets, arms=range(size), rng=1)["arm"]
