@@ -136,6 +136,10 @@ class PaperTables:
             treated, control = rows.contrast
             arms = "treatment" if rows.has_plain_arms else treated, control
             text = conclusion(self.estimand, first, arms, *options, minus=minus)
+        if self.observational and len(named) > 1:
+            text += " That assumes no hidden bias."
+        elif self.observational and not first["reason"]:
+            text = f"{text[:-1]}, if there is no hidden bias."
         return f"{text} {verdict(findings.margin, named, minus=minus)}" if findings.margin else text
 
     def overall_table(self, outcomes: Sequence[int], *, narrow: bool = False) -> Table:

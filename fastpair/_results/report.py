@@ -187,7 +187,13 @@ class Report(Tabular):
             how = "matched" if self.baseline._is_matched else "randomized"
             return f"No outcome has been analysed: the tables describe the arms as {how}."
         found = self._tables.conclusion(in_print=in_print)
-        return found if self.hidden_bias is None else f"{found} {self.hidden_bias.conclusion}"
+        if self.hidden_bias is None:
+            return found
+        rows, bias = self._tables.rows, self.hidden_bias.conclusion
+        if rows.treated[1:]:
+            arm = rows.name_of(rows.treated[rows.arm_order[0]])
+            bias = f"As to {arm}: {bias[0].lower()}{bias[1:]}"
+        return f"{found} {bias}"
 
     def _rankings(self) -> list[Table]:
         """Give one for each outcome, if many arms were all compared."""

@@ -217,6 +217,18 @@ def test_the_report_says_nothing_of_randomizing(ending, options, tmp_path):
         assert len({(tmp_path / x).read_bytes() for x in pictures}) == 1 + bool(report.effects)
 
 
+def test_the_sentence_says_what_it_assumes_and_which_arm_it_means():
+    frame = simulated().dropna()
+    assert ", if there is no hidden bias. To raise" in fp.report(frame, **ROLES, **QUICK).conclusion
+    other = frame[frame.treat == 1].assign(treat=2, re78=lambda x: x.re78 - 1)
+    report = fp.report(pd.concat([frame, other]), **ROLES, **QUICK, control=0, treated=[2, 1])
+    assert "That assumes no hidden bias. As to 2: " in report.conclusion
+    alone = fp.Experiment.from_frame(
+        pd.concat([frame[frame.treat == 0], other]), **ROLES, treated=2
+    )
+    assert report.hidden_bias.threshold == pytest.approx(alone.hidden_bias(1).threshold)
+
+
 def test_the_love_plot_has_the_tables_differences():
     from matplotlib.figure import Figure
 
