@@ -29,6 +29,7 @@ from fastpair._report.matched import (
     MatchedMethods,
     first_hidden_bias,
     in_other_words,
+    null_to_withstand,
     on_disagreement,
 )
 from fastpair._report.methods import Methods
@@ -79,7 +80,10 @@ def report_of(
         icc = participants.icc_of(trial, jobs)
         tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)
         if observational:
-            bias, on_bias = first_hidden_bias(trial, jobs, method, gamma, runner.workers, named)
+            null = null_to_withstand(tables)
+            bias, on_bias = first_hidden_bias(
+                trial, jobs, method, null, gamma, runner.workers, named
+            )
             notes += on_bias + on_disagreement(bias, tables.first_row()["p.randomization"])
     else:
         notes = [*notes, *on_design(trial)]

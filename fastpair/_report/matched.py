@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import NO_HIDDEN_BIAS, Note, caution
 from fastpair._bias.analysis import MAX_LISTED_PAIRS, hidden_bias_of
@@ -37,10 +39,18 @@ def in_other_words(notes: list[Note]) -> list[Note]:
     return found
 
 
+def null_to_withstand(tables: PaperTables) -> float:
+    """Give what the report's claim rejects: no effect, or the margin nearest to the estimate."""
+    if not (margin := tables.findings.margin):
+        return tables.estimand.no_effect
+    return min(margin, key=lambda x: abs(x - np.nan_to_num(tables.first_row()["estimate"])))
+
+
 def first_hidden_bias(
     trial: Trial,
     jobs: list[Job],
     method: Method,
+    null: float,
     gamma: tuple[float, ...] | None,
     workers: int | None,
     labels: dict[str, str],
@@ -54,7 +64,7 @@ def first_hidden_bias(
     method = method._replace(estimator=job.method.estimator)
     if method.draws == "exact" and (contrasts.members or len(contrasts.v) > MAX_LISTED_PAIRS):
         method = method._replace(draws=USUAL_DRAWS)  # the table says what it rests on
-    about, null = job.about.of_outcome(j), contrasts.estimand.no_effect
+    about = job.about.of_outcome(j)
     try:
         found = hidden_bias_of(contrasts, about, method, null, gamma, workers)
     except InputError as error:
@@ -67,7 +77,9 @@ def first_hidden_bias(
 
 def on_disagreement(bias: HiddenBias | None, p: float) -> list[Note]:
     """Caution where only one of the two tests finds an effect with no hidden bias."""
-    if bias is None or (bias.threshold > 1) == (p <= 1 - bias.level + 1e-12):
+    if bias is None or bias.null != bias._description.estimand.no_effect:
+        return []
+    if (bias.threshold > 1) == (p <= 1 - bias.level + 1e-12):
         return []
     text = (
         f"the table of effects and the bound at Γ = 1 disagree about no effect on "
@@ -128,6 +140,8 @@ class MatchedMethods(Methods):
             "p-value and the interval that this allows. That p-value is twice the smaller "
             "one-sided bound."
         )
+        if findings.margin:
+            yield f"It tests the margin {bias.null:g}, in place of no effect."
         if bias._reference == "normal":
             yield (
                 "The bounds are by the separable normal approximation "

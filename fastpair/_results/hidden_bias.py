@@ -174,6 +174,8 @@ class HiddenBias(Result):
             f"Γ: the most by which the odds of treatment may be multiplied within a {kind}.",
             f"{statistic}, {adjusted}; {self.alternative}; {how}.",
         ]
+        if self.null != self._description.estimand.no_effect:
+            lines.append(f"p tests the null value {self.null:g}.")
         if self._reference == "normal" or self._statistic == "signed_rank":
             lines.append("These bounds hold for a constant effect only.")
         return lines

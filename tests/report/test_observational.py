@@ -229,6 +229,14 @@ def test_the_sentence_says_what_it_assumes_and_which_arm_it_means():
     assert report.hidden_bias.threshold == pytest.approx(alone.hidden_bias(1).threshold)
 
 
+@pytest.mark.parametrize(("margin", "null"), [(-0.5, -0.5), ((-1, 3.5), 3.5)])
+def test_a_claim_against_a_margin_has_the_hidden_bias_of_that_margin(margin, null):
+    report = fp.report(simulated(), **ROLES, **QUICK, margin=margin)
+    expected = fp.Experiment.from_frame(simulated(), **ROLES).hidden_bias(null=null)
+    assert report.hidden_bias.tidy() == expected.tidy()
+    assert f"p-value for re78 against {null}" in report.conclusion
+
+
 def test_the_love_plot_has_the_tables_differences():
     from matplotlib.figure import Figure
 
