@@ -34,7 +34,10 @@ class Experiments:
         self.order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
         self.ends = np.concatenate([[0], self.factor.counts().cumsum()])
         self._shared: dict[Hashable, Any] = {}
-        self.whole = None if isinstance(frame, Wide) else self._read_whole(frame)
+        self.whole: Trial | None = None
+        # Balance and matching weights mean nothing across studies, whose set ids may restart.
+        if not (isinstance(frame, Wide) or roles.observational):
+            self.whole = self._read_whole(frame)
 
     def rows(self, i: int) -> Integers:
         return self.order[self.ends[i] : self.ends[i + 1]]

@@ -237,6 +237,17 @@ def test_a_claim_against_a_margin_has_the_hidden_bias_of_that_margin(margin, nul
     assert f"p-value for re78 against {null}" in report.conclusion
 
 
+def test_each_of_many_studies_has_its_own_balance():
+    pairs = simulated().dropna().drop_duplicates(["subclass", "treat"])
+    shifts = {"up": 4, "level": 0, "down": -4}  # which cancel in the whole table
+    frame = pd.concat(
+        pairs.assign(study=k, age=pairs.age + x * pairs.treat) for k, x in shifts.items()
+    )
+    with pytest.warns(fp.FastpairWarning, match="2 of 3 experiments.*over 0.25 SDs"):
+        rows = fp.effects(frame, **ROLES, **QUICK, each="study", covariates=["age"]).to_pandas()
+    assert set(rows.experiment[rows.cautions.str.contains("unbalanced")]) == {"up", "down"}
+
+
 def test_the_love_plot_has_the_tables_differences():
     from matplotlib.figure import Figure
 
