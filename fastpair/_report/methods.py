@@ -33,11 +33,11 @@ REFERENCES = {
     "importance sampling. Biometrika 2012;99:57–69.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics 1979;6:65–70.",
+    "Hopewell et al. 2025": "Hopewell S, Chan AW, Collins GS, et al. CONSORT 2025 statement: "
+    "updated guideline for reporting randomised trials. BMJ 2025;389:e081123.",
     "Rosenbaum and Silber 2009": "Rosenbaum PR, Silber JH. Amplification of sensitivity analysis "
     "in matched observational studies. Journal of the American Statistical Association "
     "2009;104:1398–1405.",
-    "Schulz et al. 2010": "Schulz KF, Altman DG, Moher D. CONSORT 2010 statement: updated "
-    "guidelines for reporting parallel group randomised trials. BMJ 2010;340:c332.",
     "Tang et al. 2003": "Tang NS, Tang ML, Chan ISF. On tests of equivalence via non-unity "
     "relative risk for matched-pair design. Statistics in Medicine 2003;22:1217–1233.",
     "Tango 1998": "Tango T. Equivalence test and confidence interval for the difference in "
@@ -128,10 +128,10 @@ class Methods:
 
     def _description(self) -> Iterator[str]:
         trial = self.trial
-        guide = self._cite(
-            "Schulz et al. 2010" if trial.clusters is None else "Campbell et al. 2012"
-        )
-        yield f"Participants are counted as CONSORT asks {guide}."
+        guide = f"the CONSORT 2025 statement {self._cite('Hopewell et al. 2025')}"
+        if trial.clusters is not None:
+            guide += f" and the extension to cluster trials {self._cite('Campbell et al. 2012')}"
+        yield f"The counts of participants follow {guide}."
         if trial.baseline:
             names = in_series(map(self._name, trial.baseline))
             yield f"The arms are described on {names}, from the observed values, with no tests."

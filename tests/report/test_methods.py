@@ -1,0 +1,29 @@
+"""The paragraph of methods, as a referee reads it."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fastpair as fp
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
+NAMES = [f"x{j}" for j in range(20)]
+OUTCOMES = [f"y{j}" for j in range(20)]
+
+
+def report(**options):
+    rng = np.random.default_rng(0)
+    frame = {name: rng.normal(size=200) for name in NAMES + OUTCOMES}
+    frame |= {"arm": [0, 1] * 100, "pair": np.arange(200) // 2, "ward": np.arange(200)}
+    usual = {"outcome": "y0", "treatment": "arm", "pair": "pair", "draws": 99, "rng": 1}
+    return fp.report(frame, **usual | options)
+
+
+@pytest.mark.parametrize("cluster", [None, "ward"])
+def test_it_cites_the_current_consort_statement(cluster, tmp_path):
+    found = report(cluster=cluster)
+    found.save(path := tmp_path / "a.html")
+    assert "CONSORT 2025 statement (Hopewell et al. 2025)" in found.methods
+    assert "BMJ 2025;389:e081123" in path.read_text()
+    assert ("Campbell et al. 2012" in found.methods) == (cluster is not None)
