@@ -12,7 +12,7 @@ from fastpair._base.notes import NO_HIDDEN_BIAS, Note, caution
 from fastpair._bias.analysis import MAX_LISTED_PAIRS, hidden_bias_of
 from fastpair._effects.jobs import Job
 from fastpair._randomization.method import Method
-from fastpair._report.methods import Methods, in_series
+from fastpair._report.methods import Methods, in_full
 from fastpair._results.findings import Findings
 from fastpair._results.hidden_bias import HiddenBias
 from fastpair._results.paper_tables import PaperTables
@@ -113,7 +113,7 @@ class MatchedMethods(Methods):
         )
         if self.trial.baseline:
             yield (
-                f"Balance on {in_series(map(self._name, self.trial.baseline))} is given as "
+                f"Balance on {in_full(map(self._name, self.trial.baseline))} is given as "
                 "standardized differences, which divide by the SD of all treated units before "
                 "matching. After matching, units are weighted as in the unadjusted effect."
             )

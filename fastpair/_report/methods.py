@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 
 from fastpair._base.errors import as_text, counted
 from fastpair._base.notes import FILLED_COVARIATES, UNLIKE_ARMS, Note
@@ -133,7 +132,7 @@ class Methods:
             guide += f" and the extension to cluster trials {self._cite('Campbell et al. 2012')}"
         yield f"The counts of participants follow {guide}."
         if trial.baseline:
-            names = in_series(map(self._name, trial.baseline))
+            names = in_full(map(self._name, trial.baseline))
             yield f"The arms are described on {names}, from the observed values, with no tests."
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
@@ -208,9 +207,10 @@ class Methods:
 
     def _terms(self, terms: Terms) -> str:
         if terms.formula:
-            return f"the terms {terms.formula.text}"
+            names = in_full(self._name(name) for name, _ in terms.variables)
+            return f"{names}, through the terms {terms.formula.text}" if names else ""
         kinds = {False: "", True: " (as categories)"}
-        return in_series(
+        return in_full(
             self._name(name) + kinds[isinstance(x, Factor)] for name, x in terms.variables
         )
 
@@ -233,7 +233,7 @@ class Methods:
         outcomes_of = defaultdict(list)
         for outcome, adjustment in zip(trial.outcomes.names, trial.adjustments, strict=True):
             outcomes_of[adjustment].append(outcome)
-        for (f, g, u), outcomes in islice(outcomes_of.items(), MAX_NAMED):
+        for (f, g, u), outcomes in outcomes_of.items():
             of = f" of {self._labelled(outcomes)}" if len(outcomes_of) > 1 else ""
             if f.variables:
                 yield (
@@ -252,8 +252,6 @@ class Methods:
         for why in set(rows["why unadjusted"]) - {None}:
             names = self._labelled(rows.outcomes_where(rows["why unadjusted"] == why))
             yield f"Effects on {names} were left unadjusted wherever {why}."
-        if len(outcomes_of) > MAX_NAMED:
-            yield "The other outcomes had their own covariates, which the call lists."
         if findings.learner and name != "C":
             how = "ridge regression" if findings.learner == "ridge" else findings.learner
             yield (
@@ -357,9 +355,15 @@ class Methods:
 
 
 def in_series(items: Iterable[str]) -> str:
+    """Name a few, and count the others if there are many."""
+    every = list(items)
+    if len(every) > MAX_NAMED + 1:
+        every[3:] = [f"{len(every) - 3:,} others"]
+    return in_full(every)
+
+
+def in_full(items: Iterable[str]) -> str:
     *first, last = list(items) or [""]
-    if len(first) > MAX_NAMED:
-        first, last = first[:3], f"{len(first) - 2:,} others"
     if any("," in item for item in first):
         return f"{'; '.join(first)}; and {last}"
     return f"{', '.join(first)} and {last}" if first else last

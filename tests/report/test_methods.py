@@ -27,3 +27,25 @@ def test_it_cites_the_current_consort_statement(cluster, tmp_path):
     assert "CONSORT 2025 statement (Hopewell et al. 2025)" in found.methods
     assert "BMJ 2025;389:e081123" in path.read_text()
     assert ("Campbell et al. 2012" in found.methods) == (cluster is not None)
+
+
+def named_after(words, methods):
+    return re.findall(r"x\d+|Age", " ".join(re.findall(f"{words} [^.]*", methods)))
+
+
+@pytest.mark.parametrize("observational", [False, True])
+def test_every_covariate_is_named(observational):
+    methods = report(covariates=NAMES, observational=observational).methods
+    assert named_after("adjusted for", methods) == NAMES
+    assert named_after("Balance on" if observational else "described on", methods) == NAMES
+
+
+def test_so_are_those_of_each_outcome():
+    own = {y: [x] for y, x in zip(OUTCOMES, NAMES, strict=True)}
+    methods = report(outcome=OUTCOMES, covariates=own).methods
+    assert [y for y, (x,) in own.items() if f"of {y} were adjusted for {x}." not in methods] == []
+
+
+def test_those_of_a_formula_have_their_labels():
+    methods = report(covariates="x0 + I(x0**2) + x1", labels={"x0": "Age"}).methods
+    assert "adjusted for Age and x1, through the terms x0 + I(x0**2) + x1." in methods
