@@ -217,19 +217,20 @@ class Methods:
     def _estimator(self, findings: Findings) -> Iterator[str]:
         trial, name = self.trial, findings.computed_estimator
         differences = f"the differences between the arms within {self.set}s"
-        regression = f"the intercept of a regression of {differences} on those of the covariates"
+        regression = (
+            f"the intercept of a linear regression of {differences} on those of the covariates"
+        )
+        interacted = f"{regression} and on their centred {self.set} means"
         mean = "mean" if self.roles.weighting == "clusters" else "weighted mean"
         how = {
             "C": f"the {mean} of {differences}",
             "R1": regression,
-            "R2": f"{regression} and on their centred levels, with an SE for this sample only",
-            "R2P": f"{regression} and on their centred levels, with an SE for the population",
+            "R2": f"{interacted}, with a standard error that holds for this sample only",
+            "R2P": f"{interacted}, with a standard error that is enlarged for the population",
         }[name]
-        is_divided = findings.estimand.has_random_w
-        yield (
-            f"Estimates {'are ratios of two values of' if is_divided else 'are by'} the estimator "
-            f"{name} {self._cite('Fogarty 2018')}: {how}."
-        )
+        if findings.estimand.has_random_w:
+            how = f"a ratio of two estimates, each {how}"
+        yield f"Each effect was estimated as {how} {self._cite('Fogarty 2018')}."
         outcomes_of = defaultdict(list)
         for outcome, adjustment in zip(trial.outcomes.names, trial.adjustments, strict=True):
             outcomes_of[adjustment].append(outcome)
@@ -242,7 +243,10 @@ class Methods:
                 )
             if g is not f and (g.variables or self.roles.learner is None):
                 unused = "" if name in ("R2", "R2P") else ", which this estimator does not use,"
-                yield f"The levels{of}{unused} were those of {self._terms(g) or 'no covariate'}."
+                yield (
+                    f"The {self.set} means{of and f' in the model{of}'}{unused} were those of "
+                    f"{self._terms(g) or 'no covariate'}."
+                )
             if u.variables:
                 yield (
                     f"The units' values{of} were first adjusted for {self._terms(u)}, by a "
@@ -259,10 +263,12 @@ class Methods:
                 f"after each member's means had been replaced by those of its {self.set}, so that "
                 "it was blind to the assignment."
             )
-        kind = "classical" if findings.se == "classical" else f"robust ({findings.se})"
+        kind = f"heteroskedasticity-robust ({findings.se})"
+        if findings.se == "classical":
+            kind = "those of ordinary least squares"
         yield (
-            f"Standard errors are {kind}, and clustered by {self.set}, as each {self.set} gives "
-            "one difference."
+            f"Standard errors are {kind}, on one difference for each {self.set}, so that they "
+            f"allow for clustering by {self.set}."
         )
         if self.has_icc:
             yield "Intracluster correlations are from a one-way analysis of variance within arms."

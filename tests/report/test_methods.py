@@ -49,3 +49,13 @@ def test_so_are_those_of_each_outcome():
 def test_those_of_a_formula_have_their_labels():
     methods = report(covariates="x0 + I(x0**2) + x1", labels={"x0": "Age"}).methods
     assert "adjusted for Age and x1, through the terms x0 + I(x0**2) + x1." in methods
+
+
+@pytest.mark.parametrize("estimator", ["C", "R1", "R2", "R2P"])
+@pytest.mark.parametrize("se", ["classical", "HC2"])
+def test_it_has_none_of_our_own_names(estimator, se):
+    methods = report(covariates=["x0"], level_covariates=["x1"], estimator=estimator, se=se).methods
+    assert re.findall(r"\b(?:C|R1|R2P?|SE|classical|levels)\b", methods) == []
+    assert ("ordinary least squares" in methods) == (se == "classical")
+    assert ("heteroskedasticity-robust (HC2)" in methods) == (se == "HC2")
+    assert ("centred pair means" in methods) == estimator.startswith("R2")

@@ -316,7 +316,9 @@ def test_the_methods_say_only_what_was_done(chosen, estimator, gaps):
     words = fp.report(frame, **roles, **chosen, estimator=estimator, draws=19, rng=1).methods
     used = (estimator or "R1") if chosen["covariates"] else "C"
     claims = {
-        f"the estimator {used} ": True,
+        "mean of the differences": used == "C",
+        "intercept of a linear regression": used != "C",
+        "for this sample only": used == "R2",
         "were adjusted for x": used != "C",
         "were first adjusted for u": bool(chosen["unit_covariates"]),
         "filled in": gaps and bool(chosen["covariates"] or chosen["unit_covariates"]),
@@ -369,7 +371,7 @@ def test_nothing_is_called_adjusted_unless_a_covariate_got_a_slope(options):
     words = "\n".join([report.conclusion, report.to_markdown(), str(report.effects)])
     assert not re.search(r"\b[Aa]djusted|for this sample|in this sample", words)
     assert not re.search("were adjusted|entered through", report.methods)
-    assert "the estimator C " in report.methods
+    assert "as the mean of the differences" in report.methods
 
 
 def test_how_much_is_printed_does_not_choose_the_interval(monkeypatch):
