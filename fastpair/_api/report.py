@@ -41,6 +41,7 @@ def report(
     pair: Hashable | list[Any],
     baseline: Hashable | list[Any] = None,
     labels: Mapping[Any, str] | None = None,
+    medians: Hashable | list[Any] = None,
     title: str | None = None,
     control: Any = None,
     treated: Any = None,
@@ -95,6 +96,8 @@ def report(
         What the table of baseline values describes. By default, the covariates.
     labels : dict, optional
         What to call each column. By default its name, or its label in a Stata or SPSS file.
+    medians : list of column names, optional
+        The baseline columns to show as median (IQR), in place of mean (SD).
     title : str, optional
         Of the document.
     control, treated, by, covariates, level_covariates, unit_covariates, factors, numeric : optional

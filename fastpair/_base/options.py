@@ -266,6 +266,7 @@ REPORT = {
     "baseline": Option(
         by_default("columns for the table of baseline values", "the covariates"), flag=_COLUMNS
     ),
+    "medians": Option("baseline columns to show as median (IQR)", flag=_COLUMNS),
     "title": Option("of the report", flag={"metavar": "TEXT"}),
 }
 

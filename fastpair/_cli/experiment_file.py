@@ -21,7 +21,7 @@ ROLES = ("outcome", "treatment", "pair")
 _IDS = ("pair", "cluster")
 _ONE_COLUMN = ("treatment", "dose", "sample_weights", "exposure", "counts")
 _COVARIATES = ("covariates", "level_covariates", "unit_covariates", "by", "each")
-_LISTS = ("outcome", "baseline", "factors", "numeric", *_COVARIATES)
+_LISTS = ("outcome", "baseline", "medians", "factors", "numeric", *_COVARIATES)
 
 
 def add_data_flags(
@@ -58,7 +58,7 @@ def open_data(
 ) -> Iterator[tuple[DataTable, dict[str, Any]]]:
     """Open the file, and give the flags' values with its columns named as the calls take them."""
     _check_layout(options, needed)
-    given: dict[str, Any] = dict.fromkeys(("by", "each", "baseline")) | given_by(options)
+    given: dict[str, Any] = dict.fromkeys(("by", "each", "baseline", "medians")) | given_by(options)
     given["variables"] = {name: (first, second) for name, first, second in options.variable}
     columns = [given[name] for name in (*_ONE_COLUMN, *_IDS)]
     lists = [given[name] for name in _LISTS]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 LEAST_PAPER_P = 0.001
 USUAL_LEVELS = (0.001, 0.01, 0.05, 0.1)
@@ -112,16 +112,33 @@ def percent(share: float, beside: Iterable[float]) -> str:
     return f"{100 * share:.{places}f}%"
 
 
+def date(ordinal: float) -> Numeral:
+    """Write a date without hyphens, which would be typeset as minus signs."""
+    day = datetime.date.fromordinal(round(ordinal))
+    return Numeral(f"{day.day} {MONTHS[day.month - 1]} {day.year}")
+
+
 def date_and_sd(ordinal: float, sd: float) -> Numeral:
-    """Write a mean date, without hyphens, which would be typeset as minus signs."""
     if math.isnan(ordinal):
         return Numeral("")
-    day = datetime.date.fromordinal(round(ordinal))
-    written = f"{day.day} {MONTHS[day.month - 1]} {day.year}"
-    return Numeral(written + ("" if math.isnan(sd) else f" ({sd:,.0f} days)"))
+    return Numeral(date(ordinal) + ("" if math.isnan(sd) else f" ({sd:,.0f} days)"))
 
 
 def mean_and_sd(mean: float, sd: float, scale: float) -> Numeral:
     """Write both to two or three digits of `scale`, an SD that their neighbours share."""
     write = to_error([scale / 3])
     return Numeral(write(mean) + ("" if math.isnan(sd) else f" ({write(sd)})"))
+
+
+def medians_and_quartiles(arms: Sequence[Sequence[float]], day_zero: int | None) -> list[Numeral]:
+    """Write each arm's median, q1 and q3 alike, so that even the least gap between them shows."""
+    known = [x for x in arms if not math.isnan(x[0])]
+    gaps = [abs(quartile - median) for median, *others in known for quartile in others]
+    are_whole = all(x.is_integer() and abs(x) < 1e15 for arm in known for x in arm)
+    # With no gap there is no error to go by, and six digits are written.
+    number = to_error([10] if are_whole else gaps)
+
+    def write(value: float) -> Numeral:
+        return number(value) if day_zero is None else date(day_zero + value)
+
+    return [Numeral("{} ({} to {})".format(*map(write, x)) if x in known else "") for x in arms]

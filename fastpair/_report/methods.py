@@ -70,7 +70,7 @@ class Methods:
         self._cited: set[str] = set()
         findings = None if tables is None else tables.findings
         self.has_icc = tables is not None and not all(map(math.isnan, tables.icc.values()))
-        sentences = [*self._design(findings), *self._description()]
+        sentences = [*self._design(findings), *self._description(), *self._medians()]
         if findings is not None:
             sentences += [*self._estimand(findings), *self._gaps(), *self._estimator(findings)]
             sentences += [*self._inference(findings), *self._margin(findings)]
@@ -134,6 +134,10 @@ class Methods:
         if trial.baseline:
             names = in_full(map(self._name, trial.baseline))
             yield f"The arms are described on {names}, from the observed values, with no tests."
+
+    def _medians(self) -> Iterator[str]:
+        if names := self.trial.source.table.names_in(self.roles.medians):
+            yield f"We give the median and quartiles of {in_full(map(self._name, names))}."
 
     def _estimand(self, findings: Findings) -> Iterator[str]:
         roles, rows = self.roles, findings.rows

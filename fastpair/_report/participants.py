@@ -17,6 +17,7 @@ from fastpair._display.table import Row, data_of
 from fastpair._effects.jobs import Job
 from fastpair._effects.table import rows_at
 from fastpair._model.estimators import ratio
+from fastpair._report.quartiles import QUARTILES, columns_with_medians, quartiles
 from fastpair._results.participants import BEFORE, BaselineTable, ParticipantFlow
 from fastpair._results.rows import ANALYSED, TOTALS, Rows, name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
@@ -97,6 +98,7 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
         trial = replace(trial, baseline=variables, source=matched.source)
     arms, cluster, binary, days_from = arms_of(trial), _cluster_of_rows(trial), [], {}
     rows: list[Row] = []
+    medians = columns_with_medians(trial)
     for column, variable in trial.baseline.items():
         name = trial.source.table.spelling(column)
         if isinstance(variable, Factor):
@@ -117,6 +119,11 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
                 found += _described(name, variable.levels[code], is_level, own, matched, counts)
         else:
             found += _described(name, None, values, own, matched, counts)
+            if name in medians:
+                units = 1 if counts is None else counts
+                for row, arm in zip(found, own, strict=True):
+                    weighted = _weights_of(matched, arm) if matched else 1.0 * units * arm.rows
+                    row |= quartiles(values, weighted)
             if zero := trial.source.day_zero(column):
                 days_from[name] = zero.toordinal()
             elif np.isin(values[trial.in_any_arm & (values == values)], (0, 1)).all():
@@ -124,6 +131,8 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
         rows += [row | {"of": "units" if one_each is None else "clusters"} for row in found]
     columns = (*BASELINE_COLUMNS, *([BEFORE] if matched else []))
     data = {key: [row[key] for row in rows] for key in columns}
+    if medians:
+        data |= {key: [row.get(key, math.nan) for row in rows] for key in QUARTILES}
     headings = [f"{arm.name} (N={trial.units_in(arm.rows):,})" for arm in arms]
     is_weighted, has_before = trial.weight is not None, False
     if matched:

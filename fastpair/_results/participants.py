@@ -46,6 +46,10 @@ class ByArm(Tabular):
         )
 
 
+def _have_medians(rows: list[Row]) -> bool:
+    return not all(math.isnan(row.get("median", math.nan)) for row in rows)
+
+
 def _key(row: Row) -> tuple[Any, ...]:
     return row.get("outcome"), row.get("variable"), row.get("level")
 
@@ -129,6 +133,8 @@ class BaselineTable(ByArm):
     - "standardized.before": only in an observational study, that of all units, matched or not. Both
       differences then divide by the SD of all treated units. The other columns are of the matched
       units, and "mean" and "sd" weight them as the unadjusted effect does.
+    - "median", "q1", "q3": only with `medians`, and NaN for other variables. They are weighted as
+      "mean" is. A quartile that falls between two values is their midpoint, as with R's type 2.
 
     Examples
     --------
@@ -192,6 +198,8 @@ class BaselineTable(ByArm):
             label, found = self._label(name), []
             if rows[0].get("of") == "clusters":
                 label += " (of clusters)"
+            if _have_medians(rows):
+                label += ", median (IQR)"
             if level is not None and variables[start - 1 : start] != [name]:
                 found.append(line(label, [Numeral("")] * len(rows), []))
             label = label if level is None else Indented(as_text(level))
@@ -211,6 +219,8 @@ class BaselineTable(ByArm):
         title = "Baseline characteristics"
         if self._is_matched:
             title, legend = "Balance of the matched units", self._legend_of_matching()
+        if "median" in self._data:
+            legend.append("IQR: the first to the third quartile. Std. diff. still compares means.")
         if "clusters" in self._data.get("of", ()):
             legend.append("Of clusters: a trait of the whole cluster, so that each counts once.")
         none = [f"{NO_VARIABLES.capitalize()}."]
@@ -231,6 +241,9 @@ class BaselineTable(ByArm):
 
     def _summaries(self, rows: list[Row]) -> list[Numeral]:
         name, shares = rows[0]["variable"], [row["mean"] for row in rows]
+        if _have_medians(rows):
+            quartiles = [(row["median"], row["q1"], row["q3"]) for row in rows]
+            return numbers.medians_and_quartiles(quartiles, (self._days_from or {}).get(name))
         is_share = rows[0]["level"] is not None or name in self._binary
         if is_share and self._is_matched and self._is_weighted:  # no count has such a share
             return [Numeral(numbers.percent(x, shares) if x == x else "") for x in shares]

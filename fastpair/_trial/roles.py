@@ -53,6 +53,7 @@ class Roles:
     by: Any = None
     each: Any = None  # the column or columns that tell experiments apart
     baseline: Any = None  # of a report
+    medians: Any = None  # some of those
     needs_outcome: bool = True
     each_arm: bool = False  # whether any number of arms may be set against the control
 

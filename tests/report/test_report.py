@@ -255,6 +255,7 @@ CHANGES = {
     "pair": "other_block",
     "baseline": ["sex"],
     "labels": {"score": "Test score"},
+    "medians": ["grade"],
     "control": "cash",
     "treated": {"any": ["cash", "meals"]},
     "by": "sex",

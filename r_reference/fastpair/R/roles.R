@@ -3,7 +3,7 @@
 IDS <- c(pairs = "pair", blocks = "pair", clusters = "cluster")
 ONE_COLUMN <- c("dose", "sample_weights", "exposure", "counts")
 ADJUSTING <- c("by", "each", "covariates", "level_covariates", "unit_covariates")
-DESCRIBING <- c("baseline", "factors", "numeric")  # which leave a column free for a role
+DESCRIBING <- c("baseline", "medians", "factors", "numeric")  # which leave a column free for a role
 
 # Gives the data with the columns that were computed, the rows to use, the options, and the
 # arguments as they would be written again.
