@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from fastpair._base.typing import (
     Effect,
     EstimatorName,
     Executor,
+    Labels,
     LargerSets,
     Learner,
     Margin,
@@ -40,7 +41,7 @@ def report(
     treatment: Hashable,
     pair: Hashable | list[Any],
     baseline: Hashable | list[Any] = None,
-    labels: Mapping[Any, str] | None = None,
+    labels: Labels | None = None,
     medians: Hashable | list[Any] = None,
     title: str | None = None,
     control: Any = None,
@@ -95,7 +96,10 @@ def report(
     baseline : list of column names, optional
         What the table of baseline values describes. By default, the covariates.
     labels : dict, optional
-        What to call each column. By default its name, or its label in a Stata or SPSS file.
+        What to call each column. By default its name, or its label in a Stata or SPSS file. A
+        dict in place of the text renames the column's values, in `tidy` too, as in
+        ``{"arm": {"ctl": "Usual care"}}``. For both, give ``{"sex": ("Sex", {"f": "Female"})}``.
+        Baseline numbers whose values have labels are described as categories.
     medians : list of column names, optional
         The baseline columns to show as median (IQR), in place of mean (SD).
     title : str, optional

@@ -38,6 +38,8 @@ class Regressor(Protocol):
 
 
 Learner: TypeAlias = Literal["ridge"] | Regressor | None
+# For each column: its own label, those of its values, or both.
+Labels: TypeAlias = Mapping[Any, str | Mapping[Any, str] | tuple[str, Mapping[Any, str]]]
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor as Executor

@@ -12,6 +12,7 @@ from fastpair._base.errors import InputError
 from fastpair._base.files import check_writable, refuse_to_replace
 from fastpair._base.options import BIAS, REPORT, by_default
 from fastpair._base.progress import LogLines, on_terminal
+from fastpair._base.typing import Labels
 from fastpair._cli.flags import add_flags
 from fastpair._cli.input_file import add_file_flags, add_source
 from fastpair._cli.trial_flags import add_trial_flags, open_trial, take_example
@@ -54,6 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what to call a column, in place of its name or the file's own label",
     )
     group.add_argument(
+        "--value-label",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("COLUMN", "VALUE", "TEXT"),
+        help="what to call an arm, a subgroup or a baseline category",
+    )
+    group.add_argument(
         "--output",
         nargs="+",
         action="extend",
@@ -93,7 +102,7 @@ def run(options: argparse.Namespace) -> None:
     with open_trial(options, report, needed=()) as (frame, arguments):
         if guesses_arms and not frame.matches("arm") and frame.matches("treated"):
             arguments["treatment"] = "treated"
-        result = report(frame, **arguments, labels=dict(options.label), progress=progress)
+        result = report(frame, **arguments, labels=_labels(options), progress=progress)
     result = replace(result, _call=shell_command(["fastpair", *command]))
     try:
         for path in options.output:  # before printing, which a closed pipe would end
@@ -110,6 +119,14 @@ def run(options: argparse.Namespace) -> None:
             "\nThe trial is simulated. For your own, change the file and the columns in:\n  "
             f"{EXAMPLE}"
         )
+
+
+def _labels(options: argparse.Namespace) -> Labels:
+    own = dict(options.label)
+    values: dict[str, dict[str, str]] = {}
+    for column, value, text in options.value_label:
+        values.setdefault(column, {})[value] = text
+    return own | {x: (own[x], texts) if x in own else texts for x, texts in values.items()}
 
 
 def _without_saving(options: argparse.Namespace) -> list[str]:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from fastpair._base.arrays import Floats
 from fastpair._base.errors import InputError
 from fastpair._base.notes import OF_ONE_INTERVAL, Note, caution, texts_of
+from fastpair._base.typing import Labels
 from fastpair._base.version import VERSION
 from fastpair._effects.answers import Answers, answers_to
 from fastpair._effects.jobs import Intervals, Jobs, jobs_of
@@ -24,6 +24,7 @@ from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._report import participants
 from fastpair._report.checks import on_design, on_stray_pairs
+from fastpair._report.labels import labels_of
 from fastpair._report.margins import with_margin
 from fastpair._report.matched import (
     MatchedMethods,
@@ -33,6 +34,7 @@ from fastpair._report.matched import (
     on_disagreement,
 )
 from fastpair._report.methods import Methods
+from fastpair._report.quartiles import columns_with_medians
 from fastpair._results.findings import Findings
 from fastpair._results.paper_tables import PaperTables
 from fastpair._results.report import Report
@@ -47,14 +49,16 @@ def report_of(
     method: Method,
     start_runner: Callable[[int], Runner],
     *,
-    labels: Mapping[Any, str] | None,
+    labels: Labels | None,
     title: str | None,
     call: str,
     gamma: tuple[float, ...] | None,
     margin: Any,
 ) -> Report:
     """`start_runner` takes the number of draws that there are to come."""
-    named, names = _labels(trial, labels), trial.outcomes.names
+    named, of_values = labels_of(trial, labels)
+    trial, names = of_values.on(trial), trial.outcomes.names
+    medians = columns_with_medians(trial)  # before a run that may be long
     tables, notes, jobs, bias = None, trial.notes, [], None
     observational = trial.roles.observational
     if gamma is not None and not (observational and names):
@@ -97,7 +101,7 @@ def report_of(
     return Report(
         title=usual_title if title is None else str(title),
         flow=participants.flow_of(trial, jobs, named),
-        baseline=participants.baseline_table(trial, named),
+        baseline=participants.baseline_table(trial, named, of_values, medians),
         methods=methods.paragraph,
         notes=texts_of(notes),
         hidden_bias=bias,
@@ -166,21 +170,3 @@ def _gathered(answers: dict[str, Answers]) -> tuple[Findings, list[Note]]:
             for note in notes_on_rows(other, said=said)
         ]
     return replace(findings, all_rows=rows), notes
-
-
-def _labels(trial: Trial, given: Mapping[Any, str] | None) -> dict[str, str]:
-    """Take the user's labels, or else the file's. Columns that share one also show their name."""
-    table = trial.source.table
-    if not isinstance(given, Mapping | None):
-        raise InputError("labels must be a dict from the name of a column to its label")
-    for name in given or ():
-        table.position(name)
-    labels = table.labels | {
-        table.spelling(name): str(text) for name, text in (given or {}).items()
-    }
-    counts = Counter(
-        [*labels.values(), *(name for name in trial.outcomes.names if name not in labels)]
-    )
-    return {
-        name: text if counts[text] == 1 else f"{text} ({name})" for name, text in labels.items()
-    }

@@ -17,7 +17,8 @@ from fastpair._display.table import Row, data_of
 from fastpair._effects.jobs import Job
 from fastpair._effects.table import rows_at
 from fastpair._model.estimators import ratio
-from fastpair._report.quartiles import QUARTILES, columns_with_medians, quartiles
+from fastpair._report.labels import ValueLabels
+from fastpair._report.quartiles import QUARTILES, quartiles
 from fastpair._results.participants import BEFORE, BaselineTable, ParticipantFlow
 from fastpair._results.rows import ANALYSED, TOTALS, Rows, name_of_arm
 from fastpair._trial.arms import CONTROL, TREATED
@@ -92,15 +93,17 @@ def _with_unmatched(matched: Matched, arm: Arm) -> Mask:
     return np.equal(matched.arms[max(arm.place, 0)].of_rows, CONTROL if arm.place < 0 else TREATED)
 
 
-def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
+def baseline_table(
+    trial: Trial, labels: dict[str, str], of_values: ValueLabels, medians: set[str]
+) -> BaselineTable:
     if matched := trial.matched:
         variables = {name: matched.variables[name] for name in trial.baseline}
         trial = replace(trial, baseline=variables, source=matched.source)
     arms, cluster, binary, days_from = arms_of(trial), _cluster_of_rows(trial), [], {}
     rows: list[Row] = []
-    medians = columns_with_medians(trial)
-    for column, variable in trial.baseline.items():
+    for column, read in trial.baseline.items():
         name = trial.source.table.spelling(column)
+        variable = read if name in medians else of_values.described(column, read, trial.source)
         if isinstance(variable, Factor):
             values = np.where(variable.codes < 0, np.nan, variable.codes)
         else:
@@ -116,7 +119,8 @@ def baseline_table(trial: Trial, labels: dict[str, str]) -> BaselineTable:
         if isinstance(variable, Factor):
             for code in trial.source.declared_order(column, variable):
                 is_level = np.where(variable.codes < 0, np.nan, values == code)
-                found += _described(name, variable.levels[code], is_level, own, matched, counts)
+                level = of_values.of(column, variable.levels[code])
+                found += _described(name, level, is_level, own, matched, counts)
         else:
             found += _described(name, None, values, own, matched, counts)
             if name in medians:

@@ -30,7 +30,8 @@ paired_report(formula, data, pairs, clusters = NULL, covariates = NULL, ...,
     \code{effect = "ratio"},
     \code{learner = "ridge"}, \code{se}, \code{level} and \code{draws}. A column of weights is
     \code{sample_weights}. For the output of a matching, such as MatchIt's, give
-    \code{observational = TRUE}, and in a report perhaps \code{gamma}.}
+    \code{observational = TRUE}, and in a report perhaps \code{gamma}. A report also takes
+    \code{medians = ~ income} and \code{labels = list(y = "Pain", arm = c(ctl = "Usual care"))}.}
   \item{subset}{The rows to use, as in \code{\link{lm}}: a condition, or row numbers. Messages
     count rows as \code{data} has them.}
   \item{file}{Where to write the report. Its ending is .docx, .html, .tex or .md. It ends with

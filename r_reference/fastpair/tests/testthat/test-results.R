@@ -50,6 +50,24 @@ test_that("a report is written, also before there are outcomes", {
   expect_error(coef(early), "no outcome")
 })
 
+test_that("a report has medians, and labels for values", {
+  d <- transform(trial, late = block > 10, old = as.numeric(age > median(age)))
+  labels <- list(arm = c(none = "Usual care"), late = c("TRUE" = "Late"),
+                 old = list("Age group", c("0" = "Younger", "1" = "Older")))
+  report <- paired_report(y ~ arm, d, block, control = "none", by = late, baseline = ~ age + old,
+                          medians = age, labels = labels, file = path <- tempfile(fileext = ".md"))
+  rows <- report$baseline
+  expect_equal(unlist(rows[1, c("q1", "median", "q3")]),
+               quantile(d$age[d$arm == "none"], 1:3 / 4, type = 2), ignore_attr = TRUE)
+  expect_equal(rows$arm[1], "Usual care")
+  expect_equal(unique(rows$level), c(NA, "Younger", "Older"))
+  expect_equal(tidy(report)$subgroup, c(NA, "FALSE", "Late"))
+  lines <- readLines(path, encoding = "UTF-8")
+  expect_match(lines, "Age group", all = FALSE)
+  code <- lines[grep("^fastpair::paired_report", lines):(length(lines) - 1)]
+  expect_identical(eval(parse(text = code)), report)
+})
+
 test_that("an interval is never given at a level that it does not have", {
   expect_error(confint(fit_of(), level = 0.9), "fit again")
   expect_warning(rows <- tidy(fit_of(), conf.level = 0.9), "fit again")
