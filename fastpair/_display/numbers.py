@@ -112,6 +112,14 @@ def percent(share: float, beside: Iterable[float]) -> str:
     return f"{100 * share:.{places}f}%"
 
 
+def denominator(rates: Iterable[float]) -> int:
+    """Choose 1, 100 or 1,000, so that the least rate loses its leading zeros."""
+    least = min((abs(x) for x in rates if abs(x) > 0), default=1)
+    if least >= 0.1:
+        return 1
+    return 100 if least >= 0.01 else 1000
+
+
 def date(ordinal: float) -> Numeral:
     """Write a date without hyphens, which would be typeset as minus signs."""
     day = datetime.date.fromordinal(round(ordinal))

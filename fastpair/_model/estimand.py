@@ -37,6 +37,7 @@ class Estimand:
     dose: str | None = None  # the name of its column
     weights: Weights = "clusters"
     exposure: str | None = None  # the name of its column
+    per: int = 1  # the units of exposure for which a report prints the effect
 
     effect: ClassVar[Effect] = "difference"
     other_effect: ClassVar[Effect] = "ratio"  # which a report also gives for a 0/1 outcome
@@ -139,11 +140,12 @@ class Estimand:
         return f"The estimated effect of {treated} on {self._measured(outcome)}, against {control},"
 
     def _measured(self, outcome: str) -> str:
-        return f"{outcome} per unit of {self.exposure}" if self.exposure else outcome
+        return f"{outcome} {per_exposure(self.per, self.exposure)}" if self.exposure else outcome
 
     def of_outcomes(self, names: Sequence[str]) -> str:
         """Name the effect, with the outcome if there is just one."""
-        return f"{self.noun}{self.joint}{names[0]}" if len(names) == 1 else self.noun
+        named = f"{self.noun}{self.joint}{names[0]}" if len(names) == 1 else self.noun
+        return named if self.per == 1 else self._measured(named)
 
     def to_state(self) -> State:
         words = {"estimand": self.in_full, "weighting": self.weighting, "contrast": self.contrast}
@@ -315,6 +317,10 @@ KINDS: dict[tuple[str, bool], type[Estimand]] = {
     ("standardized", True): StandardizedDoseEffect,
 }
 DIFFERENCE = Estimand()
+
+
+def per_exposure(per: int, exposure: str | None) -> str:
+    return f"per {'unit' if per == 1 else f'{per:,} units'} of {exposure}"
 
 
 def plain_estimand(effect: Effect, dose: str | None = None) -> Estimand:

@@ -17,10 +17,11 @@ from fastpair._display import numbers
 from fastpair._display.numbers import Numeral
 from fastpair._display.table import Cells, Data, Indented, Row, Table, rows_of
 from fastpair._model.attrition import ARMS
-from fastpair._model.estimand import Estimand, plain_estimand
+from fastpair._model.estimand import Estimand, per_exposure, plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
 from fastpair._results.conclusion import conclusion, conclusion_of_several, verdict
 from fastpair._results.findings import Findings
+from fastpair._results.ranking import is_ranked
 from fastpair._results.rows import (
     ANALYSED,
     MAIN,
@@ -84,7 +85,25 @@ class PaperTables:
         """That of the findings, with the user's labels."""
         own = self.findings.estimand
         dose, exposure = (name and self.label(name) for name in (own.dose, own.exposure))
-        return replace(own, dose=dose, exposure=exposure)
+        return replace(own, dose=dose, exposure=exposure, per=self._times(MAIN))
+
+    @cached_property
+    def per(self) -> int:
+        """The units of exposure for which all rates are printed. `data` has them for one."""
+        findings = self.findings
+        if not findings.estimand.exposure or findings.margin or is_ranked(findings):
+            return 1  # a margin is given per unit, and a ranking shows its means so
+        events, exposure = (sum(self.rows.overall()[f"{x}.{arm}"] for arm in ARMS) for x in RATE)
+        return numbers.denominator(events / exposure)
+
+    def _times(self, analysis: str) -> int:
+        """Give what its effects are multiplied by in print: `per`, for a difference of rates."""
+        is_difference = self.findings.estimand.effect == "difference" or analysis == ON_OUTCOME
+        return self.per if is_difference and analysis != ON_DOSE else 1
+
+    def in_print(self, row: Row) -> Row:
+        """Put a row of the main analysis, or its columns, on the scale of `estimand`."""
+        return row | {name: row[name] * self._times(MAIN) for name in BOUNDS}
 
     def data(self) -> Data:
         """Give the main rows, with those of the other analyses beside them."""
@@ -127,7 +146,7 @@ class PaperTables:
         for row in self.first_rows():
             reason = without_advice(row["reason"]) if in_print and row["reason"] else row["reason"]
             own = {"outcome": self.label(row["outcome"]), "reason": reason}
-            named[rows.comparison_of(row)] = row | own
+            named[rows.comparison_of(row)] = self.in_print(row) | own
         first = next(iter(named.values()))
         options = findings.about.slopes.simplest(first["estimator"]), findings.level
         if len(named) > 1:
@@ -166,7 +185,9 @@ class PaperTables:
             if self.shows_unadjusted:
                 found[unadjusted] = self._effect(row, UNADJUSTED, with_interval=not narrow)
             found[main] = self._effect(row)
-            found["SE"] = numbers.to_error([self._least_error(name)])(row["std.error"])
+            found["SE"] = numbers.to_error([self._least_error(name)])(
+                self.in_print(row)["std.error"]
+            )
             if has_other and not narrow:
                 found[beside] = self._effect(row, OTHER_MEASURE)
             found |= self._p_cells(row, tests=len(rows.outcomes) * len(rows.treated))
@@ -192,7 +213,7 @@ class PaperTables:
             cells=lines,
             shown=shown,
             sections=["outcome"],
-            legend=self._legend(narrow=narrow),
+            legend=[*self._scale_of_rates(), *self._legend(narrow=narrow)],
         )
 
     def height_of(self, outcome: int) -> int:
@@ -255,7 +276,8 @@ class PaperTables:
         return unadjusted, main, beside
 
     def _effect(self, row: Row, analysis: str = MAIN, *, with_interval: bool = True) -> Numeral:
-        estimate, _, low, high = (row[self._prefix(analysis) + name] for name in BOUNDS)
+        prefix, times = self._prefix(analysis), self._times(analysis)
+        estimate, _, low, high = (times * row[prefix + name] for name in BOUNDS)
         null = plain_estimand(self.analyses[analysis]["measure"][0]).no_effect
         error = self._least_error(row["outcome"], MAIN if analysis == UNADJUSTED else analysis)
         return numbers.with_interval(
@@ -300,7 +322,7 @@ class PaperTables:
             cells=cells,
             shown=shown,
             sections=["outcome"],
-            legend=legend[1:] if narrow else legend,
+            legend=[*self._scale_of_rates(), *(legend[1:] if narrow else legend)],
             hidden=["Treated", "Control"] if narrow else [],
         )
 
@@ -309,7 +331,7 @@ class PaperTables:
         rows = self.analyses[analysis]
         own = rows["outcome"] == rows.outcomes.index(outcome)
         errors = map(numbers.error_or_width, *(rows[name][own].tolist() for name in BOUNDS[1:]))
-        return min((error for error in errors if error > 0), default=math.inf)
+        return self._times(analysis) * min((x for x in errors if x > 0), default=math.inf)
 
     def _heading_of(self, outcome: str) -> str:
         icc = self.icc.get(outcome, math.nan)
@@ -317,7 +339,7 @@ class PaperTables:
 
     def _summary_heading(self, are_binary: set[bool]) -> str:
         if self.findings.estimand.exposure:
-            return "Events/exposure (rate)"
+            return f"Events/exposure (rate{'' if self.per == 1 else f' per {self.per:,}'})"
         headings = {False: "Mean (SD)", True: "Events/n (%)"}
         return "Mean (SD), n (%)" if len(are_binary) > 1 else headings[min(are_binary)]
 
@@ -332,12 +354,12 @@ class PaperTables:
         if self.findings.estimand.exposure and not row["by"]:
             if math.isnan(exposure):
                 return BLANK
-            rate = numbers.significant(events / exposure if exposure else math.nan, 3)
+            rate = numbers.significant(self.per * events / exposure if exposure else math.nan, 3)
             return Numeral(
                 f"{numbers.significant(events, 4)}/{numbers.significant(exposure, 4)} ({rate})"
             )
         scale = self.rows["sd.control"][self.rows["outcome"] == self.rows.outcomes.index(name)][0]
-        summary = numbers.mean_and_sd(mean, sd, scale)
+        summary = numbers.mean_and_sd(self.per * mean, self.per * sd, self.per * scale)
         return Numeral(f"{summary}; {n:,.0f}") if with_n and n else summary
 
     def _p_cells(self, row: Row, tests: int) -> Cells:
@@ -379,10 +401,17 @@ class PaperTables:
         if self.binary:
             lines.append(self._scale_of_events())
         if ON_DOSE in self.analyses:
-            lines.append("The effects of assignment are differences in each column's own units.")
+            units = "each column's own units" if self.per == 1 else "those rates, and in the dose"
+            lines.append(f"The effects of assignment are differences in {units}.")
         has_icc = not all(map(math.isnan, self.icc.values()))
         terms = "CI, confidence interval; SE, standard error"
         return [of_arms, *lines, f"{terms}{'; ICC, intracluster correlation' if has_icc else ''}."]
+
+    def _scale_of_rates(self) -> list[str]:
+        has_differences = self._times(MAIN) > 1 or ON_OUTCOME in self.analyses
+        rates = "Rates and their differences" if has_differences else "Rates"
+        per = per_exposure(self.per, self.estimand.exposure)
+        return [f"{rates} are {per}."] if self.per > 1 else []
 
     def _scale_of_events(self) -> str:
         estimand = self.estimand

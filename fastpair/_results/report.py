@@ -40,6 +40,10 @@ class Report(Tabular):
     "effect_on_dose" come next. Last are "control" with ``compare="all"``, and "p.margin" with
     a margin. Without an outcome it is the table of baseline values.
 
+    With an exposure, small rates and their differences are printed and plotted per 100 or 1,000
+    units of it, as the words beside them say, unless there is a margin or a ranking. `tidy` and the
+    attributes are always per unit.
+
     Attributes
     ----------
     title : str
@@ -146,6 +150,8 @@ class Report(Tabular):
         findings, rows, label = self._tables.findings, self._tables.rows, self._tables.label
         subgroups = tuple((by and label(by), level) for by, level in rows.subgroups)
         rows = replace(rows, outcomes=tuple(map(label, rows.outcomes)), subgroups=subgroups)
+        rows = replace(rows, columns=self._tables.in_print(rows.columns))
+        findings = replace(findings, about=findings.about._replace(estimand=self._tables.estimand))
         shown = rows.overall() if len(rows) > MAX_PLOTTED_ROWS else rows
         effects = Effects._of(replace(findings, all_rows=shown))
         ax = effects.plot(ax=ax, kind="volcano" if findings.is_screen else "forest")
@@ -205,7 +211,12 @@ class Report(Tabular):
 
     def _bias_tables(self) -> list[Table]:
         """Give the table of Γ, if there is one, without what the report says elsewhere."""
-        return [replace(self.hidden_bias._table(), lead=(), notes=())] if self.hidden_bias else []
+        if not (self.hidden_bias and self._tables):
+            return []
+        table, estimand = self.hidden_bias._table(), self._tables.estimand
+        scale = [f"These intervals are per single unit of {estimand.exposure}."]
+        legend = [*(scale if estimand.per > 1 else []), *table.legend]
+        return [replace(table, lead=(), notes=(), legend=legend)]
 
     def _document(self, *, advises: bool = False) -> Document:
         """Lay out the report. Advice on options is for its author, and not for its readers."""

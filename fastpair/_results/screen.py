@@ -99,7 +99,7 @@ def plot_volcano(
                 size=8,
             )
             last = height[j]
-    ax.set(xlabel="log₂ ratio" if ratios else literal(estimand.noun), ylabel="−log₁₀ p")
+    ax.set(xlabel="log₂ ratio" if ratios else literal(estimand.of_outcomes(())), ylabel="−log₁₀ p")
     ax.set_title(f"Volcano plot of {len(p):,} tests")
     legend_on_top(ax)
     return finished(ax)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
 from whole_trials import setting
 
 import fastpair as fp
@@ -41,9 +42,10 @@ def saved(report, path):
 def test_they_reach_every_part_and_the_call_repeats_it(tmp_path):
     report = villages()
     text = saved(report, tmp_path / "a.md")
-    ax = report.plot()
+    ax = report.plot(ax=Figure().subplots())
     ticks = " ".join(x.get_text() for one in ax.figure.axes for x in one.get_yticklabels())
-    love = " ".join(x.get_text() for x in report.baseline.plot().get_yticklabels())
+    love = report.baseline.plot(ax=Figure().subplots()).get_yticklabels()
+    love = " ".join(x.get_text() for x in love)
     parts = [report.conclusion, report.methods, str(report.flow), str(report.baseline), ticks, love]
     for part in [*parts, str(report), " ".join(report.notes), text.partition("To repeat it")[0]]:
         assert "Grant" in part
