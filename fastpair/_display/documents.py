@@ -13,14 +13,14 @@ from pathlib import Path
 from fastpair._base.errors import InputError, listed, require
 from fastpair._base.files import check_writable, named, write_together
 from fastpair._display import formats, markup
-from fastpair._display.latex import Page, latex, listing, safe
+from fastpair._display.latex import listing, longtable, safe
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, picture
 from fastpair._display.table import Table
 
 ENDINGS = (".html", ".docx", ".tex", ".md")
 PICTURE_BESIDE = {".tex": "pdf", ".md": "png"}  # the other formats hold theirs
 MAX_STEM = 255 - len("-plot.png")  # a file's name has at most 255 bytes
-A4 = Page(460, 690)  # within the margins of PREAMBLE
+TEXT_WIDTH = 460  # in points, as PREAMBLE sets it
 
 STYLE = """
 body{font:1rem/1.5 Charter,Georgia,"Times New Roman",serif;color:#111;background:#fff;
@@ -43,8 +43,10 @@ h2,.title,.section{break-after:avoid}div{overflow:visible!important}img{max-heig
 """
 PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[textwidth=460pt,textheight=690pt]{geometry}
-\usepackage{booktabs,graphicx}
-\setlength{\parindent}{0pt}\setlength{\parskip}{6pt}\setlength{\belowcaptionskip}{6pt}\sloppy
+\usepackage{array,booktabs,graphicx,longtable}
+\usepackage[font=normalsize,skip=6pt]{caption}
+\setlength{\parindent}{0pt}\setlength{\parskip}{6pt}\sloppy
+\setlength{\LTcapwidth}{\textwidth}\setlength{\LTpre}{18pt}\setlength{\LTpost}{0pt}
 \begin{document}
 """
 
@@ -161,24 +163,20 @@ def _markdown(document: Document, beside: Callable[[Figure], str]) -> str:
 
 def _latex(document: Document, beside: Callable[[Figure], str]) -> str:
     lines = [rf"{{\Large\bfseries\raggedright {safe(document.title, 250)}\par}}"]
-    is_floating = False
     for part in document.parts:
         match part:
             case Table():
-                lines.append(latex(part, A4))
+                lines.append(longtable(part, TEXT_WIDTH))
             case Figure():
                 size = r"width=0.85\linewidth,height=0.85\textheight,keepaspectratio"
-                image = (
-                    rf"\includegraphics[{size}]{{{beside(part)}}}\caption{{{safe(part.caption)}}}"
-                )
-                lines.append(rf"\begin{{figure}}[htbp]\centering{image}\end{{figure}}")
-                is_floating = True
+                image = rf"\includegraphics[{size}]{{{beside(part)}}}"
+                caption = rf"\captionof{{figure}}{{{safe(part.caption)}}}"
+                # It does not float, as a float can make a longtable overrun its page.
+                lines.append(rf"\bigskip\parbox{{\linewidth}}{{\centering{image}{caption}}}")
             case Items():
                 items = "".join(f"\\item {safe(item)}\n" for item in part)
                 lines.append(f"\\begin{{itemize}}\n{items}\\end{{itemize}}")
             case Heading():
-                lines += [r"\clearpage"] if is_floating else []  # so that no figure ends up below
-                is_floating = False
                 lines.append(rf"\section*{{{safe(part)}}}")
             case Code():
                 lines.append(listing(part))

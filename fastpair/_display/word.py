@@ -12,10 +12,10 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
-from fastpair._display.latex import MAX_LABEL, column_widths, width_in_points
 from fastpair._display.markup import printable
 from fastpair._display.parts import Code, Document, Figure, Heading, Items, Lead, picture
 from fastpair._display.table import Indented, Layout, Table
+from fastpair._display.widths import MAX_LABEL, column_widths, width_in_points
 
 FONT = "Times New Roman"
 WIDTH, HEIGHT = 6.7 * 72, 8 * 72  # in points: of the text, and the most for a figure

@@ -1,9 +1,12 @@
-"""LaTeX tables fit the page of an article, with booktabs alone."""
+"""LaTeX tables fit the page: of an article with booktabs alone, and of a saved report."""
+
+import re
+import subprocess
 
 import numpy as np
 import pytest
 from base_case import paired, table
-from documents import compiled
+from documents import compiled, program
 
 import fastpair as fp
 
@@ -41,3 +44,22 @@ def test_it_fits_and_has_every_row(name, tmp_path):
     assert "Overfull" not in log
     assert "too large" not in log
     assert body.count(r"\\" + "\n") > len(result.tidy()["estimate"])
+
+
+@pytest.mark.parametrize("prefix", ["v", "Weight_at_the_second_visit_in_MMMM " * 2 + "v"])
+@pytest.mark.parametrize("arms", [2, 12])
+def test_a_saved_table_runs_over_its_pages_in_one_run(arms, prefix, tmp_path):
+    rng = np.random.default_rng(0)
+    columns = {f"{prefix}{j}": rng.normal(size=6 * arms) * 10.0 ** (j % 7 - 3) for j in range(150)}
+    frame = columns | {"arm": [*range(arms)] * 6, "pair": np.arange(6 * arms) // arms}
+    report = fp.report(frame, treatment="arm", pair="pair", control=0, baseline=[*columns])
+    report.save(path := tmp_path / "a.tex")
+    assert "Overfull" not in compiled(path)
+    assert r"\begin{table}" not in path.read_text()
+    command = [program("pdftotext"), "-layout", path.with_suffix(".pdf"), "-"]
+    text = subprocess.run(command, capture_output=True, check=True).stdout.decode()
+    pages = [page for page in text.split("\f") if re.search(r"\bv\d", page.partition("Methods")[0])]
+    pages = pages[: next(i for i, x in enumerate(pages) if "Mean (SD) or" in x) + 1]
+    assert len(pages) > 1
+    assert all("Table 2: Baseline" in x and "Characteristic" in x for x in pages)
+    assert {*re.findall(r"\bv(\d+)", "".join(pages))} == {*map(str, range(150))}
