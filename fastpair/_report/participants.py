@@ -124,9 +124,9 @@ def baseline_table(
         else:
             found += _described(name, None, values, own, matched, counts)
             if name in medians:
-                units = 1 if counts is None else counts
+                units = np.ones(len(values)) if counts is None else counts.astype(float)
                 for row, arm in zip(found, own, strict=True):
-                    weighted = _weights_of(matched, arm) if matched else 1.0 * units * arm.rows
+                    weighted = _weights_of(matched, arm) if matched else units * arm.rows
                     row |= quartiles(values, weighted)
             if zero := trial.source.day_zero(column):
                 days_from[name] = zero.toordinal()

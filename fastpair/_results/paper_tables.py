@@ -93,7 +93,8 @@ class PaperTables:
         findings = self.findings
         if not findings.estimand.exposure or findings.margin or is_ranked(findings):
             return 1  # a margin is given per unit, and a ranking shows its means so
-        events, exposure = (sum(self.rows.overall()[f"{x}.{arm}"] for arm in ARMS) for x in RATE)
+        rows = self.rows.overall()
+        events, exposure = (rows[f"{x}.treated"] + rows[f"{x}.control"] for x in RATE)
         return numbers.denominator(events / exposure)
 
     def _times(self, analysis: str) -> int:

@@ -150,3 +150,11 @@ def test_the_command(cli, tmp_path, ending):
     assert out.startswith(cli(*shlex.split(command)[1:])[1] or "no output")
     code, _, errors = cli("report", path, "--value-label", "arm", "7", "High")
     assert (code != 0, "label for '7'" in errors) == (True, True)
+
+
+def test_all_comparisons_and_a_margin(tmp_path):
+    report = villages(compare="all", margin=-2)
+    assert report.tidy()["control"][:9:3] == ["Usual care", "Usual care", "Grant"]
+    assert "Lunch against Grant" in report.conclusion
+    text = saved(report, tmp_path / "a.md").partition("To repeat it")[0]
+    assert re.findall(OLD, text) == []

@@ -101,3 +101,13 @@ def test_the_command(cli, tmp_path):
     wide = ["--wide", "--outcome", "a,b", "--baseline", "u,v", "--medians", "u,v"]
     assert cli("report", path, *wide, "--output", tmp_path / "a.md")[0] == 0
     assert "2 (1 to 70)" in (tmp_path / "a.md").read_text()
+
+
+def test_counts_are_the_same_as_repeated_rows():
+    rng = np.random.default_rng(0)
+    short = pd.DataFrame({"ward": np.arange(48) // 4, "x": rng.normal(size=48)})
+    short = short.assign(arm=short.ward % 2, pair=short.ward // 2, n=rng.integers(0, 9, 48))
+    options = ROLES | {"cluster": "ward", "baseline": "x", "medians": "x"}
+    rows = fp.report(short, **options, counts="n").baseline.to_pandas()
+    long = short.loc[short.index.repeat(short.n)]
+    assert rows[COLUMNS].to_numpy().tolist() == [expected(x) for _, x in long.groupby("arm").x]
