@@ -1,3 +1,3 @@
 """The version, which a report states."""
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"

@@ -20,7 +20,7 @@ bridge <- function() {
     on.exit(Sys.unsetenv(names(unset)))
   }
   tryCatch(reticulate::import("fastpair._from_r"), error = function(cause) {
-    fail("found no Python that has fastpair 0.4.0 or later.\n", HOW_TO_INSTALL,
+    fail("found no Python that has fastpair 0.5.0 or later.\n", HOW_TO_INSTALL,
          "\nreticulate said: ", conditionMessage(cause))
   })
 }
