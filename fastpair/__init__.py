@@ -90,5 +90,4 @@ for _function in (
     report,
 ):
     _function.__module__ = __name__
-ConfidenceInterval.__module__ = __name__
 _migration.install_old_modules(_sys.modules[__name__])

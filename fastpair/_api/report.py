@@ -112,12 +112,14 @@ def report(
         By default R1 with covariates and C without. Both hold for the sample and the population.
     se, level, draws, rng, workers, executor, progress, sampling, refine : optional
         As in `effects`.
-    exposure, learner, adjust, compare, counts : optional
+    exposure, learner : optional
         As in `effects`.
     observational : bool
         As in `effects`. The report is then that of a matched study, with `Report.hidden_bias`.
     gamma : float, or list of them, optional
         With `observational`, as in `Experiment.hidden_bias`.
+    adjust, compare, counts : optional
+        As in `effects`.
     margin : float, or two of them, optional
         For the first outcome, on the scale of its effect. One below no effect asks whether the
         effect is greater than it, and one above whether it is less: non-inferiority. Two ask

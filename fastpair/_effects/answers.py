@@ -31,7 +31,7 @@ class Solved(NamedTuple):
         return [*self.job.about.notes, *self.answer.notes]
 
 
-class Stacked(NamedTuple):
+class StackedOutcomes(NamedTuple):
     """Rows of a screen that a stack has solved. Their notes are like those of some job."""
 
     place: Place
@@ -46,7 +46,7 @@ class Answers(NamedTuple):
     jobs: Jobs
     solved: list[Solved]
     gaps: list[Gap]
-    stacked: tuple[Stacked, ...] = ()
+    stacked: tuple[StackedOutcomes, ...] = ()
 
     def count_stacked(self, code: str) -> int:
         return sum(int(x.codes[code].sum()) for x in self.stacked if code in x.codes)

@@ -21,7 +21,7 @@ from fastpair._randomization import stack as stacks
 from fastpair._randomization.method import Method
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.shared_draws import shared_p_values
-from fastpair._randomization.stack import Trials
+from fastpair._randomization.stack import StackTests
 
 Arrays = dict[str, NDArray[Any]]
 UNUSUAL = "unusual"  # the column that marks what a stack leaves to a job
@@ -59,23 +59,23 @@ def fit_batch(batch: Batch, stop: Event | None) -> tuple[Arrays, dict[str, Mask]
         | (max(x.shape[1] for x in stack.treated[1:]) >= n),
     }
     if method.tests:
-        trials, _ = _trials(stack, fits, method)
-        columns["p.randomization"] = columns["p.within"] = stacks.own_p_values(trials, runner)
+        tests, _ = _tests(stack, fits, method)
+        columns["p.randomization"] = columns["p.within"] = stacks.own_p_values(tests, runner)
     return columns, _codes(batch, fits, columns["slopes.D"])
 
 
 def test_together(stack: Stack, method: Method, size: int, runner: Runner) -> Arrays:
     """Test each run of `size` analyses on shared draws, and adjust within it by max-T."""
     fits = stacks.fit(stack, runner)
-    trials, observed = _trials(stack, fits, method)
-    single, adjusted = shared_p_values(trials, fits, observed, size, runner)
+    tests, observed = _tests(stack, fits, method)
+    single, adjusted = shared_p_values(tests, fits, observed, size, runner)
     return {"p.randomization": single, "p.within": adjusted}
 
 
-def _trials(stack: Stack, fits: StackFits, method: Method) -> tuple[Trials, Observed]:
+def _tests(stack: Stack, fits: StackFits, method: Method) -> tuple[StackTests, Observed]:
     observed = stacks.observe(stack, fits, method.criterion)
     plan = method.plan_for(stack.treated.y.shape[1])
-    return Trials(stack, observed.threshold, method.criterion, plan), observed
+    return StackTests(stack, observed.threshold, method.criterion, plan), observed
 
 
 def _codes(batch: Batch, fits: StackFits, in_D: Floats) -> dict[str, Mask]:

@@ -19,7 +19,7 @@ from fastpair._columns.factor import first_rows
 from fastpair._columns.sentinels import FAR_OUTSIDE
 from fastpair._effects.answers import answers_to
 from fastpair._effects.batch import Arrays
-from fastpair._effects.each_stacked import StackedExperiments, Summary, stack_experiments
+from fastpair._effects.each_stacked import Overview, StackedExperiments, stack_experiments
 from fastpair._effects.jobs import Intervals, jobs_of
 from fastpair._effects.pair_rows import kinds_of
 from fastpair._effects.stacked import draws_for_each
@@ -108,7 +108,7 @@ class _Table:
         self.parts: list[tuple[Arrays, dict[str, Mask]]] = []
         self.failures: dict[int, InputError] = {}
         self.first: Findings | None = None
-        self.summaries: list[Summary] = []  # of those that were solved alone
+        self.summaries: list[Overview] = []  # of those that were solved alone
         self.words: dict[str, tuple[int, Note]] = {}  # by kind, the first experiment and its note
         self.has_kind: dict[str, Mask] = defaultdict(
             lambda: np.zeros(len(experiments.labels), bool)
@@ -252,9 +252,9 @@ class _Table:
         return columns, {NOT_ESTIMATED: np.ones(count, dtype=bool)}
 
 
-def _summary(findings: Findings) -> Summary:
+def _summary(findings: Findings) -> Overview:
     about = findings.about
-    return Summary(
+    return Overview(
         about.slopes,
         about.larger_sets,
         tuple(findings.adjustment.values()),

@@ -29,7 +29,7 @@ from fastpair._trial.outliers import lone_outliers
 from fastpair._trial.trial import Trial, raw_summary, rows_left_out
 
 
-class Summary(NamedTuple):
+class Overview(NamedTuple):
     """What the heading and the legend of the table need of some experiments."""
 
     slopes: Slopes
@@ -45,7 +45,7 @@ class StackedExperiments(NamedTuple):
     is_solved: Mask  # for each experiment
     columns: Arrays  # the rows of those that are
     codes: dict[str, Mask]
-    summary: Summary
+    summary: Overview
     units_used: int
 
 
@@ -95,7 +95,7 @@ def stack_experiments(
     found_rows = {name: x[is_row] for name, x in columns.items()}
     rows = _as_stored(found_rows, np.nonzero(is_row), method)
     by_holm = families.by_holm.ravel()
-    summary = Summary(
+    summary = Overview(
         Slopes(*(int(columns[f"slopes.{x}"][is_row].max(initial=0)) for x in "DM")),
         larger_sets=False,
         adjustments=tuple({"Holm" if x else "max-T" for x in np.unique(by_holm).tolist()}),

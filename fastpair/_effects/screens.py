@@ -9,7 +9,13 @@ import numpy as np
 from fastpair._base.arrays import Mask
 from fastpair._columns.factor import Factor
 from fastpair._core.tally import MIN_OUTCOMES
-from fastpair._effects.answers import Answers, Stacked, answers_to, solve_each, with_adjusted
+from fastpair._effects.answers import (
+    Answers,
+    StackedOutcomes,
+    answers_to,
+    solve_each,
+    with_adjusted,
+)
 from fastpair._effects.batch import UNUSUAL
 from fastpair._effects.jobs import Intervals, Place, jobs_of
 from fastpair._effects.notes import MAX_ALIKE
@@ -55,7 +61,7 @@ def answers_for(
             rest = wanted[arm] & ~again[arm]
             used = kept[rest].any(axis=0)
             stacked.append(
-                Stacked(
+                StackedOutcomes(
                     Place(np.flatnonzero(rest).tolist(), arm, 0),
                     {name: x[rest] for name, x in columns.items()},
                     {code: x[rest] for code, x in codes.items()},

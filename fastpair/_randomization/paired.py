@@ -27,7 +27,7 @@ from fastpair._randomization.refinement import MIN_EXTREME_DRAWS
 from fastpair._randomization.runner import Runner
 from fastpair._randomization.score_test import with_score_tests
 from fastpair._randomization.shared_draws import shared_p_values
-from fastpair._randomization.stack import MAX_LISTED_PAIRS, Trials
+from fastpair._randomization.stack import MAX_LISTED_PAIRS, StackTests
 from fastpair._randomization.test import Tested, randomization_test
 
 # Tests on one design can share each draw's factors, and threads can split their draws. That pays
@@ -184,11 +184,11 @@ class _Tester(NamedTuple):
             stack, ranks = stacks.as_ranks(stack, fits.df > 0)
             fits, criterion = stacks.fit(stack, self.runner), Criterion(criterion.side, False)
         observed = stacks.observe(stack, fits, criterion)
-        trials = Trials(stack, observed.threshold, criterion, plan)
+        tests = StackTests(stack, observed.threshold, criterion, plan)
         if len(stack.null) == 1:
-            p = adjusted = stacks.own_p_values(trials, self.runner)
+            p = adjusted = stacks.own_p_values(tests, self.runner)
         else:
-            p, adjusted = shared_p_values(trials, fits, observed, len(stack.null), self.runner)
+            p, adjusted = shared_p_values(tests, fits, observed, len(stack.null), self.runner)
         statistic = observed.statistic
         if ranks is not None:
             statistic = ranks.positive_sums(statistic[:, None]).ravel()

@@ -16,7 +16,7 @@ from fastpair._core.tally import MAX_TABULATED, MIN_OUTCOMES
 from fastpair._core.values import Observed, SharedCounts, StackFits
 from fastpair._model.engines import instruction_set
 from fastpair._randomization.runner import Runner
-from fastpair._randomization.stack import Trials, ranges, seconds_for_each
+from fastpair._randomization.stack import StackTests, ranges, seconds_for_each
 
 MAX_DRAWS, MAX_WORDS = 2**14, 2**22  # that a task holds at once
 MAX_LINKS = 256  # into which one family is cut; each keeps two numbers for each draw
@@ -30,15 +30,15 @@ class SharedPValues(NamedTuple):
 class _Task(NamedTuple):
     """Whole families, or a part of one, under some draws."""
 
-    trials: Trials
+    tests: StackTests
     size: int  # of a family
     first: int  # draw
     before: Floats  # for each draw, the maximum of the experiments before these
     by_means: bool
 
     def __call__(self, kernel: str, stop: Event | None) -> SharedCounts:
-        stack, thresholds, criterion, _ = self.trials
-        draws = self.trials.stream.source, self.first, self.before
+        stack, thresholds, criterion, _ = self.tests
+        draws = self.tests.stream.source, self.first, self.before
         if self.by_means:
             return count_means_together(stack, thresholds, criterion, *draws, kernel)
         return count_together(stack, self.size, thresholds, criterion, *draws, kernel, stop)
@@ -51,14 +51,14 @@ def on_common_scale(t: Floats, df: Floats) -> Floats:
 
 
 def shared_p_values(
-    trials: Trials, fits: StackFits, observed: Observed, size: int, runner: Runner
+    tests: StackTests, fits: StackFits, observed: Observed, size: int, runner: Runner
 ) -> SharedPValues:
     """Test each experiment, and adjust within each run of `size` experiments."""
-    limits, by_means = trials.thresholds, _means_suffice(trials, fits, size)
-    if trials.criterion.studentized and by_means:
+    limits, by_means = tests.thresholds, _means_suffice(tests, fits, size)
+    if tests.criterion.studentized and by_means:
         limits = limits * np.sqrt((fits.df + 1) / (fits.df + limits * limits))
-        trials = trials._replace(thresholds=limits)
-    elif trials.criterion.studentized:
+        tests = tests._replace(thresholds=limits)
+    elif tests.criterion.studentized:
         limits = on_common_scale(limits, fits.df)
     # The steps run from the least extreme experiment up. One that is 0 in every draw, or that has
     # no test, is no hypothesis, so it comes last, where it affects no other.
@@ -66,22 +66,22 @@ def shared_p_values(
     order = np.argsort(np.where(is_idle, np.inf, limits).reshape(-1, size), axis=1)
     order = (order + size * np.arange(len(order))[:, None]).ravel()
 
-    counter = _Counter(trials, order, limits[order], size, runner, by_means=by_means)
-    single, family = map(trials.p_values, counter.count())
+    counter = _Counter(tests, order, limits[order], size, runner, by_means=by_means)
+    single, family = map(tests.p_values, counter.count())
     steps = np.where(is_idle, 0, np.maximum(single, family))[order].reshape(-1, size)
     family[order] = np.maximum.accumulate(steps[:, ::-1], axis=1)[:, ::-1].ravel()
     return SharedPValues(single, np.where(is_idle, single, family))
 
 
-def _means_suffice(trials: Trials, fits: StackFits, size: int) -> bool:
+def _means_suffice(tests: StackTests, fits: StackFits, size: int) -> bool:
     """Tell whether each statistic rises with one sum. A large t would blur into others there."""
-    stack, t = trials.stack, trials.thresholds
+    stack, t = tests.stack, tests.thresholds
     return (
         MIN_OUTCOMES <= size == len(t)
         and stack.regression == 0
         and stack.test_hc == CLASSICAL
         and stack.treated.y.shape[1] <= MAX_TABULATED
-        and not (trials.criterion.studentized and (np.abs(t) >= 10 * np.sqrt(fits.df)).any())
+        and not (tests.criterion.studentized and (np.abs(t) >= 10 * np.sqrt(fits.df)).any())
     )
 
 
@@ -90,7 +90,7 @@ class _Counter:
 
     def __init__(
         self,
-        trials: Trials,
+        tests: StackTests,
         order: Integers,
         limits: Floats,
         size: int,
@@ -98,11 +98,11 @@ class _Counter:
         *,
         by_means: bool,
     ) -> None:
-        self.trials, self.order, self.limits, self.size = trials, order, limits, size
-        self.runner, self.rows, self.by_means = runner, trials.stream.rows, by_means
-        words = 1 + trials.stack.treated.y.shape[1] // 64
+        self.tests, self.order, self.limits, self.size = tests, order, limits, size
+        self.runner, self.rows, self.by_means = runner, tests.stream.rows, by_means
+        words = 1 + tests.stack.treated.y.shape[1] // 64
         self.step = min(self.rows, MAX_DRAWS, max(MAX_WORDS // words, 1))
-        self.seconds = seconds_for_each(trials.stack, self.step)
+        self.seconds = seconds_for_each(tests.stack, self.step)
         self.counts = np.zeros((2, len(order)), np.int64)
 
     def count(self) -> Integers:
@@ -151,7 +151,7 @@ class _Counter:
     def _task(self, part: slice, first: int, before: Floats | None = None) -> _Task:
         if before is None:
             before = np.full(min(self.step, self.rows - first), -np.inf)
-        return _Task(self.trials.part(self.order[part]), self.size, first, before, self.by_means)
+        return _Task(self.tests.part(self.order[part]), self.size, first, before, self.by_means)
 
     def _add(self, part: slice, task: _Task | None, found: SharedCounts) -> None:
         self.counts[:, self.order[part]] += found[:2]

@@ -147,7 +147,7 @@ def observe(stack: Stack, fits: StackFits, criterion: Criterion) -> Observed:
     return observe_stack(fits, criterion, tie_widths(stack, fits), error_of_kernel(fits.n))
 
 
-class Trials(NamedTuple):
+class StackTests(NamedTuple):
     """A stack with all that its draws need."""
 
     stack: Stack
@@ -159,7 +159,7 @@ class Trials(NamedTuple):
     def stream(self) -> Stream:
         return self.plan.stream(np.ones(self.stack.treated.y.shape[1], np.int8))
 
-    def part(self, which: slice | Integers) -> Trials:
+    def part(self, which: slice | Integers) -> StackTests:
         return self._replace(stack=self.stack.part(which), thresholds=self.thresholds[which])
 
     def p_values(self, counts: Integers) -> Floats:
@@ -169,23 +169,23 @@ class Trials(NamedTuple):
         return np.where(np.isnan(self.thresholds), np.nan, p)
 
 
-def own_p_values(trials: Trials, runner: Runner) -> Floats:
+def own_p_values(tests: StackTests, runner: Runner) -> Floats:
     """Test experiments without gaps, each on the draws that it would have alone."""
-    count, draws = len(trials.thresholds), trials.plan.count
-    counts, seconds = np.zeros(count, np.int64), seconds_for_each(trials.stack, draws)
+    count, draws = len(tests.thresholds), tests.plan.count
+    counts, seconds = np.zeros(count, np.int64), seconds_for_each(tests.stack, draws)
 
-    def finish(part: slice, _: Trials, found: Integers) -> None:
+    def finish(part: slice, _: StackTests, found: Integers) -> None:
         counts[part] = found
         runner.meter.advance(len(found) * draws)
 
-    jobs: Iterator[tuple[slice, Trials]] = (
-        (part, trials.part(part)) for part in ranges(count, seconds, runner)
+    jobs: Iterator[tuple[slice, StackTests]] = (
+        (part, tests.part(part)) for part in ranges(count, seconds, runner)
     )
     runner.each(partial(_count_range, instruction_set()), jobs, finish, count * seconds)
-    return trials.p_values(counts)
+    return tests.p_values(counts)
 
 
-def _count_range(kernel: str, _: slice, trials: Trials, stop: Event | None) -> Integers:
-    stream = trials.stream
+def _count_range(kernel: str, _: slice, tests: StackTests, stop: Event | None) -> Integers:
+    stream = tests.stream
     rows = stream.rows // 2 if stream.mirror else stream.rows
-    return count_each(*trials[:3], stream.source, rows, stream.mirror, kernel, stop)
+    return count_each(*tests[:3], stream.source, rows, stream.mirror, kernel, stop)

@@ -77,9 +77,7 @@ def first_hidden_bias(
 
 def on_disagreement(bias: HiddenBias | None, p: float) -> list[Note]:
     """Caution where only one of the two tests finds an effect with no hidden bias."""
-    if bias is None or bias.null != bias._description.estimand.no_effect:
-        return []
-    if (bias.threshold > 1) == (p <= 1 - bias.level + 1e-12):
+    if bias is None or not bias._disagrees_with(p):
         return []
     text = (
         f"the table of effects and the bound at Γ = 1 disagree about no effect on "

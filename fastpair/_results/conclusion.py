@@ -95,7 +95,7 @@ def verdict(margin: Margin, rows: dict[str, Row], *, minus: str = "-") -> str:
 def _subject(estimand: Estimand, row: Row, arms: tuple[str, str]) -> str:
     subject = estimand.subject(row["outcome"], *arms)
     if estimand.weights == "treated":
-        return f"In the treated, {subject[0].lower()}{subject[1:]}"
+        return f"In the matched treated, {subject[0].lower()}{subject[1:]}"
     return subject
 
 

@@ -80,6 +80,11 @@ class HiddenBias(Result):
             f"{'higher' if self._side > 0 else 'lower'} outcome by {_odds(both)}."
         )
 
+    def _disagrees_with(self, p: float) -> bool:
+        """Tell whether, with no hidden bias, only one of the two tests finds an effect."""
+        is_of_no_effect = self.null == self._description.estimand.no_effect
+        return is_of_no_effect and (self.threshold > 1) != (p <= 1 - self.level + 1e-12)
+
     def amplify(self, odds: float, *, gamma: float | None = None) -> float:
         """Split a bias into a covariate's ties to the treatment and to the outcome.
 

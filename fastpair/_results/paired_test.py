@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, cast
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fastpair._base.errors import counted
 from fastpair._base.multiplicity import false_discovery_rate
 from fastpair._base.notes import announce, texts_of
 from fastpair._base.options import INFERENCE, checked
+from fastpair._base.stored import Stored
 from fastpair._base.typing import Executor, Numbers, Progress
 from fastpair._columns.paired_arrays import PairedArrays
 from fastpair._display import numbers
@@ -30,7 +31,8 @@ if TYPE_CHECKING:
     from fastpair._randomization.paired import Found
 
 
-class ConfidenceInterval(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ConfidenceInterval(Stored):
     """The bounds of `PairedTest.confidence_interval`, which unpack as ``low, high``.
 
     Attributes
@@ -41,6 +43,15 @@ class ConfidenceInterval(NamedTuple):
 
     low: Numbers
     high: Numbers
+
+    def __getitem__(self, index: int) -> Numbers:
+        return (self.low, self.high)[index]
+
+    def __iter__(self) -> Iterator[Numbers]:
+        return iter((self.low, self.high))
+
+    def __len__(self) -> int:
+        return 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)

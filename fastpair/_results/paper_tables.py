@@ -49,6 +49,7 @@ class PaperTables:
     icc: dict[str, float]
     is_weighted: bool = False  # by sample weights, which the arms' own columns are not
     observational: bool = False
+    names_every_arm: bool = True  # in its sentence
 
     def to_state(self) -> State:
         state = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -56,6 +57,7 @@ class PaperTables:
 
     @classmethod
     def from_state(cls, state: State) -> PaperTables:
+        state = {"names_every_arm": False} | state  # an older report keeps the sentence that it had
         return cls(**{**state, "findings": Findings.from_state(state["findings"])})
 
     def label(self, name: str) -> str:
@@ -150,10 +152,10 @@ class PaperTables:
             named[rows.comparison_of(row)] = self.in_print(row) | own
         first = next(iter(named.values()))
         options = findings.about.slopes.simplest(first["estimator"]), findings.level
-        if len(named) > 1:
+        if len(named) > 1 and self.names_every_arm:
             text = conclusion_of_several(self.estimand, named, rows.contrast, *options, minus=minus)
         else:
-            treated, control = rows.contrast
+            treated, control = next(iter(named)), rows.contrast[1]
             arms = "treatment" if rows.has_plain_arms else treated, control
             text = conclusion(self.estimand, first, arms, *options, minus=minus)
         if self.observational and len(named) > 1:
@@ -312,8 +314,11 @@ class PaperTables:
                 ),
             }
 
+        of_arms = "its unweighted mean (SD) and n, or its events/n (%)"
+        if self.findings.estimand.exposure and self._knows_who_was_analysed:
+            of_arms = "its events/exposure (rate)"
         legend = [
-            "Each arm has its unweighted mean (SD) and n, or its events/n (%).",
+            f"Each arm has {of_arms}.",
             *(["Adj. p allows for the tests in all subgroups."] if len(shown) > 1 else []),
             "Read whether subgroups differ from the last column, and not from their own p-values.",
         ]
@@ -352,7 +357,7 @@ class PaperTables:
             shares = (x for side in ARMS for x in self.rows[f"raw.mean.{side}"][own].tolist())
             return numbers.count_and_share(n * mean, mean, shares, of=n if is_alone else None)
         events, exposure = (self.rows[f"{x}.{arm}"].item(self._index(row)) for x in RATE)
-        if self.findings.estimand.exposure and not row["by"]:
+        if self.findings.estimand.exposure and (self._knows_who_was_analysed or not row["by"]):
             if math.isnan(exposure):
                 return BLANK
             rate = numbers.significant(self.per * events / exposure if exposure else math.nan, 3)
@@ -396,7 +401,7 @@ class PaperTables:
         of_arms = f"The arms' own columns are unweighted, over the units that {who}."
         is_reweighted = self.observational and findings.about.larger_sets
         if is_reweighted:
-            of_arms += " The effects weight the sets, and so are not their difference."
+            of_arms += " The effects weight the sets, and so need not be their difference."
         if narrow:
             return [" ".join([of_arms, *lines] if self.is_weighted or is_reweighted else lines)]
         if self.binary:

@@ -196,6 +196,11 @@ class Report(Tabular):
         if self.hidden_bias is None:
             return found
         rows, bias = self._tables.rows, self.hidden_bias.conclusion
+        if self.hidden_bias._disagrees_with(self.p_value):
+            bias = (
+                "The test behind the bounds on hidden bias is another, and disagrees with this "
+                "one even if there is none, so the finding is fragile."
+            )
         if rows.treated[1:]:
             arm = rows.name_of(rows.treated[rows.arm_order[0]])
             bias = f"As to {arm}: {bias[0].lower()}{bias[1:]}"

@@ -283,6 +283,11 @@ def _read_exposure(reader: VariableReader, roles: Roles, outcomes: Columns, unus
             f"the exposure in column {quoted(roles.exposure)} is {quoted(exposure.item(row))} in "
             f"{table.where(row)}: it must be positive, or 0 for a unit that has no event"
         )
+    is_negative = np.ravel(((outcomes.values < 0) & ~unused).any(axis=1))
+    if len(is_negative) > 1 and is_negative.any():
+        name = quoted(outcomes.names[is_negative.argmax()])
+        text = f"divides every outcome, also {name}, which has negative values and so is no count"
+        reader.note(roles.exposure, f"{text}: analyse what is no rate in a call of its own")
     return exposure
 
 

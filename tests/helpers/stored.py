@@ -138,9 +138,16 @@ def examples():
     found["flow"], found["baseline"] = report.flow, report.baseline
     screen = np.random.default_rng(0).normal([0, 3], size=(30, 2))
     found["refined"] = fp.Experiment(screen).test(draws=999, refine=True, rng=1)
+    found["hidden bias"] = fp.Experiment(screen[:, 1]).hidden_bias([1, 2], draws=99, rng=1)
     screen[3, 1] = np.nan
     found["paired test"] = fp.paired_test(screen, nan_policy="omit", draws=99, rng=1)
     found["its intervals"] = found["paired test"].confidence_interval()
+    found["report with a margin"] = fp.report(
+        fp.load_trial(),
+        **{"outcome": "score", "treatment": "arm", "pair": "block", "cluster": "village"},
+        **{"missing": "available", "compare": "all", "margin": -2, "draws": 99, "rng": 1},
+    )
+    found["power with a margin"] = fp.power(30, sd=1, margin=(-0.6, 0.6))
     found["each"] = fp.effects(
         fp.load_trial(),
         **{"outcome": ["score", "absent"], "treatment": "arm", "pair": "block", "each": "sex"},

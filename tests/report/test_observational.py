@@ -298,3 +298,16 @@ def test_the_commands(cli, tmp_path):
         assert code == 0
         assert "in the treated" in out
     assert "cannot go with --wide" in cli("report", *flags, "--wide")[2]
+
+
+@pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
+def test_the_sentence_never_has_two_answers(match):
+    frame, sentences = match(MATCHINGS["varying"])[-1], []
+    for shift in range(0, 2500, 250):
+        shifted = frame.assign(re78=frame.re78 + shift * frame.treat)
+        report = fp.report(shifted, covariates=COVARIATES, **ROLES, **QUICK)
+        agree = (report.p_value <= 0.05) == (report.hidden_bias.threshold > 1)
+        assert ("is fragile" in report.conclusion) != agree
+        assert (report.hidden_bias.conclusion in report.conclusion) == agree
+        sentences.append(report.conclusion)
+    assert any("is fragile" in x for x in sentences)

@@ -91,3 +91,15 @@ def test_the_sentence_of_several_arms_has_the_scale_too():
     report = fp.report(frame, outcome="falls", treatment="arm", pair="pair", exposure="time")
     found = re.search(r"per 1,000 units of time, .* was (\S+) .* a and (\S+) ", report.conclusion)
     assert list(map(float, found.groups())) == [3, 5]
+
+
+def test_a_subgroup_has_its_events_over_its_exposure(tmp_path):
+    frame = pd.DataFrame({"pair": np.arange(40) // 2, "arm": [0, 1] * 20, "events": [2, 1] * 20})
+    frame = frame.assign(late=frame.pair > 9, time=np.where(frame.index % 20 == 1, 1.0, 100.0))
+    roles = {"outcome": "events", "treatment": "arm", "pair": "pair", "exposure": "time"}
+    fp.report(frame, by="late", **roles, draws=99).save(tmp_path / "report.md")
+    subgroups = (tmp_path / "report.md").read_text().partition("Effects in subgroups")[2]
+    assert subgroups.count("10/901 (1.11)") == subgroups.count("20/1000 (2)") == 2
+    frame["score"] = np.sin(frame.index)
+    both = fp.report(frame, **roles | {"outcome": ["events", "score"]}, draws=99)
+    assert any("divides every outcome, also 'score'" in x for x in both.notes)

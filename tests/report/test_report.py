@@ -290,6 +290,7 @@ CHANGES = {
 
 def test_those_are_all_the_options_that_bear_on_the_methods():
     others = {"frame", "title", "workers", "executor", "progress"}
+    others |= {"observational", "gamma", "medians"}  # which have tests of their own
     assert set(inspect.signature(fp.report).parameters) == {*CHANGES, *others}
 
 

@@ -115,8 +115,8 @@ def test_the_words_agree_with_what_was_computed(seed):
         assert ("one score" in report.methods) == (says_so and drawn.learner is not None)
 
     assert row["p.value"] == report.p_value
-    (p,) = re.findall(r"p = ([\d.]*\d)", report.conclusion)
-    assert float(p) == pytest.approx(report.p_value, abs=0.0051)
+    quoted = list(map(float, re.findall(r"p = ([\d.]*\d)", report.conclusion)))
+    assert quoted == pytest.approx(report.to_pandas()["p.value"].dropna().tolist(), abs=0.0051)
     table = report.to_markdown()
     assert ("SDs" in table) == ("SDs" in report.conclusion) == (drawn.effect == "standardized")
     assert ("per unit of took" in table) == ("assignment on took" in table) == drawn.has_dose

@@ -202,7 +202,7 @@ def test_differences_of_0_and_1_are_not_taken_for_events():
             fp.paired_test(*x).confidence_interval()
             for x in ([d], [d + X[:12, 0, 0], X[:12, 0, 0]])
         ]
-    assert bounds[0] == pytest.approx(bounds[1])
+    assert list(bounds[0]) == pytest.approx(list(bounds[1]))
     with pytest.warns(fp.FastpairWarning, match="pass x and y"):
         fp.paired_test(d, null=0.5)
 
