@@ -2,6 +2,7 @@
 
 With κ = (Γ − 1)/(Γ + 1), a statistic is Σ(v − κ)|e| over its SD. For ranks that SD is fixed.
 Otherwise it is the root of Σ(v − κ)²e², so that the statistic rises with their t.
+The kernel sums v|e| and ve², which give both.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 Each set then gives one row: its contrasts d of the covariates and y of an outcome, beside its
 fixed w. The draw's normal equations are a sum of rank-one terms, one for each set. With
 D'D = LL', the sums L⁻¹D'W and L⁻¹D'y are the G and u of pairs, so the same solve finishes it.
+Under HC errors, each set's L⁻¹d takes the place of its row of VQ.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
 # Part of stack.pyx: experiments that share each draw, though each has its own gaps.
+# The draws cover all pairs, and each experiment takes the bits of its own. A range of experiments
+# starts from the maxima of the ranges that have ended, and runs again if a later maximum would have
+# changed a count.
 
 
 cdef object words_of(Engine engine, int64_t first, Py_ssize_t count):

@@ -3,6 +3,8 @@
 Where only counts of t are wanted, draws are first filtered: summed at half the precision and
 half the work, with a rigorous bound on each t. Close calls are redone with exact sums, so the
 counts are those of the exact path. With exact sums, one outcome takes a shortcut past the solve.
+The filter is off for C, HC errors, enumeration, Hadamard blocks, under 64 pairs, more terms than
+pairs, and where ties make close calls common.
 Many outcomes have counters of their own, in many_outcomes.pxi.
 """
 

@@ -2,6 +2,9 @@
 
 Under the tilt θ, v_i is +1 with probability (1 + tanh θa_i) / 2, which favours a large
 S = Σ v_i a_i. A draw picks one of several tilts, the rungs. docs/method.md has the method.
+
+With w = ⌈n/64⌉, a draw takes 64w + 1 outputs of the stream. One picks its rung, and 64 for each
+word are the binary digits of 64 uniform numbers, of which about eight are ever needed.
 """
 
 import numpy as np

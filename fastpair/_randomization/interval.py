@@ -1,7 +1,8 @@
 """The confidence interval from inverting the randomization test.
 
 Each draw is as extreme as the observed one in a few ranges of the null value, which the core
-finds. A value is accepted where enough ranges overlap.
+finds. A value is accepted where enough ranges overlap. The ends of the ranges are sorted, or if
+they are too many to hold, one pass bins them and a second fetches the bins that decide the bounds.
 """
 
 import math

@@ -1,5 +1,7 @@
 /* Part of lanes.h: draws in which VD spans a column of M, as rare categories often make it.
- * It is for a sharp null with classical errors.
+ * It is for a sharp null with classical errors, and all else is refitted. The column is found as a
+ * zero pivot of A, confirmed in one pass over the pairs, and left out of the solve. The many pairs
+ * that have none of the categories are alike in every draw, so one stands for them all.
  *
  * Vectors are in the coordinates of W, where A = I - G'G is the inner product of what VD leaves of
  * them. The intercept and then the columns of M are made orthonormal under A, in lm's order. With

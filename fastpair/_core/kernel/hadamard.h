@@ -1,6 +1,10 @@
 /* Part of lanes.h: the sums of whole Hadamard blocks, at a cost that hardly grows with n.
  * Draw j of a block gives pair i the sign s_i (-1)^popcount(j & h_i). So with each term, times
- * s_i, added into bucket h_i, the sums of all draws are the buckets' Walsh-Hadamard transform. */
+ * s_i, added into bucket h_i, the sums of all draws are the buckets' Walsh-Hadamard transform.
+ * For B = 2^b draws that takes n/B + b additions a term and draw, and gives the bits of direct sums.
+ * From 2B pairs on, a vector of terms goes into its bucket at once.
+ * Larger blocks save bucketing but give the Monte Carlo error heavier tails. With 99,999 draws and
+ * Cauchy outcomes at n = 100, the largest of 400 errors was 3.1 SEs at B = 256 and 6.2 at 4,096. */
 
 /* One transform covers a block, or as much of one as there is room for. */
 INLINE ptrdiff_t transform_size(const fp_draws *draws, const fp_block *block)

@@ -1,6 +1,7 @@
 /* Part of lanes.h: many outcomes with covariates, under a sharp null and with classical errors.
  * A and its factors belong to the draw, so they are found once. Then the lanes hold a tile of
- * outcomes, each of which needs only its k sums g and one triangular product. */
+ * outcomes, each of which needs only its k sums g and one triangular product.
+ * It serves from 16 outcomes on, if K_M < 24. Otherwise outcomes share G ten at a time. */
 
 /* Every word of the block's draws, as words x capacity. */
 TARGET static void all_words(const fp_draws *draws, const fp_block *block, const fp_screen *screen)

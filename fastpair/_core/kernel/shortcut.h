@@ -1,6 +1,7 @@
 /* Part of lanes.h: a count of the draws whose t reaches a threshold, without finding any t.
  * It is for one outcome under a sharp null, with classical errors. It rounds otherwise than
- * solve.h and from one CPU to another, so it gives up on a block unless every draw is clear. */
+ * solve.h and from one CPU to another, so it gives up on a block unless every draw is clear.
+ * For shared draws it also leaves each draw's maximum, and there it fuses nothing. */
 
 /* Of 1 + |t|. Where solve.h trusts a draw, either way of rounding is within 1e-10 of that. */
 #define CLEARANCE 1e-7

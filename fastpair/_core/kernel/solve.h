@@ -122,7 +122,11 @@ INLINE perturbation perturbation_of(const fp_model *model, const vec *inverse, p
                      choose((bits)(least >= model->min_rcond), 1 / least, all(NAN))};
 }
 
-/* The most by which the filtered t can be off, or NaN. docs/architecture.md derives it. */
+/* The most by which the filtered t can be off, or NaN. Each filtered sum is off by at most δ.
+ * With hats for filtered values, and k = K_M + 1:
+ *   ‖Â − A‖ ≤ e = γ (2 √(1 − det Â) + γ), γ = δ √(K_D k); no eigenvalue is below λ = det Â − e
+ *   |b − b̂| ≤ ρ / λ, ρ = δ√k + e|b̂|;  |b_last − b̂_last| ≤ δ + ρ/λ − δ√k
+ *   |SSE − ŜSE| ≤ |b̂| (ρ + δ√k) + ρ²/λ;  (A⁻¹)_last,last is off by a share of at most e/λ */
 INLINE vec bound_on_t(const fp_model *model, perturbation A, double total, vec sse, vec b_last, vec error)
 {
     const double error_g = A.error_g;
