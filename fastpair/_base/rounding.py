@@ -2,6 +2,9 @@
 
 A value's *magnitude* is the size of the largest number that it was computed from, and its
 *precision* is the relative rounding error of those numbers.
+
+A test takes a null value within rounding of a tie to be the tie. For doubles, that is within about
+1e-8 of its size or of the estimate's spread.
 """
 
 from __future__ import annotations

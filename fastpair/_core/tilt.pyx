@@ -1,7 +1,10 @@
 """Tilted draws and their weights, for p-values far below 1 / draws.
 
 Under the tilt θ, v_i is +1 with probability (1 + tanh θa_i) / 2, which favours a large
-S = Σ v_i a_i. A draw picks one of several tilts, the rungs. docs/method.md has the method.
+S = Σ v_i a_i. Here a is the residual of η on D, with unit norm. A draw picks one of up to 39 tilts,
+the rungs, from none to the strongest, about one standard deviation apart. The inverse of its
+weight is the mean over the rungs of exp(θS − Σ log cosh θa_i), with cosh θS for exp θS if the
+test is two-sided. docs/method.md says how the weights give p.
 
 With w = ⌈n/64⌉, a draw takes 64w + 1 outputs of the stream. One picks its rung, and 64 for each
 word are the binary digits of 64 uniform numbers, of which about eight are ever needed.

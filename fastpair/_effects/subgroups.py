@@ -74,7 +74,10 @@ def _levels_of(solved: list[Solved]) -> Iterator[tuple[tuple[int, int], dict[int
 
 
 def _p_of_equality(columns: list[list[Level]]) -> float:
-    """Test that the effects within each list are equal, by Wald's statistic Q on k contrasts."""
+    """Test that the effects within each list are equal, by Wald's statistic Q on k contrasts.
+
+    The inner products of the subgroups' influences give the covariance of their estimates.
+    """
     from scipy.special import fdtrc
 
     levels = [level for column in columns for level in column]

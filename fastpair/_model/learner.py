@@ -4,6 +4,9 @@ Under a constant effect, assignment moves only the contrast between the arms of 
 that never sees those contrasts gives one score under every assignment, so tests that adjust for
 that score stay exact, however the learner overfits. One that sees each unit's own outcome gives
 one score only if there is no effect.
+
+The learner's rows have their gaps filled in and no weights, and leave out any set that has an empty
+member. Sets are dealt into folds in the order of their covariates.
 """
 
 from __future__ import annotations

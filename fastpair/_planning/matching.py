@@ -1,4 +1,8 @@
-"""Least-cost perfect matching, by rustworkx's blossom algorithm on a full or a thinned graph."""
+"""Least-cost perfect matching, by rustworkx's blossom algorithm on a full or a thinned graph.
+
+Above MAX_OPTIMAL units, identical ones are paired first. The rest are matched among their near
+neighbours, in parts of up to 1,500.
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
 A pair's residual is a − τ₀b, so ranks change only at the breaks where two residuals have one
 size. The test itself is run at and between breaks, many null values at a time, on one set of
-draws: at all of them if they are few, and otherwise at those about each bound.
+draws: at all of them if they are few, and otherwise at those about each bound. With many pairs,
+each bound is only bisected, to about 1e-5 of the SE.
 """
 
 from __future__ import annotations
