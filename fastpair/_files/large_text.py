@@ -1,6 +1,8 @@
 """Large, well-formed text, through pyarrow's parser.
 
 It gives the cells that text.py would. Where that is not certain, it raises `IrregularText`.
+Ragged or empty rows, stray quotes and spaces as the delimiter then take the forgiving reader, which
+needs several times the time and memory.
 """
 
 from __future__ import annotations
