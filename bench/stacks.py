@@ -103,7 +103,7 @@ def untidy_screens() -> Iterator[Race]:
         genes = screen.GENES[:count]
         frames = [x[[*genes, "z", "id", "a", "b"]][: 2 * pairs].copy() for x in (gappy, whole)]
         call = partial(fp.effects, outcome=genes, covariates=[*covariates], estimator="R1", **roles)
-        work = f"{count:,} outcomes, {pairs} pairs, {len(covariates) or 'no'} covariates"
+        work = f"{count:,} outcomes, {pairs} pairs, K = {len(covariates)}"
         complete = Job(partial(call, frames[1]))
         for adjust in ("holm", "max-T"):
             yield (

@@ -63,7 +63,6 @@ def test_the_reference_has_every_name_and_flag():
         for line in python_surface()
     }
     names -= {"self", "key", "default", "get", "keys", "items", "values"}  # those of any mapping
-    names -= {"start", "stop"}  # those of any tuple's `index`
     names |= {line.split()[2].rstrip(":") for line in flags()} - {"-h"}
     assert {name for name in names if not re.search(rf"(?<![\w-]){name}\b", reference)} == set()
 

@@ -45,6 +45,11 @@ class ProgressMeter:
         if progress is True or (progress is None and on_terminal()):
             self.bar, self.may_warn = ProgressBar(delay=0 if progress else BAR_DELAY), False
 
+    def begin(self) -> None:
+        """Judge the pace from here on, if nothing is done yet: reading says nothing about it."""
+        if not self.done:
+            self.start = time.monotonic()
+
     def advance(self, work: int) -> None:
         if not work:
             return

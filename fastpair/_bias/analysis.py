@@ -34,6 +34,7 @@ FAR = 1e7  # SEs from the estimate. A null value that is accepted there leaves n
 TOLERANCE = 1e-9  # of a bound, in SEs
 TOLERANCE_OF_DRAWN_GAMMA = 5e-3  # in SEs of log Γ, and so below the Monte Carlo error of 10⁵ draws
 MIN_SETS = 20  # for the normal distribution
+MANY_PAIRS = 100  # with 30, bench/run hidden_bias level finds a size of 14% for effects that vary
 ROUND_STEPS = (0.1, 0.25, 0.5, *(x * 10.0**power for power in range(13) for x in (1, 2, 5)))
 
 
@@ -218,6 +219,12 @@ def _cautions(contrasts: Contrasts, low: Floats) -> list[Note]:
             f"{MIN_SETS} sets"
         )
         notes.append(caution("few sets", text))
+    if len(contrasts.v) < MANY_PAIRS:
+        text = (
+            f"with under {MANY_PAIRS} sets, take the bounds on hidden bias as those of a constant "
+            "effect: for an average of effects that vary, they can be too narrow"
+        )
+        notes.append(caution("varying effects", text))
     is_binary = contrasts.is_binary if contrasts.counts is None else contrasts.counts.low >= -np.inf
     if is_binary is not None and is_binary.any() and not contrasts.estimand.dose:
         text = (

@@ -95,7 +95,7 @@ def count_together(stack, Py_ssize_t size, const double[::1] thresholds not None
 
 def count_means_together(stack, const double[::1] limits not None, criterion, source, int64_t first,
                          const double[::1] before not None, str kernel):
-    """The same for one family without covariates, by means.h: a missing pair is a term of 0.
+    """The same for one family that keeps no covariate, by means.h: a missing pair is a term of 0.
 
     There t √(df + 1) / √(df + t²) is Σ v y / |y|. `limits` and the maxima are on that scale.
     """
@@ -103,7 +103,7 @@ def count_means_together(stack, const double[::1] limits not None, criterion, so
     cdef Py_ssize_t count = before.shape[0], width = loader.width, byte_count = (width + 7) // 8
     cdef Engine engine = Engine(loader.sharp_null, source, 1, kernel)
     engine.check_range(first, count)
-    if limits.shape[0] != loader.count or loader.sharp_null.model.kd or loader.kind == WITH_M:
+    if limits.shape[0] != loader.count:
         raise ValueError("shapes differ")
     cdef Arena *arena = &loader.arena
     cdef double *terms = take_doubles(arena, width * FP_TILE)

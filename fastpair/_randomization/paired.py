@@ -134,7 +134,7 @@ class _Tester(NamedTuple):
     def pays_together(self) -> bool:
         draws = self.method.draws
         is_long = draws == "exact" or int(draws) * len(self.arrays.x) >= MIN_DRAWS_TOGETHER
-        return is_long or self.keep
+        return is_long or self.keep or len(self.arrays.x) == 1
 
     def contrasts(self, which: slice) -> tuple[Contrasts, Mask]:
         return _contrasts(self.arrays, self.stack, which)
@@ -185,10 +185,7 @@ class _Tester(NamedTuple):
             fits, criterion = stacks.fit(stack, self.runner), Criterion(criterion.side, False)
         observed = stacks.observe(stack, fits, criterion)
         tests = StackTests(stack, observed.threshold, criterion, plan)
-        if len(stack.null) == 1:
-            p = adjusted = stacks.own_p_values(tests, self.runner)
-        else:
-            p, adjusted = shared_p_values(tests, fits, observed, len(stack.null), self.runner)
+        p, adjusted = shared_p_values(tests, fits, observed, len(stack.null), self.runner)
         statistic = observed.statistic
         if ranks is not None:
             statistic = ranks.positive_sums(statistic[:, None]).ravel()

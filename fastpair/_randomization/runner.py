@@ -121,6 +121,7 @@ class Runner:
         finish: Callable[..., None],
         workers: int,
     ) -> None:
+        self.meter.begin()
         if self.executor is not None:
             task = partial(_marked, os.urandom(16), task)
             _distribute(self.executor, task, jobs, 2 * workers, None, finish)

@@ -78,7 +78,7 @@ def _means_suffice(tests: StackTests, fits: StackFits, size: int) -> bool:
     stack, t = tests.stack, tests.thresholds
     return (
         MIN_OUTCOMES <= size == len(t)
-        and stack.regression == 0
+        and not (fits.columns_D.any() or fits.columns_M.any())
         and stack.test_hc == CLASSICAL
         and stack.treated.y.shape[1] <= MAX_TABULATED
         and not (tests.criterion.studentized and (np.abs(t) >= 10 * np.sqrt(fits.df)).any())
@@ -140,7 +140,10 @@ class _Counter:
         again, exact = [], np.full(len(so_far), -np.inf)
         for link in links:
             before, found = ended[link.start]
-            if ((before == exact) | (before >= np.nanmax(self.limits[link], initial=0))).all():
+            highest = np.nanmax(self.limits[link], initial=0)
+            if (exact >= highest).all():  # as in most links, where every draw counts for all
+                self._add(link, None, found._replace(family=np.full_like(found.family, len(exact))))
+            elif ((before == exact) | (before >= highest)).all():
                 self._add(link, None, found)
             else:
                 again.append((link, exact))

@@ -340,3 +340,10 @@ def test_it_prints_pickles_and_plots():
 def test_anything_else_is_refused_with_the_reason(shapes, roles, options, reason):
     with pytest.raises(fp.InputError, match=reason):
         read(study(shapes), **roles).hidden_bias(**options)
+
+
+@pytest.mark.parametrize("pairs", [30, 100])
+def test_few_pairs_get_a_caution_on_effects_that_vary(pairs):
+    y = np.random.default_rng(0).normal(1, size=pairs)
+    notes = fp.Experiment(y).hidden_bias(2, draws=99, rng=1).notes
+    assert any("effects that vary" in x for x in notes) == (pairs < 100)
