@@ -14,7 +14,7 @@ from fastpair._base.checks import as_columns, as_nulls, as_numbers, as_outcome, 
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import Note, announce, as_notes
 from fastpair._base.options import BIAS, DATA, INFERENCE, NO_EFFECT, TEST, USUAL_WEIGHTS, checked
-from fastpair._base.rounding import precision, precision_shown
+from fastpair._base.rounding import EPSILON, precision, precision_shown
 from fastpair._base.stored import State, Stored
 from fastpair._base.typing import (
     Alternative,
@@ -108,7 +108,9 @@ class Experiment(Stored):
         design._description.require_pairs("Experiment(y, design=...)")
         estimand = DIFFERENCE if dose is None else plain_estimand("difference", "dose")
         names = tuple(f"y{j}" for j in range(count)) if given.ndim == 2 else ("y",)
-        precisions = precision_shown(outcomes, np.full(count, precision(given)), outcomes)
+        precisions = np.array([precision(given)] * count)
+        if precision(given) > EPSILON:
+            precisions = precision_shown(outcomes, precisions, outcomes)
         self._contrasts = Contrasts(
             estimand,
             design._regressors,

@@ -175,8 +175,9 @@ def factorize_one(const double[:, ::1] D not None, const double[:, ::1] M not No
     of_M.setflags(False)
     cdef fp_model model
     cdef Py_ssize_t end = design.of_M.rank + 1
-    regressions = []
-    for j, one_minus_hat in enumerate((np.ones(n), of_D[len(of_D) - 1], of_M[len(of_M) - 1])):
+    regressions, ones = [], np.empty(n)
+    ones.fill(1)  # np.ones would take longer than a small factorization
+    for j, one_minus_hat in enumerate((ones, of_D[len(of_D) - 1], of_M[len(of_M) - 1])):
         noise = describe(&design, j, &model)
         Q, W = of_D[:model.kd], of_M[end - model.k:end]
         regressions.append((Q, W, one_minus_hat, model.min_rcond, noise))

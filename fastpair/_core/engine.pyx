@@ -8,6 +8,7 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint16_t, uint64_t
+from libc.stdlib cimport getenv
 from libc.string cimport memcpy
 
 from fastpair._core.arena cimport Arena, release, take, take_doubles, take_zeroed
@@ -40,6 +41,12 @@ cdef const fp_kernel *find_kernel(str name):
 
 def instruction_sets():
     return tuple([name for name in ("avx512", "avx2", "portable") if find_kernel(name) != NULL])
+
+
+def chosen_set():
+    """The variable FASTPAIR_ISA. os.environ takes a thirtieth of a small test to find it unset."""
+    cdef const char *name = getenv("FASTPAIR_ISA")
+    return name.decode(errors="replace") if name != NULL else ""
 
 
 def is_sound(str name):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 from threading import Event
 
@@ -41,7 +40,7 @@ def instruction_set() -> str:
     str
         The widest, unless the variable ``FASTPAIR_ISA`` names another.
     """
-    chosen = os.environ.get("FASTPAIR_ISA") or _AVAILABLE[0]
+    chosen = engine.chosen_set() or _AVAILABLE[0]
     return _checked(chosen)
 
 

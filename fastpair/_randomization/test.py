@@ -133,7 +133,7 @@ def randomization_test(
     """Test the null values, which are on the scale that is reported: τ₀, or 1 + τ₀ for a ratio."""
     plan = method.plan
     fixed = _SharpNull.of(contrasts, method, null - contrasts.estimand.no_effect)
-    found = _by_convolution(fixed, contrasts, method, keep, runner)
+    found = _by_convolution(fixed, contrasts, method, keep, runner) if plan.exact else None
     if found is None:
         with room_for(plan.count * len(null) if keep else 0, "use fewer draws, or keep=False"):
             found = _with_max_t(fixed, method, method.stream(contrasts), keep, runner)
