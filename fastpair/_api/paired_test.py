@@ -120,9 +120,9 @@ def paired_test(
 
 
 def _nulls(null: ArrayLike, arrays: PairedArrays) -> Floats:
-    if np.ndim(null) == 0:
+    if not (given := as_numbers(null, "null")).ndim:
         return np.full(len(arrays.x), as_nulls(null, 1).item())
-    if (given := as_numbers(null, "null")).shape != arrays.shape:
+    if given.shape != arrays.shape:
         each = f", or one for each test in the shape {arrays.shape}" if arrays.shape else ""
         raise InputError(f"null must be one number{each}, but its shape is {given.shape}")
     return as_nulls(given.ravel(), len(arrays.x))

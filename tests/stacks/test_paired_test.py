@@ -130,6 +130,7 @@ def test_every_kind_of_gap_leaves_out_its_pair():
         ((X,), {"axis": 3}, "axis"),
         ((X,), {"covariates": X}, r"needs \(24,\) or \(24, k\), or \(24, 3, 5, k\)"),
         ((X,), {"null": [1, 2]}, r"shape \(3, 5\)"),
+        ((X,), {"null": [[1], [1, 2]]}, "null must be a rectangular"),
         ((X,), {"draws": "all"}, "draws"),
         ((np.broadcast_to(0.0, (30, 10**8)),), {}, "limit is 10,000,000 tests"),
         ((3.0,), {}, "single number"),
