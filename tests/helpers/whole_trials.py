@@ -3,7 +3,8 @@
 A `Setting` mixes a design, a kind of outcome and the options of `report`. It makes any number of
 trials, and knows their true effect. Effects do not depend on the size of a cluster or a set, and
 values go missing at random, so every choice of weights aims at that one effect. Seeds from
-`FIRST_MATCHED` on give observational studies, which have unmatched rows but no hidden bias.
+`FIRST_MATCHED` on give observational studies, which have unmatched rows but no hidden bias. Those
+from `FIRST_REFEREED` on give trials with margins, counts, medians, labels and all comparisons.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ DESIGNS = (
 )
 CLUSTERED = ("clusters", "cluster sets", "nesting")
 COMPLIANCE = 0.7
-FIRST_MATCHED = 1000
+FIRST_MATCHED, FIRST_REFEREED = 1000, 2000
 
 
 def _ordinal(cuts: list[float]) -> Callable[[Array, Array, Rng], Array]:
@@ -79,6 +80,11 @@ class Setting:
     adjust: str | None
     observational: bool = False
     gamma: tuple[float, ...] | None = None
+    margin: float | tuple[float, float] | None = None
+    compare: str = "control"
+    has_counts: bool = False
+    has_medians: bool = False
+    has_labels: bool = False
 
     @property
     def has_clusters(self) -> bool:
@@ -117,6 +123,12 @@ class Setting:
             "sample_weights": (self.has_sample_weights, "weight"),
             "dose": (self.has_dose, "took"),
             "exposure": (self.has_exposure, "time"),
+            "margin": (self.margin is not None, self.margin),
+            "compare": (self.compare != "control", self.compare),
+            "counts": (self.has_counts, "people"),
+            "baseline": (self.has_medians, ["x"]),
+            "medians": (self.has_medians, ["x"]),
+            "labels": (self.has_labels, {"y": "Score", "arm": {"drug": "New drug"}}),
         }
         return options | {name: value for name, (is_on, value) in chosen.items() if is_on}
 
@@ -162,6 +174,8 @@ class Setting:
         for name in ("y", "x") if self.missing != "raise" else ():
             share = 0.08 if self.missing == "available" else 0.1 * self.sets / count
             frame[name] = np.where(rng.random(count) < share, np.nan, frame[name])
+        if self.has_counts:
+            frame["people"] = rng.integers(1, 5, count)
         order = rng.permutation(count)
         frame = {name: column[order] for name, column in frame.items()}
         return self._with_unmatched(frame) if self.observational else frame
@@ -229,7 +243,19 @@ def setting(seed: int) -> Setting:
         has_exposure=outcome in COUNTS and effect != "standardized" and rng.random() < 0.4,
         adjust=one_of([None, "max-T", "holm"]),
     )
-    if seed >= FIRST_MATCHED:
+    if seed >= FIRST_REFEREED:
+        low, high = (0.7, 1.5) if effect == "ratio" else (-0.2, 0.6)
+        design = design if drawn.has_clusters else one_of([design, "three arms"])
+        drawn = replace(
+            drawn,
+            design=design,
+            margin=one_of([low, low, high, (low, high)]),
+            compare=one_of(["control", "all", "all"]),
+            has_counts=drawn.has_clusters and rng.random() < 0.6,
+            has_medians=rng.random() < 0.5,
+            has_labels=rng.random() < 0.5,
+        )
+    elif seed >= FIRST_MATCHED:
         is_usual = drawn.weights == "clusters" and (
             drawn.has_clusters or not drawn.has_sample_weights
         )

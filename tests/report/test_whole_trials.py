@@ -6,13 +6,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from whole_trials import FIRST_MATCHED, setting
+from whole_trials import FIRST_MATCHED, FIRST_REFEREED, setting
 
 import fastpair as fp
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastpair.FastpairWarning")
 SEEDS = range(120)
 MATCHED = range(FIRST_MATCHED, FIRST_MATCHED + 60)
+REFEREED = range(FIRST_REFEREED, FIRST_REFEREED + 60)
 QUICK = {"draws": 39, "rng": 1}
 
 
@@ -153,7 +154,43 @@ def test_a_matched_study_is_its_matched_rows_with_their_hidden_bias(seed):
     assert ((bias.low <= bias.null) & (bias.null <= bias.high))[bias.p_value > 0.05].all()
 
 
-@pytest.mark.parametrize("seed", [*SEEDS[::2], *MATCHED[::3]])
+@pytest.mark.parametrize("seed", REFEREED)
+def test_each_row_is_that_of_its_two_arms_in_the_repeated_rows(seed):
+    drawn, frame, options = made(seed, draws=399)
+    report = fp.report(frame, **options)
+    long = frame.loc[frame.index.repeat(frame.people)] if drawn.has_counts else frame
+    named = {"New drug": "drug"}
+    rows = report.to_pandas().replace(named)
+    assert len(rows) == ((2 + (drawn.compare == "all")) if drawn.design == "three arms" else 1)
+    plain = options | {"counts": None, "compare": "control", "labels": None, "medians": None}
+    numbers = ["estimate", "std.error", "conf.low", "conf.high", "n.units", "p.margin"]
+    for row in rows.dropna(subset="estimate").to_dict("records"):
+        arms = {"treated": row["treated"], "control": row.get("control", "control")}
+        alone = fp.report(long, **plain | arms).to_pandas()
+        assert [row[x] for x in numbers] == pytest.approx(alone.loc[0, numbers].tolist(), rel=1e-6)
+    if drawn.has_medians:
+        medians = report.baseline.to_pandas().replace(named).set_index("arm")["median"].dropna()
+        assert medians.to_dict() == pytest.approx(long.groupby("arm").x.median().to_dict())
+    assert ("New drug" in report.conclusion) == drawn.has_labels
+    assert not re.search(r"\bnan\b|\bNone\b", f"{report}{report.to_markdown()}{report.methods}")
+
+
+@pytest.mark.parametrize("seed", REFEREED)
+def test_a_margin_is_said_to_hold_only_where_the_interval_excludes_it(seed):
+    drawn, frame, options = made(seed, draws=399)
+    report, no_effect = fp.report(frame, **options), drawn.effect == "ratio"
+    rows = report.to_pandas().dropna(subset="estimate")
+    excludes = pd.Series(True, rows.index)
+    for bound in np.atleast_1d(drawn.margin):
+        excludes &= rows["conf.low"] > bound if bound < no_effect else rows["conf.high"] < bound
+    claimed = report.conclusion.partition("not shown")[0].partition("was shown")[2]
+    quoted = list(map(float, re.findall(r"p [=<] ([\d.]*\d)", claimed)))
+    assert quoted == pytest.approx(rows["p.margin"][excludes].tolist(), abs=0.0051)
+    assert ("not shown" in report.conclusion) == (rows.empty or not excludes.all())
+    assert (rows["p.margin"][excludes] <= 0.05).all()
+
+
+@pytest.mark.parametrize("seed", [*SEEDS[::2], *MATCHED[::3], *REFEREED[::3]])
 def test_the_call_to_repeat_it_gives_the_same_numbers(seed, tmp_path):
     _, frame, options = made(seed, rng=None, by="sex" if seed % 3 == 0 else None)
     report = fp.report(frame, **options)
@@ -198,7 +235,7 @@ def spoiled(frame, rng):
     ][rng.choice(4, p=[0.7, 0.1, 0.1, 0.1])]()
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, *MATCHED])
+@pytest.mark.parametrize("seed", [*SEEDS, *MATCHED, *REFEREED])
 def test_every_failure_is_an_input_error(seed, tmp_path):
     _, frame, options = made(seed, by="sex" if seed % 4 == 0 else None, baseline=["x", "rare"])
     rng, answers = np.random.default_rng(seed), []
