@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -51,6 +52,8 @@ def build_parser() -> argparse.ArgumentParser:
         )
         module.add_arguments(command)
         _say_defaults(command)
+        # Or argparse takes a value such as -1e-3 for a flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         command.set_defaults(run=module.run)
     return parser
 

@@ -158,5 +158,6 @@ def test_a_pilot_of_a_ratio_and_the_command(cli):
         fp.power(pilot, 1 / 0.95, test="t", rng=1)["C"].power, abs=0.03
     )
     assert planned.plot().get_title() == "Power to show non-inferiority"
-    assert "with 34 pairs" in cli("power", "--sd", 1, "--margin", -0.5)[1]
+    for margin in ("-0.5", "-.5", "-5e-1"):
+        assert "with 34 pairs" in cli("power", "--sd", 1, "--margin", margin)[1]
     assert "Equivalence" in cli("report", "--example", "--margin", -3, 3, "--draws", 199)[1]
