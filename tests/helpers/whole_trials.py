@@ -245,11 +245,12 @@ def setting(seed: int) -> Setting:
     )
     if seed >= FIRST_REFEREED:
         low, high = (0.7, 1.5) if effect == "ratio" else (-0.2, 0.6)
+        margins: list[float | tuple[float, float]] = [low, low, high, (low, high)]
         design = design if drawn.has_clusters else one_of([design, "three arms"])
         drawn = replace(
             drawn,
             design=design,
-            margin=one_of([low, low, high, (low, high)]),
+            margin=one_of(margins),
             compare=one_of(["control", "all", "all"]),
             has_counts=drawn.has_clusters and rng.random() < 0.6,
             has_medians=rng.random() < 0.5,
