@@ -17,20 +17,43 @@ from fastpair._randomization.score_test import p_of_score, with_score_tests
 from fastpair._randomization.test import randomization_test
 from fastpair._results.findings import Findings
 
+TOO_SHORT = {
+    "few discordant": "too few pairs are discordant",
+    "no width": "the pairs leave no variation to measure",
+}
+
 
 def with_margin(
     findings: Findings, answers: Answers, margin: Margin, runner: Runner
 ) -> tuple[Findings, list[Note]]:
-    """Add the column "p.margin" to the overall rows of the first outcome."""
+    """Fill "p.margin" and "why no claim" in the overall rows of the first outcome."""
     rows, notes = findings.all_rows, list[Note]()
-    p = np.full(len(rows), np.nan)
+    p, why = np.full(len(rows), np.nan), np.full(len(rows), None)
     for solved in answers.solved:
         place = solved.job.place
         if place.outcomes[0] == 0 and not place.subgroup:
             tests = [_one_sided(solved, null, side, runner, notes) for null, side in margin.nulls]
-            p[rows_at([place], answers.jobs.trial)[0]] = np.max(tests)
-    rows = replace(rows, columns=rows.columns | {"p.margin": frozen(p)})
+            i = rows_at([place], answers.jobs.trial)[0]
+            p[i] = np.max(tests)
+            if margin.holds(rows["conf.low"][i], rows["conf.high"][i]):
+                why[i] = _doubt(solved, p[i])
+    added = {"p.margin": frozen(p), "why no claim": frozen(why)}
+    rows = replace(rows, columns=rows.columns | added)
     return replace(findings, all_rows=rows, margin=margin), list(dict.fromkeys(notes))
+
+
+def _doubt(solved: Solved, p: float) -> str | None:
+    """Say why the interval cannot bear a claim, if it cannot."""
+    contrasts, method = solved.job.contrasts, solved.job.method
+    if method.intervals[0] == "score":
+        return None
+    for note in solved.notes:
+        if note.code in TOO_SHORT and contrasts.outcomes[0] in note.outcomes:
+            return TOO_SHORT[note.code]
+    # In larger sets the two tails of t can differ, so one side may take most of the interval's α.
+    if contrasts.members and p > (alpha := (1 - method.level) / 2) + 1e-12:
+        return f"the one-sided p is above {alpha:.3g}"
+    return None
 
 
 def _one_sided(solved: Solved, null: float, side: int, runner: Runner, notes: list[Note]) -> float:

@@ -64,28 +64,39 @@ def conclusion_of_several(
     )
 
 
+def is_shown(margin: Margin, row: Row) -> bool:
+    """Claim non-inferiority or equivalence where a sound interval excludes the margin."""
+    return margin.holds(row["conf.low"], row["conf.high"]) and not row["why no claim"]
+
+
 def verdict(margin: Margin, rows: dict[str, Row], *, minus: str = "-") -> str:
-    """Claim non-inferiority or equivalence just where the interval excludes the margin."""
+    """Say for which comparisons the claim holds."""
     known = {name: row for name, row in rows.items() if not row["reason"]}
-    shown = [name for name, x in known.items() if margin.holds(x["conf.low"], x["conf.high"])]
+    shown = [name for name, row in known.items() if is_shown(margin, row)]
     claim, where = margin.claim.capitalize(), margin.in_words().replace(" -", f" {minus}")
 
     def p_of(name: str) -> str:
-        return f"({'' if margin.is_equivalence else 'one-sided '}{_p_is(known[name]['p.margin'])})"
+        return f"{'' if margin.is_equivalence else 'one-sided '}{_p_is(known[name]['p.margin'])}"
+
+    def with_p(name: str) -> str:
+        why = known[name]["why no claim"]
+        return f"{name} (as {why}; {p_of(name)})" if why else f"{name} ({p_of(name)})"
 
     if len(rows) == len(known) == 1:
-        found = (
-            "was shown, as the interval lies"
-            if shown
-            else "was not shown, as the interval does not lie"
-        )
-        return f"{claim}{margin.direction} {found} {where} {p_of(next(iter(known)))}."
+        ((name, row),) = known.items()
+        if shown:
+            found = f"was shown, as the interval lies {where}"
+        elif why := row["why no claim"]:
+            found = f"was not shown: the interval lies {where}, but {why}"
+        else:
+            found = f"was not shown, as the interval does not lie {where}"
+        return f"{claim}{margin.direction} {found} ({p_of(name)})."
     start = f"{claim}{margin.direction} needs an interval {where}. It was"
     if len(known) > MAX_LISTED:
         return f"{start} shown in {len(shown):,} of the {len(known):,} comparisons."
     groups = {"shown": shown, "not shown": [name for name in known if name not in shown]}
     parts = [
-        f"{word} for {_in_series([f'{name} {p_of(name)}' for name in names])}"
+        f"{word} for {_in_series(list(map(with_p, names)))}"
         for word, names in groups.items()
         if names
     ]

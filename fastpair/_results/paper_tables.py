@@ -136,7 +136,8 @@ class PaperTables:
     def first_rows(self) -> list[Row]:
         """Give the overall rows of the first outcome, in the order in which the arms are shown."""
         rows = self.rows
-        more = {x: rows[x].tolist() for x in ("reason", "adjusted", "why unadjusted", "p.margin")}
+        names = "reason", "adjusted", "why unadjusted", "p.margin", "why no claim"
+        more = {name: rows[name].tolist() for name in names}
         overall = [i for i in rows.in_order([0]) if not rows["subgroup"][i]]
         return list(rows_of(self.findings.data() | more, overall))
 

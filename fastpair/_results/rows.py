@@ -37,6 +37,7 @@ COUNTS = ("df", "n.pairs", "n.units", "n.treated", "n.control")
 EMPTY: dict[str, Any] = {
     **dict.fromkeys((*NUMBERS, *ANALYSED, *TOTALS), math.nan),
     "p.margin": math.nan,
+    "why no claim": None,  # though the interval excludes the margin
     "analysis": MAIN,
     "estimator": "",
     "measure": "",  # the kind of effect

@@ -161,3 +161,37 @@ def test_a_pilot_of_a_ratio_and_the_command(cli):
     for margin in ("-0.5", "-.5", "-5e-1"):
         assert "with 34 pairs" in cli("power", "--sd", 1, "--margin", margin)[1]
     assert "Equivalence" in cli("report", "--example", "--margin", -3, 3, "--draws", 199)[1]
+
+
+@pytest.mark.parametrize(
+    ("control", "why"),
+    [([0] * 100, "too few pairs"), ([2] + [0] * 99, "too few pairs"), (range(100), "no variation")],
+)
+def test_an_interval_that_the_notes_disown_bears_no_claim(control, why):
+    treated = [0, *control[1:]]
+    frame = frame_of(control=control, new=treated, other=treated).assign(time=1.5)
+    frame["time"] += frame.pair % 3
+    for arms in (frame, frame[frame.arm != "other"]):
+        report = fp.report(arms, exposure="time", margin=0.02, **ROLES, **QUICK)
+        assert report.high < 0.02
+        assert "was shown" not in report.conclusion
+        assert why in report.conclusion
+        assert pickle.loads(pickle.dumps(report)).conclusion == report.conclusion
+
+
+def test_a_score_interval_bears_a_claim_with_no_discordant_pair():
+    report = fp.report(frame_of(control=[1] * 60, new=[1] * 60), margin=-0.1, **ROLES)
+    assert "was shown" in report.conclusion
+
+
+def test_in_larger_sets_a_claim_also_needs_its_one_sided_p():
+    """Three controls and a skewed outcome give the test of |t| unequal tails."""
+    y = np.random.default_rng(4).lognormal(size=120)
+    frame = {"pair": np.arange(30).repeat(4), "arm": [1, 0, 0, 0] * 30, "y": y}
+    options = {"larger_sets": "keep", **ROLES, **QUICK}
+    high = fp.report(frame, **options).high
+    close, far = (fp.report(frame, margin=high + x, **options) for x in (1e-3, 1))
+    assert close.p_margin > 0.03
+    assert "not shown: the interval lies below the margin" in close.conclusion
+    assert "but the one-sided p is above 0.025" in close.conclusion
+    assert "was shown" in far.conclusion

@@ -183,6 +183,11 @@ def test_a_margin_is_said_to_hold_only_where_the_interval_excludes_it(seed):
     excludes = pd.Series(True, rows.index)
     for bound in np.atleast_1d(drawn.margin):
         excludes &= rows["conf.low"] > bound if bound < no_effect else rows["conf.high"] < bound
+    if withheld := re.findall(r"(?:but|\(as) (too few|the pairs|the one-sided)", report.conclusion):
+        has_cause = re.search("discordant|no width", " ".join(report.notes))
+        assert len(withheld) <= excludes.sum()
+        assert has_cause or (drawn.design.endswith("sets") and rows["p.margin"].max() > 0.025)
+        return
     claimed = report.conclusion.partition("not shown")[0].partition("was shown")[2]
     quoted = list(map(float, re.findall(r"p [=<] ([\d.]*\d)", claimed)))
     assert quoted == pytest.approx(rows["p.margin"][excludes].tolist(), abs=0.0051)
