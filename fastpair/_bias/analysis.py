@@ -17,6 +17,7 @@ from fastpair._bias.coins import Coins
 from fastpair._bias.residuals import Residuals, residuals_of
 from fastpair._bias.search import turning_point
 from fastpair._model.contrasts import Contrasts
+from fastpair._model.margin import Margin
 from fastpair._randomization.convolution import USE_DRAWS
 from fastpair._randomization.draws import DrawPlan
 from fastpair._randomization.method import Method
@@ -42,25 +43,38 @@ def hidden_bias_of(
     contrasts: Contrasts,
     about: Description,
     method: Method,
-    null: float,
+    null: float | Margin,
     gamma: ArrayLike | None,
     workers: int | None,
 ) -> HiddenBias:
-    """`contrasts` has one outcome. The covariates are used unless the estimator is C."""
+    """`contrasts` has one outcome. The covariates are used unless the estimator is C.
+
+    A claim against a margin takes a side at each null value, and falls with the weaker of them.
+    """
     residuals = residuals_of(contrasts, adjusts=method.estimator != "C")
     bound, plan = bound_for(contrasts, residuals, method, Runner(0, workers, None, progress=False))
     shift = contrasts.estimand.no_effect
     least = float(np.ravel(contrasts.estimand.least_value(contrasts.is_never_negative))[0])
-    search = _Search(bound, residuals, method, null - shift, least - shift, len(contrasts.v))
+    claims = null.nulls if isinstance(null, Margin) else [(null, 0)]
+    searches = {
+        value: _Search(bound, residuals, method, value - shift, least - shift, side)
+        for value, side in claims
+    }
+    reference = _reference_of(bound, plan, claims[0][0] - shift)
+    tolerance = TOLERANCE_OF_DRAWN_GAMMA if reference == "draws" else TOLERANCE
+    thresholds = {value: x.threshold(tolerance, len(contrasts.v)) for value, x in searches.items()}
+    weakest = min(searches, key=lambda value: (thresholds[value], searches[value].strength))
+    search, threshold = searches[weakest], thresholds[weakest]
 
-    reference = _reference_of(bound, plan, search.tau)
-    threshold = search.threshold(TOLERANCE_OF_DRAWN_GAMMA if reference == "draws" else TOLERANCE)
     gammas = _round_values(threshold) if gamma is None else np.ravel(gamma).tolist()
-    p, low, high = np.array([search.row(min(x, MAX_GAMMA)) for x in gammas]).T
+    tried = [min(x, MAX_GAMMA) for x in gammas]
+    p, low, high = np.array([search.row(x) for x in tried]).T
+    for other in (x for x in searches.values() if x is not search):
+        p = np.maximum(p, [other.test(x)[0] for x in tried])
     low, high = np.maximum(shift + np.array([low, high]), least)
 
     notes = [*notes_on_test(contrasts, method), *_cautions(contrasts, low)]
-    if ((p <= 1 - method.level) & (low < null) & (null < high)).any():
+    if ((p <= 1 - method.level) & (low < weakest) & (weakest < high)).any():
         text = "an interval under hidden bias has a gap at the null value: rely on its p-value"
         notes.append(caution("gap under bias", text))
     notes += notes_on_underflow(contrasts.outcomes, p)
@@ -72,7 +86,7 @@ def hidden_bias_of(
         low=frozen(low),
         high=frozen(high),
         threshold=threshold,
-        null=null,
+        null=weakest,
         level=method.level,
         alternative=method.alternative,
         draws=plan.count,
@@ -81,6 +95,7 @@ def hidden_bias_of(
         _reference=reference,
         _is_adjusted=about.slopes.adjust(method.estimator),
         _side=search.side,
+        _margins=tuple(searches) if isinstance(null, Margin) else (),
     )
 
 
@@ -131,18 +146,23 @@ def _reference_of(bound: Bound, plan: DrawPlan, tau: float) -> Reference:
 
 
 class _Search:
-    """The tests of one analysis, at any Γ. τ is the null value, and `least` the least possible."""
+    """The tests of one analysis, at any Γ. τ is the null value, and `least` the least possible.
+
+    `claimed` is the side of τ on which the effect is claimed to lie, or 0 for either.
+    """
 
     def __init__(
-        self, bound: Bound, line: Residuals, method: Method, tau: float, least: float, n: int
+        self, bound: Bound, line: Residuals, method: Method, tau: float, least: float, claimed: int
     ) -> None:
-        self.bound, self.tau, self.least, self.n = bound, tau, least, n
+        self.bound, self.tau, self.least = bound, tau, least
         self.sides = (method.side,) if method.side else (1, -1)
         self.alpha = (1 - method.level) / len(self.sides)
-        self.side = max(self.sides, key=lambda side: bound.z(tau, 1, side))  # that of the finding
+        self.forward = -1 if bound.total(line.b) < 0 else 1  # −1 if treatment lowers the dose
+        self.tested = (claimed * self.forward,) if claimed else self.sides
+        self.side = max(self.tested, key=lambda side: bound.z(tau, 1, side))  # that of the finding
+        self.strength = bound.z(tau, 1, self.side)
 
         size_of_b = float(np.abs(line.b).max())
-        self.forward = -1 if bound.total(line.b) < 0 else 1  # −1 if treatment lowers the dose
         self.may_turn_back = not (self.forward * line.b > 0).all()
         self.centre = self.unit = 0.0
         if size_of_b > line.rounding_of_b:
@@ -153,8 +173,8 @@ class _Search:
             self.unit = float(left.mean() / size_of_b / np.linalg.norm(b))
         self.unit = max(self.unit, 1e-6 * abs(self.centre)) or 1.0
 
-    def threshold(self, tolerance: float) -> float:
-        unit, critical = 2 / math.sqrt(self.n), deviate(self.alpha)
+    def threshold(self, tolerance: float, n: int) -> float:
+        unit, critical = 2 / math.sqrt(n), deviate(self.alpha)
         found = turning_point(
             lambda x: self.bound.test(self.tau, math.exp(unit * x), self.side, self.alpha).margin,
             lambda x: self.bound.z(self.tau, math.exp(unit * x), self.side) - critical,
@@ -163,15 +183,20 @@ class _Search:
         )
         return max(1.0, math.exp(unit * found))
 
+    def test(self, gamma: float) -> tuple[float, bool]:
+        """Give the bound on p, and whether τ is rejected on neither side."""
+        verdicts = {side: self.bound.test(self.tau, gamma, side, self.alpha) for side in self.sides}
+        p = len(self.sides) * min(verdicts[side].p for side in self.tested)
+        return min(1.0, max(p, LEAST_P)), all(x.margin <= 0 for x in verdicts.values())
+
     def row(self, gamma: float) -> tuple[float, float, float]:
         """Give the bound on p, and the hull of the null values that it does not reject."""
-        verdicts = [self.bound.test(self.tau, gamma, side, self.alpha) for side in self.sides]
-        p = min(1.0, max(len(self.sides) * min(x.p for x in verdicts), LEAST_P))
+        p, is_accepted = self.test(gamma)
         low, high = (self._limit(gamma, outward) for outward in (-1, 1))
         if low == math.inf or high == -math.inf:
             return p, math.nan, math.nan
         low, high = min(low, high), max(low, high)  # they cross within rounding at a perfect fit
-        if all(x.margin <= 0 for x in verdicts):  # ties may accept it alone, as for a 0/1 outcome
+        if is_accepted:  # ties may accept it alone, as for a 0/1 outcome
             low, high = min(low, self.tau), max(high, self.tau)
         return p, low, high
 

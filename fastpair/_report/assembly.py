@@ -30,7 +30,6 @@ from fastpair._report.matched import (
     MatchedMethods,
     first_hidden_bias,
     in_other_words,
-    null_to_withstand,
     on_disagreement,
 )
 from fastpair._report.methods import Methods
@@ -84,11 +83,11 @@ def report_of(
         icc = participants.icc_of(trial, jobs)
         tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)
         if observational:
-            null = null_to_withstand(tables)
+            null = bounds or findings.estimand.no_effect
             bias, on_bias = first_hidden_bias(
                 trial, jobs, method, null, gamma, runner.workers, named
             )
-            notes += on_bias + on_disagreement(bias, tables.first_row()["p.randomization"])
+            notes += on_bias + on_disagreement(bias, tables.has_finding)
     else:
         notes = [*notes, *on_design(trial)]
     if observational:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import NO_HIDDEN_BIAS, Note, caution
 from fastpair._bias.analysis import MAX_LISTED_PAIRS, hidden_bias_of
 from fastpair._effects.jobs import Job
+from fastpair._model.margin import Margin
 from fastpair._randomization.method import Method
 from fastpair._report.methods import Methods, in_full
 from fastpair._results.findings import Findings
@@ -39,18 +38,11 @@ def in_other_words(notes: list[Note]) -> list[Note]:
     return found
 
 
-def null_to_withstand(tables: PaperTables) -> float:
-    """Give what the report's claim rejects: no effect, or the margin nearest to the estimate."""
-    if not (margin := tables.findings.margin):
-        return tables.estimand.no_effect
-    return min(margin, key=lambda x: abs(x - np.nan_to_num(tables.first_row()["estimate"])))
-
-
 def first_hidden_bias(
     trial: Trial,
     jobs: list[Job],
     method: Method,
-    null: float,
+    null: float | Margin,
     gamma: tuple[float, ...] | None,
     workers: int | None,
     labels: dict[str, str],
@@ -75,12 +67,13 @@ def first_hidden_bias(
     return replace(found, _description=described), new
 
 
-def on_disagreement(bias: HiddenBias | None, p: float) -> list[Note]:
+def on_disagreement(bias: HiddenBias | None, has_finding: bool) -> list[Note]:
     """Caution where only one of the two tests finds an effect with no hidden bias."""
-    if bias is None or not bias._disagrees_with(p):
+    if bias is None or not bias._disagrees_with(has_finding):
         return []
+    what = "the margin for" if bias._margins else "no effect on"
     text = (
-        f"the table of effects and the bound at Γ = 1 disagree about no effect on "
+        f"the table of effects and the bound at Γ = 1 disagree about {what} "
         f"{bias.outcomes[0]}, as their tests differ: take the finding as fragile"
     )
     return [caution("two tests", text)]
@@ -132,14 +125,12 @@ class MatchedMethods(Methods):
     def _sensitivity(self, bias: HiddenBias, findings: Findings) -> Iterator[str]:
         rows = findings.rows
         arm = f" of {rows.name_of(rows.treated[rows.arm_order[0]])}" if rows.treated[1:] else ""
+        p = bias._test_of_margins() if findings.margin else "twice the smaller one-sided bound"
         yield (
             f"For the effect{arm} on {bias.outcomes[0]}, we then let the members of a {self.set} "
             "differ in their odds of treatment by a factor of up to Γ, and found the largest "
-            "p-value and the interval that this allows. That p-value is twice the smaller "
-            "one-sided bound."
+            f"p-value and the interval that this allows. That p-value is {p}."
         )
-        if findings.margin:
-            yield f"It tests the margin {bias.null:g}, in place of no effect."
         if bias._reference == "normal":
             yield (
                 "The bounds are by the separable normal approximation "

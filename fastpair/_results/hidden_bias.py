@@ -57,6 +57,7 @@ class HiddenBias(Result):
     _reference: Reference  # of the p-values
     _is_adjusted: bool
     _side: int  # of the null value, on which the finding lies
+    _margins: tuple[float, ...] = ()  # if a report's claim is tested; `null` is the weaker
 
     @property
     def conclusion(self) -> str:
@@ -65,6 +66,8 @@ class HiddenBias(Result):
         against = "" if self.null == about.estimand.no_effect else f" against {self.null:g}"
         sided = "" if self.alternative == "two-sided" else "one-sided "
         p = f"{sided}p-value for {self.outcomes[0]}{against}"
+        if self.threshold == 1 and self._margins:
+            return f"Even with no hidden bias, the bound on the {p} is above {alpha}."
         if self.threshold == 1:
             return (
                 f"Even with no hidden bias, the bound on the {p} is above {alpha}, so no "
@@ -80,10 +83,9 @@ class HiddenBias(Result):
             f"{'higher' if self._side > 0 else 'lower'} outcome by {_odds(both)}."
         )
 
-    def _disagrees_with(self, p: float) -> bool:
-        """Tell whether, with no hidden bias, only one of the two tests finds an effect."""
-        is_of_no_effect = self.null == self._description.estimand.no_effect
-        return is_of_no_effect and (self.threshold > 1) != (p <= 1 - self.level + 1e-12)
+    def _disagrees_with(self, has_finding: bool) -> bool:
+        """Tell whether, with no hidden bias, only one of this test and a report's has a finding."""
+        return (self.threshold > 1) != has_finding
 
     def amplify(self, odds: float, *, gamma: float | None = None) -> float:
         """Split a bias into a covariate's ties to the treatment and to the outcome.
@@ -165,6 +167,12 @@ class HiddenBias(Result):
             notes=self.notes,
         )
 
+    def _test_of_margins(self) -> str:
+        values = " and ".join(f"{x:g}" for x in self._margins)
+        if self._margins[1:]:
+            return f"twice the larger of the one-sided bounds against the margins {values}"
+        return f"twice the one-sided bound against the margin {values}"
+
     def _legend(self) -> list[str]:
         kind = "set" if self._description.larger_sets else "pair"
         statistic = "Signed ranks" if self._statistic == "signed_rank" else "Studentized mean"
@@ -179,7 +187,9 @@ class HiddenBias(Result):
             f"Γ: the most by which the odds of treatment may be multiplied within a {kind}.",
             f"{statistic}, {adjusted}; {self.alternative}; {how}.",
         ]
-        if self.null != self._description.estimand.no_effect:
+        if self._margins:
+            lines.append(f"p is {self._test_of_margins()}.")
+        elif self.null != self._description.estimand.no_effect:
             lines.append(f"p tests the null value {self.null:g}.")
         if self._reference == "normal" or self._statistic == "signed_rank":
             lines.append("These bounds hold for a constant effect only.")

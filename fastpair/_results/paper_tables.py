@@ -19,7 +19,7 @@ from fastpair._display.table import Cells, Data, Indented, Row, Table, rows_of
 from fastpair._model.attrition import ARMS
 from fastpair._model.estimand import Estimand, per_exposure, plain_estimand
 from fastpair._results.cells import is_at_adjusted_floor
-from fastpair._results.conclusion import conclusion, conclusion_of_several, verdict
+from fastpair._results.conclusion import conclusion, conclusion_of_several, is_shown, verdict
 from fastpair._results.findings import Findings
 from fastpair._results.ranking import is_ranked
 from fastpair._results.rows import (
@@ -143,6 +143,14 @@ class PaperTables:
 
     def first_row(self) -> Row:
         return self.first_rows()[0]
+
+    @property
+    def has_finding(self) -> bool:
+        """Whether the first row rejects no effect, or with a margin makes its claim."""
+        row, findings = self.first_row(), self.findings
+        if findings.margin:
+            return is_shown(findings.margin, row)
+        return bool(row["p.randomization"] <= 1 - findings.level + 1e-12)
 
     def conclusion(self, *, in_print: bool) -> str:
         findings, rows, minus = self.findings, self.rows, "−" if in_print else "-"

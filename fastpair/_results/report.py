@@ -196,7 +196,7 @@ class Report(Tabular):
         if self.hidden_bias is None:
             return found
         rows, bias = self._tables.rows, self.hidden_bias.conclusion
-        if self.hidden_bias._disagrees_with(self.p_value):
+        if self.hidden_bias._disagrees_with(self._tables.has_finding):
             bias = (
                 "The test behind the bounds on hidden bias is another, and disagrees with this "
                 "one even if there is none, so the finding is fragile."

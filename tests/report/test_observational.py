@@ -237,6 +237,39 @@ def test_a_claim_against_a_margin_has_the_hidden_bias_of_that_margin(margin, nul
     assert f"p-value for re78 against {null}" in report.conclusion
 
 
+def test_equivalence_falls_with_the_weaker_margin_which_need_not_be_the_nearer():
+    y = np.random.default_rng(34).exponential(1, 600).round(2)
+    frame = {"subclass": np.arange(150).repeat(4), "treat": [1, 0, 0, 0] * 150, "re78": y}
+    report = fp.report(frame, **ROLES, **QUICK, margin=(-0.5, 0.5), gamma=[1, 2, 3])
+    experiment = fp.Experiment.from_frame(frame, **ROLES)
+    low, high = (experiment.hidden_bias([1, 2, 3], null=x) for x in (-0.5, 0.5))
+    assert report.estimate > 0
+    assert report.hidden_bias.threshold == low.threshold < high.threshold
+    assert report.hidden_bias.p_value == pytest.approx(np.maximum(low.p_value, high.p_value))
+    assert "larger of the one-sided bounds against the margins -0.5 and 0.5" in report.methods
+
+
+@pytest.mark.parametrize("margin", [-0.5, (-0.5, 0.5)])
+def test_a_claim_that_fails_is_not_said_to_withstand_bias(margin):
+    treat = np.tile([1, 0], 120)
+    y = np.random.default_rng(0).normal(size=240) - 1.5 * treat
+    frame = {"subclass": np.arange(120).repeat(2), "treat": treat, "re78": y}
+    report = fp.report(frame, **ROLES, **QUICK, margin=margin)
+    assert report.high < -1
+    assert (report.hidden_bias.threshold, report.hidden_bias.null) == (1, -0.5)
+    assert (report.hidden_bias.p_value == 1).all()
+    assert report.conclusion.endswith(
+        "the bound on the p-value for re78 against -0.5 is above 0.05."
+    )
+
+
+def test_a_margin_keeps_its_side_under_bias_where_treatment_lowers_the_dose():
+    treat = np.tile([1, 0], 120)
+    y = np.random.default_rng(0).normal(size=240)
+    frame = {"subclass": np.arange(120).repeat(2), "treat": treat, "re78": y, "d": 1 - treat}
+    assert fp.report(frame, **ROLES, **QUICK, dose="d", margin=-1).hidden_bias.threshold > 3
+
+
 def test_each_of_many_studies_has_its_own_balance():
     pairs = simulated().dropna().drop_duplicates(["subclass", "treat"])
     shifts = {"up": 4, "level": 0, "down": -4}  # which cancel in the whole table
