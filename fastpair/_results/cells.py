@@ -46,7 +46,7 @@ def scale_in_words(estimand: Estimand) -> str:
 
 def is_at_adjusted_floor(p: PerOutcome, adjusted: PerOutcome, draws: int) -> bool:
     """Tell whether a refined p-value stands beside a max-T p that no draw reached."""
-    return bool(np.any((adjusted == 1 / (draws + 1)) & (p < adjusted)))
+    return draws > 0 and bool(np.any((adjusted == 1 / (draws + 1)) & (p < adjusted)))
 
 
 def written_adjusted_p(p: float, adjusted: float, draws: int) -> Numeral:

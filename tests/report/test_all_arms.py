@@ -129,3 +129,10 @@ def test_the_first_sentence_gives_every_arm_or_their_range():
         "not be estimated for a."
         in fp.report(lost, control="d", missing="available", **ROLES).conclusion
     )
+
+
+def test_an_adjusted_p_of_1_beside_exact_tests_is_no_bound():
+    frame = systems({"a": 0, "b": 0.1, "c": 0.2}).assign(y=lambda d: 1 * (d.y > 20))
+    report = fp.report(frame, compare="all", **ROLES)
+    assert any((p := report.to_pandas())["p.adjusted"].eq(1) & p["p.value"].lt(1))
+    assert "≤" not in f"{report}{report.effects}"
