@@ -34,6 +34,7 @@ def notes_of(answers: Answers, across: list[Placed]) -> list[Note]:
     summaries = [
         *_on_lost_units(trial, jobs, answers.count_stacked(LOST_UNITS)),
         *_on_filling(jobs),
+        *_on_scales(trial),
     ]
     return [*trial.notes, *summaries, *notes_on_rows(answers, across)]
 
@@ -77,6 +78,15 @@ def announce_once(notes: Iterable[Note], outcomes: Sequence[str]) -> None:
     texts = [note.text for note in notes if note.warns]
     for text in [". ".join(texts)] if texts and is_screen(outcomes) else texts:
         warn(text)
+
+
+def _on_scales(trial: Trial) -> list[Note]:
+    text = (
+        "each comparison is in SDs of its own earlier arm, so those against different arms are on "
+        "different scales: for one scale, use effect='difference' (--effect difference)"
+    )
+    has_several = len({arms.control for arms in trial.arms}) > 1
+    return [Note("scales", text)] if has_several and trial.roles.effect == "standardized" else []
 
 
 def _is_worth_saying(note: Note, place: Place, trial: Trial) -> bool:

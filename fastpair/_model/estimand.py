@@ -38,6 +38,7 @@ class Estimand:
     weights: Weights = "clusters"
     exposure: str | None = None  # the name of its column
     per: int = 1  # the units of exposure for which a report prints the effect
+    against: str = "the control arm"  # in a table of all comparisons, the earlier arm
 
     effect: ClassVar[Effect] = "difference"
     other_effect: ClassVar[Effect] = "ratio"  # which a report also gives for a 0/1 outcome
@@ -102,6 +103,7 @@ class Estimand:
 
     heading: ClassVar = "effect"  # at the head of any other, and what a test takes to be constant
     indefinite: ClassVar = "an effect"
+    # In these three, {} stands for `against`.
     definition: ClassVar = "the difference in means"
     of_events: ClassVar = "is one of proportions"  # the difference in a 0/1 outcome
     unit: ClassVar = ""  # after an estimate
@@ -260,11 +262,9 @@ class Standardized(Estimand):
         return units.but(outcomes=Columns(values / sd[:, None], names))
 
     heading = "effect in SDs"
-    of_events = "is in SDs of the control arm"
-    definition = (
-        "the difference in means, divided by the SD of the control arm, which was taken as fixed"
-    )
-    unit = " SDs of the control arm"
+    of_events = "is in SDs of {}"
+    definition = "the difference in means, divided by the SD of {}, which was taken as fixed"
+    unit = " SDs of {}"
 
     @classmethod
     def name_with(cls, dose: str | None) -> str:

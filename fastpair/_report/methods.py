@@ -144,10 +144,8 @@ class Methods:
         arms = f"{in_series(map(rows.name_of, rows.treated))} with {rows.name_of(rows.control)}"
         if rows.controls and len(rows.treated) > 1:
             arms = f"each of {in_series(map(rows.name_of, rows.arms))} with each earlier one"
-        yield (
-            f"We compared {arms} on "
-            f"{self._labelled(rows.outcomes)}, by {findings.estimand.definition}."
-        )
+        definition = findings.estimand.definition.format(findings.estimand.against)
+        yield f"We compared {arms} on {self._labelled(rows.outcomes)}, by {definition}."
         if OTHER_MEASURE in findings.all_rows["analysis"]:
             yield f"For a 0/1 outcome we also give the {findings.estimand.other_effect}."
         if roles.exposure is not None:

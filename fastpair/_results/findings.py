@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,8 +46,10 @@ class Findings:
         """Those of the main analysis."""
         return self.all_rows.of_analysis(MAIN)
 
-    @property
+    @cached_property
     def estimand(self) -> Estimand:
+        if len(set(self.all_rows.controls)) > 1:
+            return replace(self.about.estimand, against="the earlier arm")
         return self.about.estimand
 
     @property

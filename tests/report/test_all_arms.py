@@ -136,3 +136,14 @@ def test_an_adjusted_p_of_1_beside_exact_tests_is_no_bound():
     report = fp.report(frame, compare="all", **ROLES)
     assert any((p := report.to_pandas())["p.adjusted"].eq(1) & p["p.value"].lt(1))
     assert "≤" not in f"{report}{report.effects}"
+
+
+def test_standardized_comparisons_say_whose_sd_they_are_in():
+    with pytest.warns(fp.FastpairWarning, match="different scales"):
+        report = fp.report(FOUR, compare="all", effect="standardized", **ROLES)
+    for text in (report.conclusion, report.methods):
+        assert "of the earlier arm" in text
+        assert "control arm" not in text
+    against_one = fp.report(FOUR, control="a", effect="standardized", **ROLES)
+    assert "SDs of the control arm" in against_one.conclusion
+    assert not any("scales" in x for x in against_one.notes)
