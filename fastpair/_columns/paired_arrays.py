@@ -77,6 +77,8 @@ def read_arrays(
             "check the axis, or test them in parts"
         )
 
+    if second is not None and first.dtype.kind == second.dtype.kind in "iu":
+        first, second = _without_offset(first, second)
     given = {"x": first} if second is None else {"x": first, "y": second}
     values = {name: _by_test(array, axis)[:, 0] for name, array in given.items()}
     for name, argument in covariates.items():
@@ -104,6 +106,14 @@ def _numbers(values: Any, name: str) -> NDArray[Any]:
     if row_labels(values) is not None and np.asarray(values).dtype == object:
         values = values.to_numpy(dtype=object, na_value=np.nan)  # for pandas' own NA
     return as_numbers(values, name)
+
+
+def _without_offset(x: NDArray[Any], y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Take from two large integers the lesser, so that floats hold their difference exactly."""
+    if max(int(x.max()), -int(x.min())) < 2**32:
+        return x, y
+    lesser = np.minimum(x, y).astype(np.uint64)  # which wraps around, and so never overflows
+    return x.astype(np.uint64) - lesser, y.astype(np.uint64) - lesser
 
 
 def _by_test(array: NDArray[Any], axis: int, columns: int | None = None) -> Floats:

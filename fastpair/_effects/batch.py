@@ -81,12 +81,14 @@ def _tests(stack: Stack, fits: StackFits, method: Method) -> tuple[StackTests, O
 def _codes(batch: Batch, fits: StackFits, in_D: Floats) -> dict[str, Mask]:
     treated, control = batch.stack.treated.y, batch.stack.control.y
     n, counts = treated.shape[1], PairCounts.of_pairs(treated, control)
-    few = cautions.are_nearly_all_tied(treated - control, np.ones((1, n)), fits.magnitude)
+    differences = treated - control
+    few = cautions.are_nearly_all_tied(differences, np.ones((1, n)), fits.magnitude)
     is_never_negative = np.minimum(treated, control).min(axis=1) >= 0
     codes = {
         "few discordant": few | cautions.has_few_discordant(counts, DIFFERENCE) if counts else few,
         "leverage": fits.leverage > LEVERAGE_ONE,
         "no width": fits.std_error == 0,
+        "rounding": sample_cautions.are_swamped(differences, fits.magnitude),
         "skewed": sample_cautions.are_skewed(treated, control, is_never_negative),
     }
     if not batch.columns:

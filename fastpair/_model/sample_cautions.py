@@ -26,10 +26,15 @@ MAX_VARIATION_OF_SIZES = 0.75
 MAX_SKEWNESS, MAX_VARIATION, MAX_RATIO = 1.0, 0.6, 1.25  # a skewed outcome passes all three
 MAX_DISPERSION = 2.0  # of counts: their variance over their mean
 IMBALANCE_LEVEL = 0.001
+LARGE_VALUE, MAX_OFFSET = 1e12, 1e11  # the second is a value's size over the largest difference
 USE_TOTALS = caution(
     "use totals",
     "these weights give the mean effect over units only if the two clusters of each pair have one "
     "size, and here they differ: for that mean, use weights='totals' (--weights totals)",
+)
+IS_SWAMPED = (
+    "values so large beside the differences that rounding changes the results: first subtract a "
+    "constant, as the start from a time stamp"
 )
 WEIGHTS_LEFT_BEHIND = Note(
     "weights left behind",
@@ -52,7 +57,17 @@ def on_units(units: Units, sizes: Floats, means: Floats, contrasts: Contrasts) -
         notes += _nearly_constant(units, contrasts)
     if not estimand.has_random_w and np.any(contrasts.is_never_negative):
         notes += _skewed(units, sizes > 0, means, contrasts)
+    if (swamped := are_swamped(contrasts.y, contrasts.magnitude)).any():
+        text = f"the outcome {named(contrasts.outcomes, swamped)} has {IS_SWAMPED}"
+        notes.append(Note("rounding", text, outcomes=tuple(compress(contrasts.outcomes, swamped))))
     return notes if units.observational else notes + _imbalanced(contrasts)
+
+
+def are_swamped(y: Floats, magnitude: Floats) -> Mask:
+    """Find the outcomes whose differences keep under five digits. Ignores NaN, as fmax does."""
+    if (found := magnitude > LARGE_VALUE).any():
+        found &= magnitude / MAX_OFFSET > np.fmax.reduce(np.abs(y), axis=1)
+    return found
 
 
 def on_shape(pairs: int, outcomes: int) -> list[Note]:

@@ -19,6 +19,7 @@ from fastpair._core.values import KEPT, Criterion, Side, Stack, StackFits
 from fastpair._model.cautions import MIN_DISCORDANT, has_few_discordant
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimators import ESTIMATORS
+from fastpair._model.sample_cautions import IS_SWAMPED, LARGE_VALUE, are_swamped
 from fastpair._randomization import stack as stacks
 from fastpair._randomization.draws import DrawPlan
 from fastpair._randomization.interval import invert_test
@@ -232,6 +233,9 @@ class _Tester(NamedTuple):
         note(fits.observed_df > fits.df, "aliased", text)
         text = f"a pair's leverage is 1, so {self.method.se} leaves it out, and may be too small"
         note(fits.leverage > LEVERAGE_ONE, "leverage", text)
+        x, y = self.arrays[:2]
+        if y is not None and (fits.magnitude > LARGE_VALUE).any():
+            note(are_swamped(x - y, fits.magnitude), "rounding", f"x and y have {IS_SWAMPED}")
         return once_for_each_kind(noted, "test", len(has_df))
 
 

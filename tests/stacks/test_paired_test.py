@@ -246,3 +246,26 @@ def test_covariates_that_are_not_used_as_given_are_named():
     with pytest.warns(fp.FastpairWarning, match="leverage is 1"):
         fp.paired_test(X[:, 0, 0], covariates=np.arange(24) == 3, se="HC3", **QUICK)
     assert "[..., None]" in fp.paired_test(X[:, 0, :2], covariates=BEFORE[0], **QUICK).notes[0]
+
+
+@pytest.mark.parametrize("offset", [np.int64(17 * 10**14), np.int64(-(2**62)), np.uint64(2**63)])
+@pytest.mark.parametrize("statistic", ["t", "signed_rank"])
+def test_large_integers_are_subtracted_exactly(offset, statistic):
+    x, y = np.random.default_rng(0).integers(0, 100, (2, 12)).astype(offset.dtype)
+    small, large = (fp.paired_test(x + k, y + k, statistic=statistic) for k in (0, offset))
+    assert (large.estimate, large.p_value) == (small.estimate, small.p_value)
+    assert [*large.confidence_interval()] == [*small.confidence_interval()]
+
+
+@pytest.mark.parametrize("offset", [1.7e15, 1.7e19])
+def test_differences_that_rounding_swamps_get_a_warning_in_every_call(offset):
+    x, y = np.random.default_rng(0).integers(0, 100, (2, 12)) + offset
+    with pytest.warns(fp.FastpairWarning, match="subtract a constant"):
+        fp.paired_test(x, y)
+    with pytest.warns(fp.FastpairWarning, match="subtract a constant"):
+        reported(x, y)
+    frame = {"y": np.r_[x, y, x - offset, y - offset, x, y], "study": np.arange(3).repeat(24)}
+    frame |= {"z": np.tile(np.repeat([1, 0], 12), 3), "pair": np.arange(72) % 12}
+    with pytest.warns(fp.FastpairWarning, match="2 of 3 .* subtract a constant"):
+        fp.effects(frame, each="study", outcome="y", treatment="z", pair="pair")
+    assert fp.paired_test(X[:, 0, 0] * offset, Y[:, 0, 0] * offset, **QUICK).notes == ()
