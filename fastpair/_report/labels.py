@@ -9,6 +9,7 @@ from itertools import compress
 from typing import Any
 
 from fastpair._base.errors import InputError, as_text, listed, quoted
+from fastpair._base.notes import Note
 from fastpair._base.typing import Labels
 from fastpair._columns import number_formats
 from fastpair._columns.factor import Factor, loosely
@@ -114,13 +115,30 @@ class ValueLabels:
         subgroups = [
             x._replace(level=self.of(x.by, x.level)) if x.by else x for x in trial.subgroups
         ]
-        trial = replace(trial, subgroups=subgroups)
+        trial = replace(trial, subgroups=subgroups, notes=[*trial.notes, *self._on_slopes(trial)])
         if self._treatment is not None and self._texts.get(self._treatment):
             trial = replace(trial, arms=self._arms(trial.arms, self._treatment))
         if trial.matched and self._texts:  # its caution on balance names categories
             new = {x.code: x for x in notes_on_matching(self._matched(trial.matched), trial.sets)}
             trial = replace(trial, notes=[new.get(x.code, x) for x in trial.notes])
         return trial
+
+    def _on_slopes(self, trial: Trial) -> list[Note]:
+        """Warn of covariates that are described as categories, but get one slope."""
+        names = {
+            title: None
+            for adjustment in trial.adjustments
+            for terms in adjustment
+            for name, x in terms.variables
+            if not (terms.formula or isinstance(x, Factor))
+            and self._texts.get(title := self._spelling(name))
+            and len(self._levels[title]) > 2
+        }
+        text = (
+            f"the adjustment is linear in the codes of {listed(names)}, though they have labels: "
+            "to adjust for categories, use factors= (--factors)"
+        )
+        return [Note("labelled numbers", text)] if names else []
 
     def _arms(self, every: list[Arms], column: str) -> list[Arms]:
         treated, control = [x.treated for x in every], every[0].control

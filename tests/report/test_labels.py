@@ -158,3 +158,12 @@ def test_all_comparisons_and_a_margin(tmp_path):
     assert "Lunch against Grant" in report.conclusion
     text = saved(report, tmp_path / "a.md").partition("To repeat it")[0]
     assert re.findall(OLD, text) == []
+
+
+def test_a_covariate_with_labels_that_gets_one_slope_is_warned_of():
+    frame = CODED.assign(stage=CODED.index % 3, smokes=CODED.index % 5 // 3)
+    labels = {"stage": {0: "I", 1: "II", 2: "III"}, "smokes": {0: "No", 1: "Yes"}}
+    with pytest.warns(fp.FastpairWarning, match="linear in the codes of 'stage', though"):
+        coded(labels, frame, covariates=["stage", "smokes"])
+    report = coded(labels, frame, covariates=["stage", "smokes"], factors=["stage"])
+    assert not any("linear in the codes" in x for x in report.notes)
