@@ -182,7 +182,17 @@ class _Reading:
         has_singles = np.any([x.has_singles & x.has_arm for x in arms], axis=0)
         if has_singles.any() and _has_spellings(self.trial.sets):  # which alone could be merged
             found |= has_singles
+        found |= self._spell_arms_otherwise()
         return found | self._may_have_totals(ids, ~found)
+
+    def _spell_arms_otherwise(self) -> Mask:
+        """The whole table merges the arms b and B, where alone an experiment keeps its spelling."""
+        typed = self.trial.source.levels(self.trial.roles.treatment)
+        if not _has_spellings(typed):
+            return np.zeros(self.count, dtype=bool)
+        labels = {label for arms in self.trial.arms for label in (arms.treated, arms.control)}
+        is_other = np.array([level not in labels for level in typed.levels])
+        return self._in_experiments(typed.spread(is_other, False))
 
     def _have_only_numbers(self, factor: Factor) -> Mask:
         """Where a column has words too, levels that are all numbers alone sort or read as those."""

@@ -366,6 +366,8 @@ class Effects(Tabular):
             lines.append(ADJUSTED_FLOOR)
         overall = rows.overall()
         means, is_next_arm = overall["mean.control"], np.diff(overall["arm"]) > 0
+        if rows.experiments:
+            is_next_arm &= np.diff(overall["experiment"]) == 0
         if (
             not rows.controls
             and (is_next_arm & (np.abs(np.diff(means)) > 1e-9 * np.abs(means[1:]))).any()

@@ -159,6 +159,8 @@ class Rows:
 
     def comparison_of(self, row: Row) -> str:
         """Name a row's treated arm, and its control too unless all rows have one."""
+        if row["treated"] is None:  # an experiment that could not be read
+            return ""
         treated = self.name_of(row["treated"])
         has_own = self.controls and len(self.treated) > 1
         return f"{treated} against {self.name_of(row['control'])}" if has_own else treated

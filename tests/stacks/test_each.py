@@ -187,6 +187,17 @@ def test_what_only_one_experiment_has_is_read_as_it_would_be_alone():
     assert f"index {row}" in found.to_dict()["rows"][2]["reason"]
 
 
+def test_experiments_with_arms_of_their_own_keep_their_names():
+    frame = long_table(3, 4, untidy=False, gaps=0)
+    renamed = {"s01": "New", "s02": "other"}
+    frame["arm"] = frame.arm.mask(frame.arm == "new", frame.study.map(renamed).fillna("new"))
+    found = assert_each_is_as_alone(
+        frame[(frame.study != "s03") | (frame.arm != "new")], outcome="y"
+    )
+    assert found.tidy()["treated"] == ["new", "New", "other", None]
+    assert not re.search("None|differs by arm", repr(found))
+
+
 def test_there_is_one_warning_for_each_kind_with_its_count():
     frame = long_table(4, 300)
     with pytest.warns(fp.FastpairWarning) as caught:
