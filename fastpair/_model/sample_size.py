@@ -80,7 +80,8 @@ class Plan(NamedTuple):
         shift = size / error
         if abs(shift) > 1e9:  # where SciPy's series overflow
             return float(shift > 0)
-        above, below = np.array(nct.sf(critical, df, [shift, -shift])).tolist()
+        with np.errstate(all="ignore"):  # SciPy 1.11 warns of steps on its way
+            above, below = np.array(nct.sf(critical, df, [shift, -shift])).tolist()
         if math.isnan(above):  # it lies far out
             return float(shift > 0)
         return float(above + (0 if self.side or math.isnan(below) else below))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class PairedTest(Tabular):
     _legend: tuple[str, ...]
     _adjustment: str
 
-    _PARTS: ClassVar = {"arrays": PairedArrays, "options": Method}
+    _PARTS: ClassVar[dict[str, Any]] = {"arrays": PairedArrays, "options": Method}
 
     @classmethod
     def _of(cls, arrays: PairedArrays, found: Found, null: Floats) -> PairedTest:
