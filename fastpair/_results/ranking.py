@@ -17,8 +17,10 @@ MAX_NAMED = 6
 
 
 def is_ranked(findings: Findings) -> bool:
+    """With a dose there is no ranking, as each effect is then of the dose and not of an arm."""
     rows = findings.rows
-    return bool(rows.controls) and not rows.experiments and len(rows.arms) > MAX_UNRANKED
+    are_many = bool(rows.controls) and len(rows.arms) > MAX_UNRANKED
+    return are_many and not rows.experiments and not findings.estimand.dose
 
 
 def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
@@ -33,7 +35,9 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
     beats[treated, control], beats[control, treated] = gain > 0, gain < 0
     # Means over different units need not compare, though each estimate is within pairs.
     are_alike = (rows["n.units"] == rows["n.treated"] + rows["n.control"]).all()
-    wins = np.zeros(len(arms)) if are_alike else beats.sum(axis=1) - beats.sum(axis=0)
+    # Nor need plain means agree with estimates that are weighted or adjusted.
+    by_means = are_alike and not (beats & (means[:, None] <= means)).any()
+    wins = np.zeros(len(arms)) if by_means else beats.sum(axis=1) - beats.sum(axis=0)
     order = np.lexsort((-means, -wins))
     names, beats = [rows.name_of(arms[i]) for i in order], beats[np.ix_(order, order)]
     written = numbers.to_error([np.fmin.reduce(rows["std.error"])])
@@ -41,8 +45,9 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
         written = partial(numbers.significant, digits=3)
 
     legend = [f"An arm beats another if it is higher, with an adjusted p ≤ {alpha:.2g}."]
-    if not are_alike:
-        legend.append("The means are over different pairs, so wins less losses come before them.")
+    if not by_means:
+        why = "unweighted and unadjusted" if are_alike else "over different pairs"
+        legend.append(f"The means are {why}, so wins less losses come before them.")
     if any(note.code == "floor" and " overall " in note.text for note in findings.notes):
         legend.append("No adjusted p can be that small here, as a note explains.")
 
@@ -50,7 +55,7 @@ def ranking_table(findings: Findings, outcome: int, name: str) -> Table:
         return {"arm": row["arm"], "mean": written(row["mean"]), "beats": row["beats"]}
 
     return Table(
-        title=f"The arms in order of their {'mean' if are_alike else 'wins on'} {name}",
+        title=f"The arms in order of their {'mean' if by_means else 'wins on'} {name}",
         data={
             "arm": names,
             "mean": means[order].tolist(),

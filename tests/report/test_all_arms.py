@@ -114,6 +114,22 @@ def test_an_arm_that_had_only_the_easy_items_is_not_ranked_first():
     assert [x[:2] for x in ranked if x.startswith("s")] == [f"s{j}" for j in range(6, -1, -1)]
 
 
+def test_the_ranking_follows_the_wins_where_weights_overturn_the_means():
+    frame = systems({f"s{j}": 0 for j in range(7)}, items=60)
+    frame["w"] = 1 + 8 * frame.half
+    frame["y"] += (frame.arm == "s3") * np.where(frame.half, 8, -12)
+    text = repr(fp.effects(frame, compare="all", sample_weights="w", **ROLES))
+    ranked = text.partition("in order of their wins on y")[2]
+    assert next(x for x in ranked.splitlines() if x.startswith("s")).startswith("s3")
+    assert "The means are unweighted" in ranked
+
+
+def test_effects_of_a_dose_rank_no_arms():
+    frame = systems({f"s{j}": 3 * j for j in range(7)})
+    frame["smoked"] = 50 - frame.y + frame.x
+    assert "beats" not in repr(fp.effects(frame, compare="all", dose="smoked", **ROLES))
+
+
 def test_the_first_sentence_gives_every_arm_or_their_range():
     report = fp.report(FOUR, control="d", **ROLES)
     for arm, estimate in zip(*(report.tidy()[x] for x in ("treated", "estimate")), strict=True):
