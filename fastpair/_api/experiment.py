@@ -215,7 +215,8 @@ class Experiment(Stored):
         exposure : column name, optional
             The person-time in which each unit's events were counted, or the denominator of any
             other ratio of sums. The effect is then on the rate: the outcome is divided by it, the
-            weight is multiplied by it, and the default `weights` are "totals".
+            weight is multiplied by it, and the default `weights` are "totals", unless the study
+            is `observational`.
         learner : "ridge", or a model with ``fit`` and ``predict``, optional
             Adjust for one score that it learns from the covariates, in up to 1,000 columns. It sees
             no contrast between the arms, so tests and intervals stay exact, unless a note says

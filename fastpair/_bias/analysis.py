@@ -73,7 +73,7 @@ def hidden_bias_of(
         p = np.maximum(p, [other.test(x)[0] for x in tried])
     low, high = np.maximum(shift + np.array([low, high]), least)
 
-    notes = [*notes_on_test(contrasts, method), *_cautions(contrasts, low)]
+    notes = [*notes_on_test(contrasts, method), *_cautions(contrasts, low, high)]
     if ((p <= 1 - method.level) & (low < weakest) & (weakest < high)).any():
         text = "an interval under hidden bias has a gap at the null value: rely on its p-value"
         notes.append(caution("gap under bias", text))
@@ -236,7 +236,7 @@ def _round_values(threshold: float) -> tuple[float, ...]:
     return 1.0, *(round(i * step, 2) for i in range(first, last + 1))
 
 
-def _cautions(contrasts: Contrasts, low: Floats) -> list[Note]:
+def _cautions(contrasts: Contrasts, low: Floats, high: Floats) -> list[Note]:
     notes = []
     if contrasts.members and len(contrasts.v) < MIN_SETS:
         text = (
@@ -258,6 +258,12 @@ def _cautions(contrasts: Contrasts, low: Floats) -> list[Note]:
             "few sets are discordant"
         )
         notes.append(caution("no constant effect", text))
+    if (low == high).any():
+        text = (
+            "an interval under hidden bias has no width, as the sets leave no variation to "
+            "measure: that is not certainty, so do not rely on the threshold"
+        )
+        notes.append(Note("no width under bias", text))
     if np.isnan(low).any():
         text = f"an interval under hidden bias is empty: {contrasts.estimand.why_empty}"
         notes.append(Note("empty under bias", text))

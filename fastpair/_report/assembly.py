@@ -82,7 +82,9 @@ def report_of(
         binary = tuple(compress(names, trial.is_binary))
         icc = participants.icc_of(trial, jobs)
         tables = PaperTables(findings, named, binary, icc, trial.weight is not None, observational)
-        if observational:
+        if observational and tables.first_row()["why no claim"]:
+            notes.append(caution("no bounds", "with no claim, there is no analysis of hidden bias"))
+        elif observational:
             null = bounds or findings.estimand.no_effect
             bias, on_bias = first_hidden_bias(
                 trial, jobs, method, null, gamma, runner.workers, named

@@ -106,7 +106,8 @@ class MatchedMethods(Methods):
             yield (
                 f"Balance on {in_full(map(self._name, self.trial.baseline))} is given as "
                 "standardized differences, which divide by the SD of all treated units before "
-                "matching. After matching, units are weighted as in the unadjusted effect."
+                "matching. After matching, units are weighted as in the unadjusted effect, but "
+                "whether or not they have the outcome."
             )
 
     def _assumptions(self, findings: Findings) -> Iterator[str]:

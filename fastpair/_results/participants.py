@@ -234,6 +234,11 @@ class BaselineTable(ByArm):
             if self._is_weighted
             else "Mean (SD) or n (%) of the observed values.",
             f"Std. diff.: the {largest}difference from the control, in SDs of all treated units.",
+            *(
+                ["Each arm is set against its own controls, which their column pools."]
+                if largest
+                else []
+            ),
             before
             if self._has_before
             else "The data have no unmatched units, so the balance before matching is not known.",

@@ -25,6 +25,12 @@ ASSUMPTION = caution(
     "the study is observational, so its p-values and intervals assume that the matching missed no "
     "covariate: Experiment.hidden_bias, or a report, says how much hidden bias they withstand",
 )
+RATES_IN_THE_TREATED = Note(
+    "own rates",
+    "the effect in the treated counts each treated member once, whatever its exposure, so it "
+    "compares the means of their own rates, and not the arms' events over their exposure: for "
+    "those, use weights='totals' (--weights totals), or weights='treated' to confirm",
+)
 
 
 class Matched(NamedTuple):
@@ -66,9 +72,9 @@ def weighted_summary(values: Floats, weights: Floats) -> tuple[float, float]:
     mean = float(first + shares @ (values[used] - first))
     size = float(np.abs(values[used] - mean).max()) or 1.0
     variance = shares @ np.square((values[used] - mean) / size)
-    return mean, size * math.sqrt(variance / (1 - shares @ shares)) if shares[
-        1:
-    ].any() else math.nan
+    if not shares[1:].any():
+        return mean, math.nan
+    return mean, size * math.sqrt(variance / (1 - shares @ shares))
 
 
 def without_unmatched(arms: Arms, sets: Factor) -> Arms:
@@ -205,7 +211,7 @@ def weights_in_c(
 
 def notes_on_matching(matched: Matched, sets: Factor) -> list[Note]:
     """Say who is unmatched, and warn of what stays out of balance."""
-    notes, far = [ASSUMPTION], dict[str, float]()
+    notes = [ASSUMPTION]
     treated = np.any([x.of_rows == TREATED for x in matched.arms], axis=0)
     controls = int(np.sum((matched.arms[0].of_rows == CONTROL) & (sets.codes < 0)))
     if lost := int(np.sum(treated & (sets.codes < 0))):
@@ -216,19 +222,28 @@ def notes_on_matching(matched: Matched, sets: Factor) -> list[Note]:
         notes.append(Note("unmatched treated", text))
     if controls:
         notes.append(caution("unmatched", f"left out {counted(controls, 'unmatched control')}"))
+    if far := imbalances(matched):
+        notes.append(Note("unbalanced", f"after matching, the arms still {differ_in(far)}"))
+    return notes
+
+
+def imbalances(matched: Matched) -> dict[str, float]:
+    """Give the size of each standardized difference that is too large, in its worst arm."""
+    far: dict[str, float] = {}
     for name, values in _columns(matched):
         for arm in range(len(matched.arms)):
-            if abs(after := matched.standardized(values, arm)[1]) > MAX_IMBALANCE:
-                far[name] = max(after, far.get(name, 0), key=abs)
-    if far:
-        worst = sorted(far, key=lambda name: -abs(far[name]))
-        text = (
-            f"after matching, the arms still differ by over {MAX_IMBALANCE} SDs in "
-            f"{listed(worst, 4)}, and by up to {abs(far[worst[0]]):.2f}. An unadjusted effect "
-            "keeps that bias, and adjusting for it extrapolates, so that it rests on the model"
-        )
-        notes.append(Note("unbalanced", text))
-    return notes
+            if (after := abs(matched.standardized(values, arm)[1])) > MAX_IMBALANCE:
+                far[name] = max(after, far.get(name, 0))
+    return far
+
+
+def differ_in(far: dict[str, float]) -> str:
+    worst = sorted(far, key=lambda name: -far[name])
+    return (
+        f"differ by over {MAX_IMBALANCE} SDs in {listed(worst, 4)}, and by up to "
+        f"{far[worst[0]]:.2f}. An unadjusted effect keeps that bias, and adjusting for it "
+        "extrapolates, so that it rests on the model"
+    )
 
 
 def _columns(matched: Matched) -> Iterator[tuple[str, Floats]]:

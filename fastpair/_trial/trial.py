@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import InputError, counted, listed, quoted
 from fastpair._base.notes import Note, as_notes
+from fastpair._base.options import USUAL_WEIGHTS
 from fastpair._columns import number_formats
 from fastpair._columns.factor import Factor, combinations
 from fastpair._columns.table import DataTable
@@ -21,7 +23,10 @@ from fastpair._trial.arms import CONTROL, MISSING, OTHER, Arms, TreatmentColumn
 from fastpair._trial.counts import read_counts, units_in
 from fastpair._trial.covariates import Adjustment, read_adjustments
 from fastpair._trial.matched import (
+    RATES_IN_THE_TREATED,
     Matched,
+    differ_in,
+    imbalances,
     notes_on_matching,
     weights_in_c,
     without_needless_roles,
@@ -33,6 +38,7 @@ from fastpair._trial.totals import without_totals
 from fastpair._trial.units import Columns, ControlSD
 from fastpair._trial.wide import Wide, open_wide
 
+MAX_RECHECKED = 30  # outcomes, among whose units the balance is checked again
 MAX_SUBGROUPS = 50
 MAX_NUMBERED_SUBGROUPS = 12  # more numbers than this are a measurement, unless listed as a factor
 
@@ -225,7 +231,33 @@ def _with_unmatched(trial: Trial, arms: list[Arms], columns: list[Any]) -> Trial
     said = {tuple(text.split()[:2]) for text in trial.source.notes}  # each starts with its column
     new = as_notes("reading", (x for x in reader.notes if tuple(x.split()[:2]) not in said))
     notes = [*trial.notes, *new, *notes_on_matching(found, sets)]
+    notes += _on_balance_after_losses(trial, found, weight)
+    if trial.exposure is not None and roles.weights is USUAL_WEIGHTS:
+        notes.append(RATES_IN_THE_TREATED)
     return replace(trial, matched=found, notes=notes)
+
+
+def _on_balance_after_losses(trial: Trial, matched: Matched, weight: Floats | None) -> list[Note]:
+    """Check the balance again among the units that have each outcome."""
+    sets, roles, before = trial.sets, trial.roles, imbalances(matched)
+    for name, y in islice(zip(trial.outcomes.names, trial.responses, strict=True), MAX_RECHECKED):
+        lacks = np.isnan(y) & trial.in_any_arm
+        if not lacks.any():
+            continue
+        weights = []
+        for arms in matched.arms:
+            lost = lacks & (arms.of_rows >= 0)
+            if roles.missing == "drop":
+                lost = np.isin(sets.codes, sets.codes[lost])
+            kept = np.where(lost, 0.0, 1.0 if weight is None else weight)
+            weights.append(weights_in_c(sets, arms, trial.clusters, roles.weighting, kept))
+        after = imbalances(matched._replace(weights=weights))
+        if far := {x: size for x, size in after.items() if x not in before}:
+            text = (
+                f"among the units that have the outcome {quoted(name)}, the arms {differ_in(far)}"
+            )
+            return [Note("unbalanced by losses", text)]
+    return []
 
 
 def rows_left_out(sets: Factor, arms: Arms) -> Mask:

@@ -270,6 +270,43 @@ def test_a_margin_keeps_its_side_under_bias_where_treatment_lowers_the_dose():
     assert fp.report(frame, **ROLES, **QUICK, dose="d", margin=-1).hidden_bias.threshold > 3
 
 
+def test_no_events_give_no_threshold_to_rely_on():
+    frame = {"subclass": np.arange(60).repeat(2), "treat": [1, 0] * 60, "re78": np.zeros(120)}
+    with pytest.warns(fp.FastpairWarning, match="do not rely on the threshold"):
+        fp.Experiment.from_frame(frame, **ROLES).hidden_bias(null=0.05, **QUICK)
+    frame |= {"re78": np.arange(60).repeat(2)}
+    report = fp.report(frame, **ROLES, **QUICK, margin=1)
+    assert "no variation to measure" in report.conclusion
+    assert report.hidden_bias is None
+
+
+@pytest.mark.parametrize("missing", ["available", "drop"])
+def test_balance_is_checked_again_among_those_who_have_the_outcome(missing):
+    row, rng = np.arange(450), np.random.default_rng(2)
+    frame = pd.DataFrame({"subclass": row // 3, "treat": row % 3 == 0})
+    shift = np.where(row % 6 < 3, 1, -1) if missing == "drop" else np.where(row % 3 == 1, 1, -1)
+    frame["age"] = rng.normal(size=150).repeat(3) + shift * ~frame.treat
+    frame["re78"] = frame.age + rng.normal(size=450)
+    options = {"baseline": ["age"], "missing": missing, **ROLES, **QUICK}
+    assert not any("differ" in x for x in fp.report(frame, **options).notes)
+    frame.loc[(shift > 0) & ~frame.treat, "re78"] = np.nan
+    with pytest.warns(fp.FastpairWarning):
+        report = fp.report(frame, **options)
+    kept = frame.dropna().pivot_table("age", "subclass", "treat").dropna()
+    size = (kept[True] - kept[False]).mean() / frame.age[frame.treat].std()
+    assert any(
+        re.match(rf"among the units that have .*'age'.* {size:.2f}", x) for x in report.notes
+    )
+
+
+def test_rates_in_the_treated_say_that_exposure_carries_no_weight():
+    frame = simulated().assign(time=lambda d: 1 + d.index % 5, re78=lambda d: d.re78.abs())
+    with pytest.warns(fp.FastpairWarning, match="means of their own rates"):
+        found = fp.effects(frame, **ROLES, **QUICK, exposure="time")
+    chosen = fp.effects(frame, **ROLES, **QUICK, exposure="time", weights="treated")
+    assert found.tidy()["estimate"] == chosen.tidy()["estimate"]
+
+
 def test_each_of_many_studies_has_its_own_balance():
     pairs = simulated().dropna().drop_duplicates(["subclass", "treat"])
     shifts = {"up": 4, "level": 0, "down": -4}  # which cancel in the whole table
