@@ -228,17 +228,14 @@ class BaselineTable(ByArm):
 
     def _legend_of_matching(self) -> list[str]:
         largest = "largest " if self._arms[2:] else ""
+        pooled = "Each arm is set against its own controls. The control's column has those of all."
         before = "Before: among all units in the data, matched or not, and unweighted."
         return [
             "Mean (SD) or % of the observed values, weighted as in the unadjusted effect."
             if self._is_weighted
             else "Mean (SD) or n (%) of the observed values.",
             f"Std. diff.: the {largest}difference from the control, in SDs of all treated units.",
-            *(
-                ["Each arm is set against its own controls, which their column pools."]
-                if largest
-                else []
-            ),
+            *([pooled] if largest else []),
             before
             if self._has_before
             else "The data have no unmatched units, so the balance before matching is not known.",
