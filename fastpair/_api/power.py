@@ -13,7 +13,9 @@ from fastpair._base.errors import InputError, counted
 from fastpair._base.notes import warn
 from fastpair._base.options import POWER, UNCHOSEN_TEST, UNCHOSEN_WEIGHTS, checked
 from fastpair._base.typing import Alternative, Margin, PlannedTest, PlannedWeights, Rng, SEName
+from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimand import DIFFERENCE, Estimand
+from fastpair._model.estimation import point_estimates
 from fastpair._model.margin import Margin as Bounds
 from fastpair._model.sample_size import Plan, least_p
 from fastpair._planning import margins
@@ -26,6 +28,7 @@ from fastpair._randomization.method import SIDES
 from fastpair._results.power import Power, PowerCurves, Size
 
 FEW_SETS = 12  # larger than pairs; from here on, the two tests have about one power
+FAR_RATIO = 1.25  # between a planned ratio and its pilot's
 
 
 @checked(POWER)
@@ -224,7 +227,20 @@ def _protocol_with_margin(
     chance = margins.for_protocol(reported, plan, margin, changes.get("test", test)).chances["C"]
     other = chance(result.effect, result.n_pairs)
     notes = _on_gap(result, other if abs(other - result["C"].power) > GAP else None, changes)
-    return _with_notes(result, notes + _on_few_sets(result, test))
+    return _with_notes(result, notes + _on_few_sets(result, test) + _on_few_events(result, assumed))
+
+
+def _on_few_events(result: Power, assumed: Assumptions) -> list[str]:
+    if assumed.base_rate is None or assumed.cluster_size is None:
+        return []
+    for pairs in filter(None, (result.n_pairs, result["C"].pairs_needed)):
+        if (chance := assumed.chance_of_few_discordant(result.effect, pairs)) > GAP:
+            return [
+                f"with {counted(pairs, 'pair')}, about {chance:.0%} of trials have so few "
+                "discordant pairs that a report makes no claim, which this power leaves out: plan "
+                "for more pairs"
+            ]
+    return []
 
 
 def _design_with_margin(blank: Power, given: Margin, design: DesignPlan) -> Power:
@@ -316,9 +332,24 @@ def _of_design(
             "for sets larger than pairs these are the figures of the t test, and with under "
             f"{FEW_SETS} sets the randomization test may have much less power"
         )
+    if isinstance(source, Experiment):
+        notes += _on_ratio_of_counts(source._contrasts, effect)
     if test is UNCHOSEN_TEST:
         notes += _on_gap(result, design.gap(result), {"test": "randomization"})
     return _with_notes(result, notes)
+
+
+def _on_ratio_of_counts(pilot: Contrasts, effect: float) -> list[str]:
+    """The spread of a log ratio of counts grows as the events get fewer."""
+    if not pilot.estimand.is_relative or (pilot.y % 1).any() or not effect > 0:
+        return []
+    seen = point_estimates(pilot, "C").item()
+    text = (
+        f"this plan keeps the relative spread that the pilot has at its own ratio of {seen:.2g}. "
+        "For events or counts that overstates the power at a lower ratio, and understates it at a "
+        "higher one: for a 0/1 outcome, plan from base_rate= (--base-rate)"
+    )
+    return [text] if not 1 / FAR_RATIO < seen / effect < FAR_RATIO else []
 
 
 def _on_gap(result: Power, other: float | None, changes: dict[str, str]) -> list[str]:

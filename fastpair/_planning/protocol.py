@@ -11,6 +11,7 @@ import numpy as np
 from fastpair._base.arrays import Integers
 from fastpair._base.errors import InputError
 from fastpair._base.notes import warn
+from fastpair._model.cautions import MIN_DISCORDANT
 from fastpair._model.sample_size import Plan, Variances, check_scale, least_effect
 from fastpair._randomization.draws import as_generator
 from fastpair._results.power import Size
@@ -115,6 +116,16 @@ class Assumptions:
         p, q = self.rates(effect)
         covariance = self.unit_correlation(effect) * max(p * (1 - p) * q * (1 - q), 0) ** 0.5
         return float(p + q - 2 * (p * q + covariance))
+
+    def chance_of_few_discordant(self, effect: float, pairs: int) -> float:
+        """Give the chance that a report finds too few pairs of clusters with both values."""
+        from scipy.stats import betabinom, binom
+
+        sizes, spread = self.typical_sizes[:1000], 1 / min(max(self.icc or 0, 1e-6), 0.999) - 1
+        rates = np.clip(self.rates(effect), 1e-12, 1 - 1e-12)[:, None]
+        events = betabinom(sizes, spread * rates, spread * (1 - rates))
+        alike = sum(events.pmf(count).mean(axis=1).prod() for count in (0 * sizes, sizes))
+        return float(binom.cdf(min(MIN_DISCORDANT, pairs) - 1, pairs, max(1 - alike, 0)))
 
     def sizes(self, shape: tuple[int, ...], rng: np.random.Generator) -> Integers:
         """Draw how many units of each cluster are observed."""

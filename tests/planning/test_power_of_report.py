@@ -210,9 +210,21 @@ def test_the_command_finds_the_pairs_or_the_effect(capsys):
 
 
 @QUIET
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="it cannot open NumPy 2's arrays"
+)
 def test_a_plan_stored_by_the_first_release_does_not_say_that_no_pairs_are_enough():
     kept = pickle.loads((ROOT / "tests/snapshots/stored/0.1.0.pickle").read_bytes())
     stored = kept["values"]["power"]
     assert f"{stored['C'].power:.3f}" in str(stored)
     assert "No number of pairs" not in str(stored)
     assert "No number of pairs" in str(fp.power(20, 0, unit_sd=1))
+
+
+def test_a_pilot_of_counts_warns_of_a_ratio_far_from_its_own():
+    y = np.random.default_rng(2).poisson(0.5, 1000)
+    frame = {"y": y, "z": [0, 1] * 500, "p": np.arange(500).repeat(2)}
+    pilot = fp.Experiment.from_frame(frame, outcome="y", treatment="z", pair="p", effect="ratio")
+    with pytest.warns(fp.FastpairWarning, match="overstates the power at a lower ratio"):
+        fp.power(pilot, 0.4, test="t", samples=50, rng=1)
+    assert fp.power(pilot, pilot.fit()["C"].estimate, test="t", samples=50, rng=1).notes == ()

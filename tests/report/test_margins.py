@@ -1,6 +1,7 @@
 """Non-inferiority and equivalence, in a report and in planning."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -195,3 +196,14 @@ def test_in_larger_sets_a_claim_also_needs_its_one_sided_p():
     assert "not shown: the interval lies below the margin" in close.conclusion
     assert "but the one-sided p is above 0.025" in close.conclusion
     assert "was shown" in far.conclusion
+
+
+def test_a_plan_says_how_often_rare_events_in_clusters_leave_no_claim():
+    trial = {"cluster_size": 20, "icc": 0.02, "test": "randomization", "weights": "clusters"}
+    with pytest.warns(fp.FastpairWarning, match="a report makes no claim") as said:
+        fp.power(16, base_rate=0.02, margin=0.04, **trial)
+    rng = np.random.default_rng(0)
+    events = rng.binomial(20, rng.beta(0.02 * 49, 0.98 * 49, (20_000, 16, 2))).sum(axis=2)
+    quoted = int(re.search(r"(\d+)%", str(said[0].message))[1])
+    assert quoted == pytest.approx(100 * np.mean((events > 0).sum(axis=1) < 10), abs=1.5)
+    assert fp.power(30, base_rate=0.2, margin=0.07, **trial).notes == ()
