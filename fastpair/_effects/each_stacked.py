@@ -202,7 +202,7 @@ class _Reading:
         return ~self._in_experiments(factor.spread(is_word, False)) & is_word.any()
 
     def _may_have_totals(self, ids: list[Factor], wanted: Mask) -> Mask:
-        """Look for rows of totals where an end row has no partner, or such a word as its id."""
+        """Look for totals where an end row has no partner, such a word, or its arm's sum."""
         order, ends = self.experiments.order, self.experiments.ends
         last = np.maximum(ends[1:, None] - np.arange(1, totals.FEW + 1), ends[:-1, None])
         rows = order[np.hstack([ends[:-1, None], last])]
@@ -217,7 +217,11 @@ class _Reading:
             with suppress(InputError):
                 totals.without_totals(reader, roles, reader.ids(roles.pair))
                 found[i] = bool(reader.notes)
-        return np.asarray(found)
+        arm = self.trial.source.levels(roles.treatment)
+        in_arm = self.experiments.factor.codes * len(arm.levels) + arm.codes
+        group = np.where((self.sets >= 0) & (arm.codes >= 0), in_arm, -1)
+        are_sums = totals.may_be_sums(self.trial.outcomes.values[0], group, rows)
+        return np.asarray(found | (are_sums.sum(axis=1) > 1))
 
 
 def _is_word(level: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpair._base.arrays import Floats, Mask
+from fastpair._base.arrays import Floats, Integers, Mask
 from fastpair._base.errors import InputError, quoted
 from fastpair._columns.factor import Factor, loosely
 from fastpair._columns.table import DataTable
@@ -55,6 +55,26 @@ def without_totals(reader: VariableReader, roles: Roles, sets: Factor) -> Factor
     reader.totals = totals
     reader.leave_out(totals)
     return sets.without_rows(totals)
+
+
+def note_sums_of_arms(
+    reader: VariableReader, roles: Roles, sets: Factor, name: Hashable, y: Floats
+) -> None:
+    """Note end rows that pass for a pair under any id, but hold the sum of each arm's outcome."""
+    arm = np.where(sets.codes < 0, -1, reader.levels(roles.treatment).codes)
+    rows = np.array(_ends(len(y)), dtype=np.int64)
+    suspects = rows[may_be_sums(y, arm, rows)].tolist()
+    for row in suspects if suspects[1:] else ():
+        rest = (arm == arm[row]) & (np.arange(len(y)) != row)
+        _refuse_or_note(reader, row, None, _sums({name: y}, row, rest))
+
+
+def may_be_sums(y: Floats, group: Integers, rows: Integers) -> Mask:
+    """Tell which of these rows have half the sum of their group, and so that of the rest."""
+    totals = np.bincount(group + 1, np.where(np.isfinite(y), y / 2, 0))
+    with np.errstate(invalid="ignore"):
+        is_half = np.abs(y[rows] - totals[group[rows] + 1]) < 1e-3 * np.abs(y[rows])
+    return np.asarray(is_half & (group[rows] >= 0))
 
 
 def check_wide(reader: VariableReader, roles: Roles, wide: DataTable, sides: list[Any]) -> None:

@@ -34,7 +34,7 @@ from fastpair._trial.matched import (
 )
 from fastpair._trial.outliers import notes_on_outliers
 from fastpair._trial.roles import Roles
-from fastpair._trial.totals import without_totals
+from fastpair._trial.totals import note_sums_of_arms, without_totals
 from fastpair._trial.units import Columns, ControlSD
 from fastpair._trial.wide import Wide, open_wide
 
@@ -185,6 +185,8 @@ def read_trial(frame: DataTable | Wide, roles: Roles) -> Trial:
 
     names = roles.outcomes_in(table)
     outcomes, precision = _read_outcomes(reader, roles, names, len(unused))
+    if names and not isinstance(frame, Wide):
+        note_sums_of_arms(reader, roles, sets, names[0], outcomes.values[0])
     dose = None if roles.dose is None else reader.numbers(roles.dose)
     adjustments = read_adjustments(reader, roles, outcomes.names or [""], counts)
     covariates = [variable for x in dict.fromkeys(adjustments) for variable in x.variables]

@@ -369,3 +369,15 @@ def test_holm_can_be_asked_for_and_a_report_says_which_it_used():
     table = quiet_effects(frame, inverted=True, **options).tidy()
     for name in ("p.adjusted", "p.randomization", "conf.low"):
         assert report.tidy()[name] == table[name]
+
+
+def test_a_sum_for_each_arm_is_found_under_any_pair_id():
+    frame = long_table(3, 4, untidy=False, gaps=0)
+    own = frame[frame.study == "s02"]
+    sums = own.groupby("arm", as_index=False).cost.sum().assign(study="s02", pair=999)
+    with pytest.warns(
+        fp.FastpairWarning, match="row of totals, as it has the sum of column 'cost'"
+    ):
+        fp.effects(pd.concat([own, sums]), outcome="cost", **ROLES)
+    found = assert_each_is_as_alone(pd.concat([frame, sums], ignore_index=True), outcome="cost")
+    assert ["reading" in x for x in found.tidy()["cautions"]] == [False, False, True, False]
