@@ -14,6 +14,7 @@ from fastpair._base.arrays import Integers, Mask
 from fastpair._base.errors import InputError, LearnerFailed, TooFew, counted, quoted
 from fastpair._base.notes import Note, caution
 from fastpair._model import estimation
+from fastpair._model.attrition import check_for_matching_weights
 from fastpair._model.cautions import MIN_DISCORDANT, has_few_discordant
 from fastpair._model.contrasts import Contrasts
 from fastpair._model.estimand import Estimand, estimand_of
@@ -125,7 +126,10 @@ def _each_comparison(
             continue
         for outcomes in outcomes_missing_alike(trial, arms, wanted):
             try:
-                yield outcomes, arm, comparison.units(outcomes), len(outcomes) == count
+                units = comparison.units(outcomes)
+                if trial.subgroups[1:]:  # in which such weights no longer show
+                    check_for_matching_weights(units, trial.roles.weighting)
+                yield outcomes, arm, units, len(outcomes) == count
             except InputError as error:
                 yield outcomes, arm, error, True
 

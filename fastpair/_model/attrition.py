@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpair._base.arrays import Mask
+from fastpair._base.arrays import Floats, Mask
 from fastpair._base.errors import InputError, TooFew, TooFewMembers, counted, listed, quoted
 from fastpair._base.notes import (
     FILLED_COVARIATES,
@@ -18,6 +18,7 @@ from fastpair._base.notes import (
     caution,
 )
 from fastpair._model import rule
+from fastpair._model.estimators import critical_values
 from fastpair._model.sets import Sets
 from fastpair._trial.matched import ROUNDED_WEIGHTS
 from fastpair._trial.units import Columns, Units
@@ -75,22 +76,44 @@ def _least_members_in_an_arm(units: Units) -> int:
     return int(np.bincount(units.members.treated[has_size], minlength=2).min())
 
 
-def refuse_matching_weights(units: Units) -> None:
-    """Refuse weights that even out the arms of each set. They follow the assignment."""
+def check_for_matching_weights(units: Units, weights: str) -> list[Note]:
+    """Refuse weights that even out the arms of each set, and warn of those that partly do.
+
+    They follow the assignment, which totals cannot allow for.
+    """
+    if weights != "totals" or units.weight_name is None:
+        return []
     arm, n = 2 * units.members.set + ~units.members.treated, len(units.set_ids)
     weight, count = (
         np.bincount(arm, x, 2 * n).reshape(n, 2) for x in (rule.member_sizes(units), None)
     )
     if not (is_whole := weight.all(axis=1)).any():
-        return
+        return []
     of_weights, of_counts = (x[is_whole, 0] / x[is_whole, 1] for x in (weight, count))
     is_even = np.isclose(of_weights, np.median(of_weights), rtol=ROUNDED_WEIGHTS)
+    named = f"the weights in column {quoted(units.weight_name)}"
     if is_even.mean() >= MOST_SETS and np.ptp(of_counts[is_even]) > 0:
         raise InputError(
-            f"the weights in column {quoted(units.weight_name)} even out the arms within each set, "
-            "so they are matching weights, which the sets already give: leave out sample_weights= "
-            "(--sample-weights)"
+            f"{named} even out the arms within each set, so they are matching weights, which the "
+            "sets already give: leave out sample_weights= (--sample-weights)"
         )
+    text = (
+        f"{named} largely even out the arms within each set, as matching weights do. The sets "
+        "already give those, and with them the estimate can be far off: divide them out"
+    )
+    is_evened = _offsets(np.log(of_counts), np.log(of_weights / of_counts))
+    return [Note("matching weights", text)] if is_evened else []
+
+
+def _offsets(x: Floats, y: Floats) -> bool:
+    """Tell whether y falls by over half of any rise in x, and more than chance explains."""
+    if len(x) < 4 or not np.ptp(x):
+        return False
+    x, y, df = x - x.mean(), y - y.mean(), len(x) - 2
+    slope = x @ y / (x @ x)
+    error = np.sqrt(np.square(y - slope * x).sum() / df / (x @ x))
+    critical = critical_values(np.array([float(df)]), 1 - rule.UNLIKE_ARMS_LEVEL, "t").item()
+    return bool(-slope > max(0.5, critical * error))
 
 
 def with_like_arms(units: Units, sets: Sets) -> tuple[Units, list[Note]]:

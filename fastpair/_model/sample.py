@@ -15,7 +15,7 @@ from fastpair._model import rule, sample_cautions
 from fastpair._model.attrition import (
     ARMS,
     Flow,
-    refuse_matching_weights,
+    check_for_matching_weights,
     staying,
     with_gaps_filled,
     with_like_arms,
@@ -62,8 +62,7 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
     weights = estimand.weights
     units, flow, on_losses = staying(given, weights)
     sets = rule.sets_of(units, weights)
-    if weights == "totals" and units.weight_name is not None:
-        refuse_matching_weights(given)
+    on_weights = check_for_matching_weights(given, weights)
     unfilled, on_sizes = with_like_arms(units, sets) if weights == "totals" else (units, [])
     filled, on_filling = with_gaps_filled(unfilled)
     units, on_score = (
@@ -83,7 +82,8 @@ def apply_rule(given: Units, estimand: Estimand) -> Sample:
 
     contrasts = _contrasts(values, units, sizes, sets, estimand)
     notes = [*units.notes, *on_losses, *on_filling, *contrasts.regressors.notes, *on_slopes]
-    notes += on_sizes + on_score + sample_cautions.on_units(units, sizes, means, contrasts)
+    notes += on_weights + on_sizes + on_score
+    notes += sample_cautions.on_units(units, sizes, means, contrasts)
     aliased = sum(len(note.columns) for note in on_slopes)
     slopes = contrasts.regressors.slopes._replace(unit=len(units.unit_covariates.names) - aliased)
     return Sample(

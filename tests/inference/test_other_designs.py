@@ -82,6 +82,23 @@ def test_matching_weights_are_refused(weight_of):
     assert fixed["C"].estimate == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.parametrize("noise", [0.05, 0.3])
+def test_matching_weights_times_survey_weights_are_warned_of(noise):
+    def survey(z, k):
+        return np.exp(noise * NOISE[: len(z)])
+
+    options = {"sample_weights": "w", "larger_sets": "keep"}
+    with pytest.warns(fp.FastpairWarning, match="as matching weights do"):
+        read(matched(lambda z, k: survey(z, k) * np.where(z, 1, 1 / k)), **options)
+    assert "matching" not in said(read(matched(survey), **options).fit())
+
+
+def test_matching_weights_are_refused_in_subgroups_too():
+    frame = matched(lambda z, k: np.where(z, 1, 1 / k)).assign(s=lambda d: NOISE[: len(d)] > 0)
+    with pytest.raises(fp.InputError, match="matching weights"):
+        fp.effects(frame, **ROLES, by="s", sample_weights="w", larger_sets="keep", draws=99)
+
+
 def test_weights_of_whole_sets_are_not_taken_for_them():
     fit = read(matched(lambda z, k: 1 / k), sample_weights="w", larger_sets="keep").fit()
     assert fit["C"].estimate == pytest.approx(2, abs=0.02)
