@@ -115,8 +115,8 @@ def effects(
         would get alone, so p-values are adjusted within it and not across. Not with `by`.
     adjust : {"max-T", "holm"}, optional
         How p-values allow for each other. With "max-T", the outcomes of an arm share their draws
-        even if their gaps differ. By default it is max-T where all rows have the same units, and
-        otherwise Holm's method.
+        even if their gaps differ. By default it is max-T where all rows have the same units and
+        covariates, and otherwise Holm's method.
     compare : {"control", "all"}
         Whether each arm is compared with the control, or with each earlier arm. The arms are in
         the order of `treated`, or else of their column, with any control first.

@@ -47,7 +47,8 @@ class Families(NamedTuple):
         """Unless the user chooses, max-T serves only a family that shares its draws."""
         if self.method.adjust is None:
             return self.has_groups
-        return np.full(self.size.shape, self.method.adjust == "holm")
+        shares_none = ~(self.columns["draws"] > 0).any(axis=-1, keepdims=True)  # by convolution
+        return np.asarray((self.has_groups & shares_none) | (self.method.adjust == "holm"))
 
     @property
     def multiple(self) -> Floats:

@@ -381,3 +381,14 @@ def test_a_sum_for_each_arm_is_found_under_any_pair_id():
         fp.effects(pd.concat([own, sums]), outcome="cost", **ROLES)
     found = assert_each_is_as_alone(pd.concat([frame, sums], ignore_index=True), outcome="cost")
     assert ["reading" in x for x in found.tidy()["cautions"]] == [False, False, True, False]
+
+
+def test_rows_that_are_convolved_share_no_draws_and_so_get_holm():
+    y = np.random.default_rng(1).poisson(np.tile([4, 5], 50))
+    frame = pd.DataFrame({"pair": np.arange(50).repeat(2), "arm": [0, 1] * 50, "y": y})
+    frame["z"] = frame.y + (frame.index == 0)
+    by_max_t, by_holm = (
+        quiet_effects(frame, outcome=["y", "z"], draws="exact", adjust=x) for x in ("max-T", "holm")
+    )
+    assert by_max_t.adjustment == {"overall": "Holm"}
+    assert by_max_t.tidy()["p.adjusted"] == by_holm.tidy()["p.adjusted"]
