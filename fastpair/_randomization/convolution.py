@@ -45,7 +45,10 @@ def on_grid(values: Floats, tolerance: float) -> tuple[Integers, float]:
     for unseen in (EPSILON * largest, UNSEEN_ROUNDING * float(np.median(sizes[sizes > 0]))):
         if steps := _steps(np.unique(sizes) / largest, 2 * (tolerance + unseen) / largest):
             return np.round(values / largest * steps).astype(np.int64), largest / steps
-    raise CannotConvolve(f"the differences are not whole multiples of one step: {USE_DRAWS}")
+    raise CannotConvolve(
+        f"the differences are not whole multiples of one step, or the largest is over "
+        f"{MAX_STEPS:,} steps: {USE_DRAWS}"
+    )
 
 
 def _steps(shares: Floats, error: float) -> int | None:
