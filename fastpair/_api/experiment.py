@@ -36,7 +36,7 @@ from fastpair._base.typing import (
 )
 from fastpair._columns.alignment import null_order_notes
 from fastpair._core.columns import magnitude_of
-from fastpair._model import estimation, sample_cautions
+from fastpair._model import cautions, estimation, sample_cautions
 from fastpair._model.balance import baseline_of
 from fastpair._model.coefficients import Variables
 from fastpair._model.contrasts import Contrasts
@@ -614,7 +614,8 @@ class Experiment(Stored):
         """Find the hull of the null values that `test`, with the same options, does not reject.
 
         There is no grid: one set of draws serves every null value. Several outcomes each
-        get their own interval, unadjusted.
+        get their own interval, unadjusted. Where `test` is a score test, as of a 0/1 outcome, this
+        still inverts the randomization test, and a note quotes the score interval.
 
         Parameters
         ----------
@@ -645,6 +646,8 @@ class Experiment(Stored):
         with Runner(work_of(contrasts, method), workers, executor, progress) as runner:
             bounds = invert_test(contrasts, method, runner)
         notes = bounds.notes + estimation.notes_on_scale(contrasts, estimator, se, level)
+        if not self._description.slopes.adjust(estimator):
+            notes += cautions.on_score_tests(contrasts, level)
         return Interval._of(bounds, self._noted(notes), method)
 
     @checked(INFERENCE, BIAS)

@@ -90,18 +90,36 @@ def few_discordant(outcomes: Sequence[str], which: Mask, remedy: str) -> Note:
 
 def _few_discordant_pairs(contrasts: Contrasts, level: float) -> list[Note]:
     """Quote the score interval of a 0/1 outcome whose pairs of units seldom differ."""
-    counts, estimand, names = contrasts.counts, contrasts.estimand, contrasts.outcomes
+    counts = contrasts.counts
+    if counts is None or not (few := has_few_discordant(counts, contrasts.estimand)).any():
+        return []
+    return [few_discordant(contrasts.outcomes, few, _quoting(contrasts, counts, few, level))]
+
+
+def on_score_tests(contrasts: Contrasts, level: float) -> list[Note]:
+    """Quote the interval that agrees with `test` of a 0/1 outcome, where no other note does."""
+    counts, estimand = contrasts.counts, contrasts.estimand
     if counts is None:
         return []
-    few = has_few_discordant(counts, estimand)
-    quoted = []
-    for j in np.flatnonzero(few)[:MAX_QUOTED].tolist():
+    scored = estimand.has_score_interval(counts) & ~has_few_discordant(counts, estimand)
+    if not scored.any():
+        return []
+    text = (
+        f"this interval takes the effect on {named(contrasts.outcomes, scored)} as constant, which "
+        "with two values it cannot be, so test does not agree with it at its ends: "
+        f"{_quoting(contrasts, counts, scored, level)}"
+    )
+    return [caution("score interval", text, compress(contrasts.outcomes, scored))]
+
+
+def _quoting(contrasts: Contrasts, counts: PairCounts, which: Mask, level: float) -> str:
+    estimand, quoted = contrasts.estimand, []
+    for j in np.flatnonzero(which)[:MAX_QUOTED].tolist():
         low, high = estimand.score_interval(counts, j, level)
-        which = f" for {listed([names[j]])}" if few.sum() > 1 else ""
-        quoted.append(f"{low:.4g} to {high:.4g}{which}")
+        name = f" for {listed([contrasts.outcomes[j]])}" if which.sum() > 1 else ""
+        quoted.append(f"{low:.4g} to {high:.4g}{name}")
     interval = f"{estimand.score_author}'s {100 * level:g}% score interval"
-    remedy = f"report {interval}, which is {'; '.join(quoted)}"
-    return [few_discordant(names, few, remedy)] if quoted else []
+    return f"report {interval}, which is {'; '.join(quoted)}"
 
 
 def are_nearly_all_tied(y: Floats, w: Floats, magnitude: Floats) -> Mask:

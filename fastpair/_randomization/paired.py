@@ -107,6 +107,12 @@ def _events_of_one(arrays: PairedArrays, stack: Stack) -> Contrasts | None:
     return contrasts if counts and (counts.low.item(), counts.high.item()) == (0, 1) else None
 
 
+def _is_zero_or_one(contrasts: Contrasts) -> bool:
+    """As in a report, two other values, such as 1 and 2, are numbers and not events."""
+    counts = contrasts.counts
+    return counts is not None and {counts.low.item(), counts.high.item()} <= {0, 1}
+
+
 def _is_adjusted(contrasts: Contrasts, method: Method) -> bool:
     return contrasts.regressors.slopes.adjust(method.estimator)
 
@@ -246,7 +252,7 @@ def intervals(
     stack, bounds, noted = stack_of_arrays(arrays, method), np.full((2, len(has_test)), np.nan), []
     for j in np.flatnonzero(has_test).tolist():
         contrasts, kept = _contrasts(arrays, stack, slice(j, j + 1))
-        if contrasts.counts and not _is_adjusted(contrasts, method):
+        if _is_zero_or_one(contrasts) and not _is_adjusted(contrasts, method):
             bounds[:, j] = _score_interval(contrasts, method)
         else:
             found = invert_test(contrasts, method.sharing(contrasts, kept), runner.quiet())

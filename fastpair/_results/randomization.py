@@ -46,7 +46,7 @@ class RandomizationResult(Result):
     @property
     def sampling(self) -> Sampling | None:
         """How the draws were made, or None if the result is exact."""
-        return None if self.exact else self._options.plan.sampling
+        return None if self.seed is None else self._options.plan.sampling
 
     def to_dict(self) -> dict[str, Any]:
         """Give everything but the draws as plain Python values.

@@ -88,6 +88,25 @@ class RandomizationTest(RandomizationResult):
         return None if self.p_adjusted is None else frozen(false_discovery_rate(self._p))
 
     @property
+    def exact(self) -> bool:
+        """Whether all assignments were counted, one by one or by convolution."""
+        return super().exact and not self._scored
+
+    @property
+    def draws(self) -> int:
+        """The number of assignments, or 0 for a convolution or a score test, which list none."""
+        return 0 if self._is_all_scored else super().draws
+
+    @property
+    def seed(self) -> int | None:
+        """What repeats the draws as ``rng``, or None if nothing was drawn."""
+        return None if self._is_all_scored else super().seed
+
+    @property
+    def _is_all_scored(self) -> bool:
+        return len(self._scored) == len(self._p)
+
+    @property
     def _adjustment(self) -> str:
         return "Holm" if self._scored or self._options.plan.convolved else "max-T"
 

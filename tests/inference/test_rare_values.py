@@ -191,3 +191,21 @@ def test_a_scale_on_which_nearly_all_in_the_clusters_agree(weights, varied, caut
     frame = {"pair": cluster // 2, "z": cluster % 2, "cluster": cluster, "y": y}
     report = fp.report(frame, **ROLES, cluster="cluster", weights=weights, draws=99, rng=1)
     assert sum("are discordant" in note for note in report.notes) == cautions
+
+
+EVENTS = [1] * 14 + [0] * 3 + [1] * 5 + [0] * 8, [0] * 14 + [1] * 8 + [0] * 8
+
+
+def test_the_interval_of_events_quotes_the_one_that_agrees_with_their_test():
+    experiment, report = read(paired(*EVENTS)), fp.report(paired(*EVENTS), **ROLES)
+    assert f"{report.low:.4g} to {report.high:.4g}" in said(experiment.interval(draws=999, rng=1))
+    at_the_end = experiment.test(null=report.low, rng=1)
+    assert at_the_end.p_value == pytest.approx(0.05)
+    assert (at_the_end.exact, at_the_end.draws, at_the_end.seed) == (False, 0, None)
+
+
+def test_two_values_other_than_0_and_1_have_one_interval_in_every_call():
+    x, y = np.add(EVENTS, 1)
+    report = fp.report(paired(x, y), **ROLES, draws=999, rng=1)
+    found = fp.paired_test(x, y, draws=999, rng=1).confidence_interval()
+    assert (found.low, found.high) == pytest.approx((report.low, report.high))
