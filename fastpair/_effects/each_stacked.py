@@ -126,6 +126,7 @@ class _Reading:
         self.experiments, self.trial, self.sets = experiments, trial, sets
         self.count = len(experiments.labels)
         self.is_used = ~np.all([rows_left_out(trial.sets, x) for x in trial.arms], axis=0)
+        self.typed_arms = trial.source.levels(trial.roles.treatment)
         self.variables = [x for _, x in trial.adjustments[0].variables]
         self.numbers = [x for x in self.variables if not isinstance(x, Factor)]
         self._used = list(self._alike(self.is_used, np.ones(self.count, dtype=bool)))
@@ -187,7 +188,7 @@ class _Reading:
 
     def _spell_arms_otherwise(self) -> Mask:
         """The whole table merges the arms b and B, where alone an experiment keeps its spelling."""
-        typed = self.trial.source.levels(self.trial.roles.treatment)
+        typed = self.typed_arms
         if not _has_spellings(typed):
             return np.zeros(self.count, dtype=bool)
         labels = {label for arms in self.trial.arms for label in (arms.treated, arms.control)}
@@ -217,7 +218,7 @@ class _Reading:
             with suppress(InputError):
                 totals.without_totals(reader, roles, reader.ids(roles.pair))
                 found[i] = bool(reader.notes)
-        arm = self.trial.source.levels(roles.treatment)
+        arm = self.typed_arms
         in_arm = self.experiments.factor.codes * len(arm.levels) + arm.codes
         group = np.where((self.sets >= 0) & (arm.codes >= 0), in_arm, -1)
         are_sums = totals.may_be_sums(self.trial.outcomes.values[0], group, rows)

@@ -61,8 +61,10 @@ def note_sums_of_arms(
     reader: VariableReader, roles: Roles, sets: Factor, name: Hashable, y: Floats
 ) -> None:
     """Note end rows that pass for a pair under any id, but hold the sum of each arm's outcome."""
+    rows, sizes = np.array(_ends(len(y)), dtype=np.int64), np.abs(y)
+    if not (sizes[rows] == np.fmax.reduce(sizes)).any():  # a sum is larger than its parts
+        return
     arm = np.where(sets.codes < 0, -1, reader.levels(roles.treatment).codes)
-    rows = np.array(_ends(len(y)), dtype=np.int64)
     suspects = rows[may_be_sums(y, arm, rows)].tolist()
     for row in suspects if suspects[1:] else ():
         rest = (arm == arm[row]) & (np.arange(len(y)) != row)
