@@ -241,7 +241,7 @@ def _with_unmatched(trial: Trial, arms: list[Arms], columns: list[Any]) -> Trial
 
 def _on_balance_after_losses(trial: Trial, matched: Matched, weight: Floats | None) -> list[Note]:
     """Check the balance again among the units that have each outcome."""
-    sets, roles, before = trial.sets, trial.roles, imbalances(matched)
+    sets, roles = trial.sets, trial.roles
     for name, y in islice(zip(trial.outcomes.names, trial.responses, strict=True), MAX_RECHECKED):
         lacks = np.isnan(y) & trial.in_any_arm
         if not lacks.any():
@@ -254,6 +254,7 @@ def _on_balance_after_losses(trial: Trial, matched: Matched, weight: Floats | No
             kept = np.where(lost, 0.0, 1.0 if weight is None else weight)
             weights.append(weights_in_c(sets, arms, trial.clusters, roles.weighting, kept))
         after = imbalances(matched._replace(weights=weights))
+        before = imbalances(matched) if after else {}  # which have their own warning
         if far := {x: size for x, size in after.items() if x not in before}:
             text = (
                 f"among the units that have the outcome {quoted(name)}, the arms {differ_in(far)}"
