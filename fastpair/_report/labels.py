@@ -125,15 +125,12 @@ class ValueLabels:
 
     def _on_slopes(self, trial: Trial) -> list[Note]:
         """Warn of covariates that are described as categories, but get one slope."""
-        names = {
-            title: None
-            for adjustment in trial.adjustments
-            for terms in adjustment
-            for name, x in terms.variables
-            if not (terms.formula or isinstance(x, Factor))
-            and self._texts.get(title := self._spelling(name))
-            and len(self._levels[title]) > 2
-        }
+        plain = [terms for each in trial.adjustments for terms in each if not terms.formula]
+        numbers = [
+            name for terms in plain for name, x in terms.variables if not isinstance(x, Factor)
+        ]
+        titles = dict.fromkeys(map(self._spelling, numbers))
+        names = [x for x in titles if self._texts.get(x) and len(self._levels[x]) > 2]
         text = (
             f"the adjustment is linear in the codes of {listed(names)}, though they have labels: "
             "to adjust for categories, use factors= (--factors)"
