@@ -103,10 +103,6 @@ class Estimand:
 
     heading: ClassVar = "effect"  # at the head of any other, and what a test takes to be constant
     indefinite: ClassVar = "an effect"
-    # In these three, {} stands for `against`.
-    definition: ClassVar = "the difference in means"
-    of_events: ClassVar = "is one of proportions"  # the difference in a 0/1 outcome
-    unit: ClassVar = ""  # after an estimate
     on_scale: ClassVar = ""  # of `link`
     score_author: ClassVar = "Tango"
     between: ClassVar = "minus"
@@ -128,6 +124,20 @@ class Estimand:
     def measure(self) -> str:
         """What stands at the head of a paper's column."""
         return self.effect
+
+    @property
+    def definition(self) -> str:
+        return "the difference in means"
+
+    @property
+    def of_events(self) -> str:
+        """What is said of the difference in a 0/1 outcome."""
+        return "is one of proportions"
+
+    @property
+    def unit(self) -> str:
+        """What follows an estimate."""
+        return ""
 
     @property
     def in_full(self) -> str:
@@ -262,9 +272,20 @@ class Standardized(Estimand):
         return units.but(outcomes=Columns(values / sd[:, None], names))
 
     heading = "effect in SDs"
-    of_events = "is in SDs of {}"
-    definition = "the difference in means, divided by the SD of {}, which was taken as fixed"
-    unit = " SDs of {}"
+
+    @property
+    def definition(self) -> str:
+        return (
+            f"{super().definition}, divided by the SD of {self.against}, which was taken as fixed"
+        )
+
+    @property
+    def of_events(self) -> str:
+        return f"is in SDs of {self.against}"
+
+    @property
+    def unit(self) -> str:
+        return f" SDs of {self.against}"
 
     @classmethod
     def name_with(cls, dose: str | None) -> str:

@@ -144,7 +144,7 @@ class Methods:
         arms = f"{in_series(map(rows.name_of, rows.treated))} with {rows.name_of(rows.control)}"
         if rows.controls and len(rows.treated) > 1:
             arms = f"each of {in_series(map(rows.name_of, rows.arms))} with each earlier one"
-        definition = findings.estimand.definition.format(findings.estimand.against)
+        definition = findings.estimand.definition
         yield f"We compared {arms} on {self._labelled(rows.outcomes)}, by {definition}."
         if OTHER_MEASURE in findings.all_rows["analysis"]:
             yield f"For a 0/1 outcome we also give the {findings.estimand.other_effect}."

@@ -117,8 +117,7 @@ def _error_of(row: Row) -> float:
 def _found(estimand: Estimand, row: Row, level: float, error: float, of_p: str = "") -> str:
     estimate = numbers.to_error([error])(row["estimate"])
     interval = _interval(row["conf.low"], row["conf.high"], error, estimand.no_effect, level)
-    unit = estimand.unit.format(estimand.against)
-    return f"{estimate}{unit} ({interval}{_p_is(row['p.randomization'])}{of_p})"
+    return f"{estimate}{estimand.unit} ({interval}{_p_is(row['p.randomization'])}{of_p})"
 
 
 def _p_is(p: float) -> str:

@@ -431,5 +431,4 @@ class PaperTables:
     def _scale_of_events(self) -> str:
         estimand = self.estimand
         per_dose = f", per unit of {estimand.dose}" if estimand.dose else ""
-        scale = estimand.of_events.format(estimand.against)
-        return f"The difference in a 0/1 outcome {scale}{per_dose}."
+        return f"The difference in a 0/1 outcome {estimand.of_events}{per_dose}."
